@@ -1,0 +1,185 @@
+package keyspace
+
+import (
+	"slices"
+	"sort"
+)
+
+// hashLimit is the position after the last hash.
+const hashLimit = 1 << 32
+
+// Table is the keys of one database. It grows and shrinks one segment at a
+// time (extendible hashing), so it never pauses to rehash.
+type Table struct {
+	space     *Space
+	id        uint32
+	directory []*segment // indexed by the top depth bits of a hash
+	depth     uint8
+	count     int
+	// version changes whenever slots move, which outdates the index in an Entry.
+	version uint64
+
+	changedCount int
+	tombstones   tombstones
+	deadlines    deadlineIndex
+	// cut is set while a capture has keys of this table left to read.
+	cut *TableCut
+	// freed is the position up to which a retired table has been released.
+	freed uint64
+
+	// Watch, if set, is told of each key that is added or removed.
+	Watch func(key []byte, added bool)
+}
+
+// ID names the table's rows in the snapshot store.
+func (t *Table) ID() uint32 { return t.id }
+
+// Len returns the number of keys.
+func (t *Table) Len() int { return t.count }
+
+// VolatileLen returns the number of keys that have a deadline.
+func (t *Table) VolatileLen() int { return t.deadlines.count }
+
+func (t *Table) segmentOf(hash uint32) *segment {
+	return t.directory[uint64(hash)>>(32-t.depth)]
+}
+
+// span returns the range of hashes of the segment that holds hash.
+func (g *segment) span(hash uint32) (start, end uint64) {
+	width := uint64(hashLimit) >> g.depth
+	start = uint64(hash) &^ (width - 1)
+	return start, start + width
+}
+
+// Reserve lays out an empty table for count keys.
+func (t *Table) Reserve(count int) {
+	if t.count > 0 || t.depth > 0 {
+		return
+	}
+	t.directory[0].release(&t.space.arena)
+	for count>>t.depth > splitCount*7/8 {
+		t.depth++
+	}
+	t.directory = make([]*segment, 1<<t.depth)
+	for i := range t.directory {
+		t.directory[i] = &segment{depth: t.depth}
+		t.directory[i].build(&t.space.arena, nil, count>>t.depth*7/8)
+	}
+	t.space.heapBytes += int64(len(t.directory)-1) * segmentHeaderBytes
+	t.version++
+}
+
+// insert adds s at the index that seek gave for it.
+func (t *Table) insert(g *segment, index int, s slot) {
+	t.count++
+	t.version++
+	if g.insert(index, s) {
+		return
+	}
+	sorted := g.appendSlots(t.space.sorting[:0])
+	sorted = slices.Insert(sorted, firstAtOrAfter(sorted, uint64(s.hash)), s)
+	if len(sorted) <= splitCount || g.depth == maxDepth {
+		g.build(&t.space.arena, sorted, len(sorted))
+		return
+	}
+	if g.depth == t.depth {
+		t.doubleDirectory()
+	}
+	start, end := g.span(s.hash)
+	middle := (start + end) / 2
+	half := firstAtOrAfter(sorted, middle)
+	g.depth++
+	upper := &segment{depth: g.depth}
+	g.build(&t.space.arena, sorted[:half], half)
+	upper.build(&t.space.arena, sorted[half:], len(sorted)-half)
+	t.point(middle, end, upper)
+	t.space.heapBytes += segmentHeaderBytes
+}
+
+func firstAtOrAfter(sorted []slot, position uint64) int {
+	return sort.Search(len(sorted), func(i int) bool { return uint64(sorted[i].hash) >= position })
+}
+
+func (t *Table) doubleDirectory() {
+	doubled := make([]*segment, 2*len(t.directory))
+	for i, g := range t.directory {
+		doubled[2*i], doubled[2*i+1] = g, g
+	}
+	t.directory = doubled
+	t.depth++
+}
+
+func (t *Table) point(start, end uint64, g *segment) {
+	for i := start >> (32 - t.depth); i < end>>(32-t.depth); i++ {
+		t.directory[i] = g
+	}
+}
+
+func (t *Table) remove(g *segment, index int) {
+	hash := g.slots[index].hash
+	g.remove(index)
+	t.count--
+	t.version++
+	if g.count < mergeCount {
+		t.merge(g, hash)
+	}
+	if g.homes > 2*tailSlots && int(g.count)*100 < int(g.homes)*minLoad {
+		sorted := g.appendSlots(t.space.sorting[:0])
+		g.build(&t.space.arena, sorted, len(sorted))
+	}
+}
+
+// merge joins g with its sibling for as long as both are sparse.
+func (t *Table) merge(g *segment, hash uint32) {
+	for g.depth > 0 {
+		siblingHash := hash ^ 1<<(32-g.depth)
+		sibling := t.segmentOf(siblingHash)
+		if sibling.depth != g.depth || g.count+sibling.count > mergeCount {
+			return
+		}
+		lower, upper := g, sibling
+		if siblingHash < hash {
+			lower, upper = sibling, g
+		}
+		sorted := upper.appendSlots(lower.appendSlots(t.space.sorting[:0]))
+		sibling.release(&t.space.arena)
+		g.depth--
+		g.build(&t.space.arena, sorted, len(sorted))
+		start, end := g.span(hash)
+		t.point(start, end, g)
+		t.space.heapBytes -= segmentHeaderBytes
+	}
+}
+
+// Probe is a key that is about to be looked up.
+type Probe struct {
+	Key  []byte
+	Hash uint32 // set by Warm
+
+	segment *segment
+}
+
+// Warm hashes the keys and pulls their slots and records into the CPU's cache.
+// The loads of each loop do not depend on one another, so their misses overlap.
+func (t *Table) Warm(probes []Probe) {
+	var sum byte
+	for i := range probes {
+		p := &probes[i]
+		p.Hash = t.space.Hash(p.Key)
+		p.segment = t.segmentOf(p.Hash)
+	}
+	for i := range probes {
+		if g := probes[i].segment; g.count > 0 {
+			home := g.home(probes[i].Hash)
+			sum += byte(g.slots[home].hash) + byte(g.slots[home+4].hash)
+		}
+	}
+	for i := range probes {
+		g, hash := probes[i].segment, probes[i].Hash
+		if at := g.seek(hash); at < len(g.slots) && g.slots[at].hash == hash && !g.slots[at].empty() {
+			r := t.space.record(g.slots[at].ref())
+			sum += r[0] + r[min(len(r)-1, 127)]
+		}
+	}
+	t.space.warmed = sum
+}

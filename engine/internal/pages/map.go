@@ -1,0 +1,238 @@
+package pages
+
+import (
+	"hash/maphash"
+	"iter"
+	"math/rand/v2"
+	"slices"
+)
+
+const (
+	// mergeEntries is how few entries two sibling pages hold before they join.
+	mergeEntries   = pageEntries * 3 / 8
+	mapHeaderBytes = 96
+)
+
+// Map maps byte strings to byte strings, by extendible hashing over pages.
+// Bytes that it returns are valid until it changes, and must not be passed to
+// one of its methods that change it.
+type Map struct {
+	seed      maphash.Seed
+	owner     Owner
+	directory []*mapPage // indexed by the top depth bits of a hash
+	borrowed  bool       // a clone has the same directory
+	depth     uint8
+	deepest   int // how many pages have the directory's depth
+	count     int
+	pageBytes int
+}
+
+// NewMap returns an empty map.
+func NewMap() *Map {
+	m := &Map{seed: maphash.MakeSeed(), owner: NewOwner(), deepest: 1, pageBytes: pageHeaderBytes}
+	m.directory = []*mapPage{{owner: m.owner}}
+	return m
+}
+
+// Len returns the number of entries.
+func (m *Map) Len() int { return m.count }
+
+// Bytes returns the memory held.
+func (m *Map) Bytes() int { return mapHeaderBytes + 8*len(m.directory) + m.pageBytes }
+
+// Fork returns an independent copy in constant time.
+func (m *Map) Fork() *Map {
+	m.owner, m.borrowed = NewOwner(), true
+	clone := *m
+	clone.owner = NewOwner()
+	return &clone
+}
+
+func (m *Map) hash(key []byte) uint64 { return maphash.Bytes(m.seed, key) }
+
+func (m *Map) pageOf(hash uint64) *mapPage { return m.directory[hash>>(64-m.depth)] }
+
+// Get returns the value of key.
+func (m *Map) Get(key []byte) ([]byte, bool) {
+	hash := m.hash(key)
+	p := m.pageOf(hash)
+	i := p.find(byte(hash), key)
+	if i < 0 {
+		return nil, false
+	}
+	_, value := p.pair(i)
+	return value, true
+}
+
+// Set stores a copy of key and value, and reports whether the key is new.
+func (m *Map) Set(key, value []byte) bool {
+	hash := m.hash(key)
+	p := m.pageOf(hash)
+	i := p.find(byte(hash), key)
+	if i >= 0 {
+		_, old := p.pair(i)
+		if string(old) == string(value) {
+			return false
+		}
+		if len(old) == len(value) && p.offsets[i] < spilled {
+			_, old = m.writable(hash).pair(i)
+			copy(old, value)
+			return false
+		}
+	}
+	for i < 0 && m.pageOf(hash).count == pageEntries {
+		m.split(hash)
+	}
+	p = m.writable(hash)
+	m.pageBytes -= p.bytes()
+	if i >= 0 {
+		p.remove(i)
+	} else {
+		m.count++
+	}
+	p.add(byte(hash), key, value)
+	m.pageBytes += p.bytes()
+	return i < 0
+}
+
+// Delete removes key and reports whether it was there.
+func (m *Map) Delete(key []byte) bool {
+	hash := m.hash(key)
+	i := m.pageOf(hash).find(byte(hash), key)
+	if i < 0 {
+		return false
+	}
+	p := m.writable(hash)
+	m.pageBytes -= p.bytes()
+	p.remove(i)
+	m.pageBytes += p.bytes()
+	m.count--
+	if p.count <= mergeEntries {
+		m.merge(hash)
+	}
+	return true
+}
+
+func (m *Map) writable(hash uint64) *mapPage {
+	p := m.pageOf(hash)
+	if p.owner == m.owner {
+		return p
+	}
+	own := *p
+	own.owner, own.data, own.large = m.owner, slices.Clone(p.data), slices.Clone(p.large)
+	m.pageBytes -= p.bytes()
+	m.install(hash, &own)
+	return &own
+}
+
+// install makes p the page for the range of hashes around hash.
+func (m *Map) install(hash uint64, p *mapPage) {
+	if m.borrowed {
+		m.directory, m.borrowed = slices.Clone(m.directory), false
+	}
+	width := uint64(1) << (m.depth - p.depth)
+	first := hash >> (64 - m.depth) &^ (width - 1)
+	for i := range width {
+		m.directory[first+i] = p
+	}
+	m.pageBytes += p.bytes()
+}
+
+func (m *Map) split(hash uint64) {
+	p := m.pageOf(hash)
+	if p.depth == m.depth {
+		m.resizeDirectory(m.depth + 1)
+	}
+	if p.depth+1 == m.depth {
+		m.deepest += 2
+	}
+	bit := uint64(1) << (63 - p.depth)
+	var halves [2]*mapPage
+	for side := range halves {
+		halves[side] = &mapPage{owner: m.owner, depth: p.depth + 1, data: Grow(nil, len(p.data)/2)}
+	}
+	for i := range int(p.count) {
+		key, _ := p.pair(i)
+		halves[min(m.hash(key)&bit, 1)].adopt(p, i)
+	}
+	m.pageBytes -= p.bytes()
+	m.install(hash&^bit, halves[0])
+	m.install(hash|bit, halves[1])
+}
+
+func (m *Map) merge(hash uint64) {
+	for p := m.pageOf(hash); p.depth > 0; p = m.pageOf(hash) {
+		sibling := m.pageOf(hash ^ 1<<(64-p.depth))
+		if sibling.depth != p.depth || p.count+sibling.count > mergeEntries {
+			return
+		}
+		joined := &mapPage{owner: m.owner, depth: p.depth - 1, data: Grow(nil, len(p.data)+len(sibling.data))}
+		for _, half := range [...]*mapPage{p, sibling} {
+			for i := range int(half.count) {
+				joined.adopt(half, i)
+			}
+			m.pageBytes -= half.bytes()
+		}
+		m.install(hash, joined)
+		if p.depth == m.depth {
+			if m.deepest -= 2; m.deepest == 0 {
+				m.resizeDirectory(m.depth - 1)
+			}
+		}
+	}
+}
+
+func (m *Map) resizeDirectory(depth uint8) {
+	resized := make([]*mapPage, 1<<depth)
+	m.deepest = 0
+	for i := range resized {
+		resized[i] = m.directory[i<<m.depth>>depth]
+		if depth < m.depth && resized[i].depth == depth {
+			m.deepest++
+		}
+	}
+	m.directory, m.depth, m.borrowed = resized, depth, false
+}
+
+// All yields every entry. The map must not change meanwhile.
+func (m *Map) All() iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, value []byte) bool) {
+		for at := 0; at < len(m.directory); at += 1 << (m.depth - m.directory[at].depth) {
+			p := m.directory[at]
+			for i := range int(p.count) {
+				if !yield(p.pair(i)) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Scan visits whole pages from cursor on, until it has seen count entries, and
+// returns the next cursor, or 0 at the end. An entry that is there throughout
+// a scan is visited at least once.
+func (m *Map) Scan(cursor uint64, count int, visit func(key, value []byte)) uint64 {
+	// A cursor is the top half of a hash, since some clients keep it in a float.
+	position := cursor << 32
+	for {
+		p := m.pageOf(position)
+		for i := range int(p.count) {
+			visit(p.pair(i))
+		}
+		count -= int(p.count)
+		position = (position | (1<<(64-p.depth) - 1)) + 1
+		if position == 0 || count <= 0 {
+			return position >> 32
+		}
+	}
+}
+
+// Random returns one entry, each as likely as any other. The map must not be empty.
+func (m *Map) Random(random *rand.Rand) (key, value []byte) {
+	for {
+		at, i := random.IntN(len(m.directory)), random.IntN(min(pageEntries, m.count))
+		if p := m.directory[at]; at&(1<<(m.depth-p.depth)-1) == 0 && i < int(p.count) {
+			return p.pair(i)
+		}
+	}
+}

@@ -1,0 +1,91 @@
+// Package codec reads and writes Redis's RDB encoding: single values, as DUMP
+// and the snapshot store hold them, and whole files.
+//
+// It opens no file. Its readers treat all input as untrusted: they never panic,
+// and allocate in proportion to the bytes they have read, not to a declared
+// length. An Encoder or Decoder belongs to one goroutine at a time.
+package codec
+
+// Kind is one of Redis's data types.
+type Kind uint8
+
+// The kinds. None stands for a missing key.
+const (
+	None Kind = iota
+	String
+	List
+	Set
+	SortedSet
+	Hash
+	Stream
+)
+
+// String returns the name that TYPE gives.
+func (k Kind) String() string {
+	return [...]string{"none", "string", "list", "set", "zset", "hash", "stream"}[k]
+}
+
+// Type is the byte that says how a value is encoded.
+type Type byte
+
+// The value types that Lazuli writes.
+const (
+	TypeString    Type = 0
+	TypeList      Type = 1
+	TypeSet       Type = 2
+	TypeHash      Type = 4
+	TypeSortedSet Type = 5
+	TypeStream2   Type = 19
+	TypeStream3   Type = 21
+)
+
+// The value types that Lazuli only reads.
+const (
+	typeSortedSetText     Type = 3
+	typeHashZipmap        Type = 9
+	typeListZiplist       Type = 10
+	typeSetIntset         Type = 11
+	typeSortedSetZiplist  Type = 12
+	typeHashZiplist       Type = 13
+	typeListQuicklist     Type = 14
+	typeStream1           Type = 15
+	typeHashListpack      Type = 16
+	typeSortedSetListpack Type = 17
+	typeListQuicklist2    Type = 18
+	typeSetListpack       Type = 20
+)
+
+// Kind returns the kind that the type encodes, or None if Lazuli cannot hold it.
+func (t Type) Kind() Kind {
+	switch t {
+	case TypeString:
+		return String
+	case TypeList, typeListZiplist, typeListQuicklist, typeListQuicklist2:
+		return List
+	case TypeSet, typeSetIntset, typeSetListpack:
+		return Set
+	case TypeSortedSet, typeSortedSetText, typeSortedSetZiplist, typeSortedSetListpack:
+		return SortedSet
+	case TypeHash, typeHashZipmap, typeHashZiplist, typeHashListpack:
+		return Hash
+	case typeStream1, TypeStream2, TypeStream3:
+		return Stream
+	}
+	return None
+}
+
+// RDB versions.
+const (
+	// PortableVersion is what Lazuli hands to others: Redis 7.0 reads no later one.
+	PortableVersion = 10
+	// StoreVersion is what the snapshot store holds. It adds the time at which
+	// a stream's consumer was last active.
+	StoreVersion = 11
+)
+
+// Element is one element of a list, set, sorted set or hash.
+type Element struct {
+	Member []byte // or the field of a hash
+	Value  []byte // hashes only
+	Score  float64
+}
