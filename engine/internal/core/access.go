@@ -1,0 +1,244 @@
+package core
+
+import (
+	"strconv"
+
+	"github.com/lazuli-db/lazuli/engine/internal/keyspace"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+// This file is the only way from a handler to a key. find does what any use of
+// a key needs, and Edit.announce does what any change needs.
+
+// find locates key in db, after running the LAZY commands that come first and
+// expiring the key if it is due. It reports whether the caller may see the key.
+func (c *Call) find(entry *keyspace.Entry, db *DB, key []byte, write bool) bool {
+	e := c.Engine
+	if e.lazy.queue.Len() > 0 && c.queued == nil {
+		e.settleKey(db, key, write)
+	}
+	if c.hashed && sameSlice(key, c.Args[1]) {
+		db.table.Locate(entry, key, c.hash)
+	} else {
+		db.table.Locate(entry, key, e.space.Hash(key))
+	}
+	if c.Client.Origin != FromNetwork || !e.due(entry.Deadline()) {
+		return entry.Exists()
+	}
+	if write || e.mayExpire() {
+		e.expire(db, entry)
+	}
+	return false
+}
+
+func (c *Call) findToRead(entry *keyspace.Entry, key []byte) bool {
+	e := c.Engine
+	found := c.find(entry, c.DB, key, false)
+	switch {
+	case c.Client.Origin == FromJournal:
+	case found:
+		e.Stats.Hits++
+	default:
+		e.Stats.Misses++
+		e.notify(c.DB, Event{Class: KeyMissEvents, Name: "keymiss"}, key)
+	}
+	return found
+}
+
+// ReadAny returns the value of a key of any kind. It stays valid until that
+// key changes or the handler returns, and must not be written to.
+func (c *Call) ReadAny(key []byte) Value {
+	if c.queued != nil && c.queued.frozen != nil {
+		return c.queued.frozen[string(key)]
+	}
+	var entry keyspace.Entry
+	if !c.findToRead(&entry, key) {
+		return Value{}
+	}
+	c.touch(&entry)
+	return entry.Value()
+}
+
+// Read is ReadAny for a key that must be missing or of the given kind.
+func (c *Call) Read(key []byte, kind codec.Kind) (Value, bool) {
+	v := c.ReadAny(key)
+	if v.Kind != kind && v.Exists() {
+		c.Error(ErrWrongType)
+		return Value{}, false
+	}
+	return v, true
+}
+
+// KeyInfo is what Inspect finds. It is zero for a missing key.
+type KeyInfo struct {
+	Value
+	// Deadline is in Unix milliseconds, or 0 for none.
+	Deadline int64
+	Bytes    int
+	// IdleSeconds or Frequency is meaningful, as the eviction policy decides.
+	IdleSeconds, Frequency int
+}
+
+// Inspect describes a key without counting as a use of it.
+func (c *Call) Inspect(key []byte) KeyInfo {
+	var entry keyspace.Entry
+	if !c.findToRead(&entry, key) {
+		return KeyInfo{}
+	}
+	e, usage := c.Engine, entry.Usage()
+	return KeyInfo{
+		Value: entry.Value(), Deadline: entry.Deadline(), Bytes: entry.Bytes(),
+		IdleSeconds: int(e.idleMs(usage) / 1000), Frequency: int(e.frequency(usage)),
+	}
+}
+
+// Edit is a key that a handler may change. Getting one changes nothing.
+//
+// To change a packed value, build the new bytes elsewhere and pass them to
+// Update, or write into what Resize returns. To change an Object, do so in
+// place and then pass it to Update. A handler that fails must have changed nothing.
+type Edit struct {
+	entry keyspace.Entry
+	call  *Call
+	db    *DB
+}
+
+// EditAny opens a key of any kind in db.
+func (c *Call) EditAny(db *DB, key []byte) Edit {
+	edit := Edit{call: c, db: db}
+	if c.find(&edit.entry, db, key, true) {
+		c.touch(&edit.entry)
+		edit.entry.Protect()
+	}
+	return edit
+}
+
+// Edit opens a key that must be missing or of the given kind.
+func (c *Call) Edit(key []byte, kind codec.Kind) (Edit, bool) {
+	edit := c.EditAny(c.DB, key)
+	if found := edit.Value().Kind; found != kind && found != codec.None {
+		c.Error(ErrWrongType)
+		return edit, false
+	}
+	return edit, true
+}
+
+// Exists reports whether the key is there now.
+func (ed *Edit) Exists() bool { return ed.entry.Exists() }
+
+// Value returns the key's value now.
+func (ed *Edit) Value() Value { return ed.entry.Value() }
+
+// Deadline returns when the key expires, in Unix milliseconds, or 0 for never.
+func (ed *Edit) Deadline() int64 { return ed.entry.Deadline() }
+
+// Update stores a value and keeps the deadline. Packed bytes are copied. An
+// empty collection deletes the key.
+func (ed *Edit) Update(v Value, event Event) {
+	if v.Object != nil && v.Object == ed.Value().Object && !isEmpty(v) {
+		ed.entry.ObjectChanged()
+		ed.announce(false, event)
+		return
+	}
+	ed.Set(v, ed.Deadline(), event)
+}
+
+// Set is Update with a new deadline, or 0 for none.
+func (ed *Edit) Set(v Value, deadline int64, event Event) {
+	existed := ed.Exists()
+	switch {
+	case !isEmpty(v):
+		ed.entry.Put(v, deadline)
+		ed.announce(!existed, event)
+	case existed:
+		ed.Notify(event)
+		ed.Delete(Generic("del"))
+	}
+}
+
+// Resize makes the packed value size bytes long and returns it for writing.
+// It keeps the bytes that fit; any beyond those are arbitrary.
+func (ed *Edit) Resize(kind codec.Kind, size int, event Event) []byte {
+	existed := ed.Exists()
+	data := ed.entry.Resize(kind, size)
+	ed.announce(!existed, event)
+	return data
+}
+
+// SetDeadline changes only the deadline of a key that exists. 0 removes it.
+func (ed *Edit) SetDeadline(deadline int64, event Event) {
+	ed.entry.SetDeadline(deadline)
+	ed.announce(false, event)
+}
+
+// Expire gives a key that exists a deadline, or deletes it if that has passed,
+// and journals whichever it did.
+func (ed *Edit) Expire(deadline int64) {
+	c, key := ed.call, ed.entry.Key()
+	if c.Passed(deadline) {
+		ed.Delete(Generic("del"))
+		c.Journal([]byte("DEL"), key)
+		return
+	}
+	ed.SetDeadline(max(deadline, 1), Generic("expire"))
+	c.Scratch = strconv.AppendInt(c.Scratch[:0], deadline, 10)
+	c.Journal([]byte("PEXPIREAT"), key, c.Scratch)
+}
+
+// Delete removes the key and reports whether it was there.
+func (ed *Edit) Delete(event Event) bool {
+	if !ed.Exists() {
+		return false
+	}
+	ed.entry.Delete()
+	ed.announce(false, event)
+	return true
+}
+
+// Notify sends one more keyspace notification for the key.
+func (ed *Edit) Notify(event Event) { ed.call.Engine.notify(ed.db, event, ed.entry.Key()) }
+
+func (ed *Edit) announce(created bool, event Event) {
+	c := ed.call
+	e, key := c.Engine, ed.entry.Key()
+	c.changed = true
+	if created {
+		ed.entry.SetUsage(e.initialUsage())
+		e.notify(ed.db, Event{Class: NewKeyEvents, Name: "new"}, key)
+	}
+	// A queued command was counted and made known when it was received.
+	if c.queued == nil {
+		e.Stats.Changes++
+		if !event.Quiet {
+			e.invalidate(ed.db, key, c.Client)
+		}
+	}
+	if len(ed.db.waiters) > 0 && !event.Quiet {
+		e.Signal(ed.db, key)
+	}
+	e.notify(ed.db, event, key)
+}
+
+// invalidate tells those who rely on a key's value that it has changed.
+func (e *Engine) invalidate(db *DB, key []byte, by *Client) {
+	if len(db.watchers) > 0 {
+		db.touchWatchers(key)
+	}
+	if e.Hooks.Tracker != nil {
+		e.Hooks.Tracker.Changed(key, by)
+	}
+}
+
+// Store replaces a key, whatever it holds, with a result that has no deadline.
+// An empty result deletes it. The result must share nothing with another key.
+func (c *Call) Store(key []byte, v Value, event Event) {
+	if c.queued != nil && c.queued.frozen != nil {
+		c.queued.result = &storedResult{key: key, value: v, event: event}
+		return
+	}
+	if edit := c.EditAny(c.DB, key); isEmpty(v) {
+		edit.Delete(Generic("del"))
+	} else {
+		edit.Set(v, 0, event)
+	}
+}

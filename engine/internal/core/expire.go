@@ -1,0 +1,58 @@
+package core
+
+import "github.com/lazuli-db/lazuli/engine/internal/keyspace"
+
+func (e *Engine) due(deadline int64) bool { return deadline != 0 && e.now > deadline }
+
+// mayExpire reports whether the engine may delete keys of its own accord.
+// Otherwise it only hides those that are due.
+func (e *Engine) mayExpire() bool {
+	return !e.replica && !e.Loading && !e.WritesPaused() && (e.Hooks.Frozen == nil || !e.Hooks.Frozen())
+}
+
+func (e *Engine) expire(db *DB, entry *keyspace.Entry) {
+	e.Stats.Expired++
+	e.remove(db, entry, Event{Class: ExpiredEvents, Name: "expired"})
+}
+
+// remove deletes a key that no command asked to delete. Whatever LAZY commands
+// are still queued for it must be disposable.
+func (e *Engine) remove(db *DB, entry *keyspace.Entry, event Event) {
+	key := entry.Key()
+	e.disposeLazy(db, key)
+	entry.Delete()
+	e.propagate(db.Index, []byte("DEL"), key)
+	db.keyVanished(key)
+	if e.Hooks.Tracker != nil {
+		e.Hooks.Tracker.Changed(key, nil)
+	}
+	if len(db.waiters) > 0 {
+		e.Signal(db, key)
+	}
+	e.notify(db, event, key)
+}
+
+// expireSome deletes a slice of the keys that are due, and reports whether more are.
+func (e *Engine) expireSome() bool {
+	if !e.ActiveExpiry || !e.mayExpire() {
+		return false
+	}
+	budget := sliceSteps
+	for _, db := range e.dbs {
+		for skip := 0; budget > 0; budget-- {
+			found, ok := db.table.Soonest(skip)
+			if !ok || !e.due(found.Deadline) {
+				break
+			}
+			e.victim = append(e.victim[:0], found.Key...)
+			if !e.clearForRemoval(db, e.victim) {
+				skip++
+				continue
+			}
+			if entry := db.table.Find(e.victim); e.due(entry.Deadline()) {
+				e.expire(db, &entry)
+			}
+		}
+	}
+	return budget == 0 && len(e.lazy.jobs) == 0
+}

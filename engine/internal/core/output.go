@@ -1,0 +1,109 @@
+package core
+
+import "github.com/lazuli-db/lazuli/protocol"
+
+// maxReplyBytes bounds one batch's output where no limit is configured. A tiny
+// request can ask for an endless reply, as SRANDMEMBER can.
+const maxReplyBytes = 1 << 30
+
+// Pushes returns the writer for out-of-band messages to a client. They are
+// sent between replies, never inside one, and whatever CLIENT REPLY says.
+func (cl *Client) Pushes() *protocol.Writer {
+	cl.markUnflushed()
+	cl.pushes.RESP3, cl.pushes.Muted = cl.Out.RESP3, cl.closed || cl.Origin != FromNetwork
+	return &cl.pushes
+}
+
+// Unsilenced runs write with the reply unmuted, for the confirmations of the
+// subscribe commands, which are pushes that stand in for a reply.
+func (c *Call) Unsilenced(write func()) {
+	muted := c.Muted
+	c.Muted = c.Client.Origin != FromNetwork
+	write()
+	c.Muted, c.Client.replies = muted, -1
+}
+
+// ReplyOverflows reports whether the reply has outgrown the client's limit, in
+// which case the client is cut off. A handler whose reply is not bounded by
+// the size of the data must ask as it goes, and stop. While Muted the reply never grows.
+func (c *Call) ReplyOverflows() bool {
+	limit := int64(maxReplyBytes)
+	if hard := c.Settings.OutputLimits[ClassNormal].HardBytes; hard > 0 {
+		limit = hard
+	}
+	if int64(len(c.Buf)) > limit && !c.Client.closed {
+		c.Engine.Stats.OutputLimitDisconnections++
+		c.Client.drop()
+	}
+	return c.Client.closed
+}
+
+func (cl *Client) markUnflushed() {
+	if !cl.unflushed {
+		cl.unflushed = true
+		cl.engine.unflushed = append(cl.engine.unflushed, cl)
+	}
+}
+
+func (cl *Client) mergePushes() {
+	if len(cl.pushes.Buf) == 0 {
+		return
+	}
+	const keptBytes = 16 << 10
+	cl.Out.Buf, cl.replies = append(cl.Out.Buf, cl.pushes.Buf...), -1
+	if cl.pushes.Buf = cl.pushes.Buf[:0]; cap(cl.pushes.Buf) > keptBytes {
+		cl.pushes.Buf = nil
+	}
+}
+
+// flush hands over the journal stream and then the output that may reveal it.
+func (e *Engine) flush() {
+	e.flushStream()
+	for i, cl := range e.unflushed {
+		e.unflushed[i] = nil
+		cl.unflushed = false
+		e.send(cl, false)
+	}
+	e.unflushed = e.unflushed[:0]
+}
+
+func (e *Engine) send(cl *Client, prompted bool) {
+	cl.mergePushes()
+	if cl.closed || cl.Conn == nil {
+		cl.Out.Buf = cl.Out.Buf[:0]
+	}
+	if len(cl.Out.Buf) == 0 {
+		return
+	}
+	if e.overOutputLimit(cl) {
+		cl.Out.Buf = nil
+		return
+	}
+	output := Output{Bytes: cl.Out.Buf, Fence: e.stream.flushed, Acknowledges: cl.acknowledges, Replies: cl.replies}
+	cl.Out.Buf, cl.replies, cl.acknowledges = cl.Conn.Send(output, prompted), 0, false
+}
+
+// overOutputLimit cuts off a client that has too much output waiting.
+func (e *Engine) overOutputLimit(cl *Client) bool {
+	class := cl.Class()
+	if class == ClassPrimary {
+		return false
+	}
+	limit := &e.Settings.OutputLimits[class]
+	if limit.HardBytes|limit.SoftBytes == 0 {
+		return false
+	}
+	waiting := int64(len(cl.Out.Buf) + cl.Conn.Buffers().Output)
+	if limit.SoftBytes == 0 || waiting < limit.SoftBytes {
+		cl.overSoftMs = 0
+	} else if cl.overSoftMs == 0 {
+		cl.overSoftMs = e.now
+	}
+	over := (limit.HardBytes > 0 && waiting >= limit.HardBytes) ||
+		(cl.overSoftMs != 0 && e.now-cl.overSoftMs > limit.SoftSeconds*1000)
+	if over {
+		e.Stats.OutputLimitDisconnections++
+		cl.drop()
+	}
+	return over
+}

@@ -1,0 +1,128 @@
+package core
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/lazuli-db/lazuli/engine/internal/keyspace"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+// Snapshot is the data as of one moment. It is read while commands go on. Only
+// one may be open at a time, and its methods take the engine's lock themselves.
+type Snapshot struct {
+	Catalog codec.Catalog
+	// Full is set if it holds every key, not only what changed since the last one stored.
+	Full bool
+	// Changes is Stats.Changes at that moment.
+	Changes int64
+
+	engine  *Engine
+	capture *keyspace.Capture
+	batch   keyspace.Batch
+}
+
+// Snapshot drains the LAZY queue and makes the cut. It calls atCut with the
+// lock held and the journal up to date, so that the caller can note its position.
+func (e *Engine) Snapshot(full bool, atCut func()) *Snapshot {
+	e.LockDrained()
+	defer e.Unlock()
+	e.afterCommand()
+	e.Fence()
+	if !e.replica {
+		e.stream.db = -1 // so that the journal from here on stands alone
+	}
+	capture := e.space.Capture(full)
+	s := &Snapshot{Full: capture.Full, Changes: e.Stats.Changes, engine: e, capture: capture}
+	s.Catalog = codec.Catalog{Seed: e.space.Seed(), StreamDB: e.stream.db}
+	for _, db := range e.dbs {
+		if db.Len() > 0 {
+			s.Catalog.Tables = append(s.Catalog.Tables, codec.Table{DB: db.Index, ID: db.table.ID(), Keys: db.Len()})
+		}
+	}
+	if e.Hooks.Libraries != nil {
+		s.Catalog.Libraries = e.Hooks.Libraries.Sources()
+	}
+	atCut()
+	return s
+}
+
+// Write passes the rows to w.
+func (s *Snapshot) Write(w codec.RowWriter) error {
+	for _, table := range s.capture.Tables {
+		// An empty table is not in the catalog, which tells the store to drop its rows.
+		if table.Len == 0 {
+			continue
+		}
+		if err := s.writeTable(w, table); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func compareItems(a, b keyspace.Item) int {
+	if a.Hash != b.Hash {
+		return cmp.Compare(a.Hash, b.Hash)
+	}
+	return codec.CompareKeys(a.Key, b.Key)
+}
+
+func (s *Snapshot) writeTable(w codec.RowWriter, table *keyspace.TableCut) error {
+	deleted := table.Deleted()
+	slices.SortFunc(deleted, compareItems)
+	deleted = slices.CompactFunc(deleted, func(a, b keyspace.Item) bool { return compareItems(a, b) == 0 })
+	row := func(item *keyspace.Item) codec.Row {
+		return codec.Row{Table: table.ID, Hash: item.Hash, Key: item.Key, Deadline: item.Deadline}
+	}
+	for last := false; !last; last = s.batch.Last() {
+		s.next(table)
+		slices.SortFunc(s.batch.Items, compareItems)
+		for i := range s.batch.Items {
+			item := &s.batch.Items[i]
+			for ; len(deleted) > 0 && compareItems(deleted[0], *item) <= 0; deleted = deleted[1:] {
+				if compareItems(deleted[0], *item) == 0 {
+					continue // deleted and then created again
+				}
+				if err := w.Delete(row(&deleted[0])); err != nil {
+					return err
+				}
+			}
+			s.engine.TypeOf(item.Value).Encode(w.Begin(row(item)), item.Value)
+			if err := w.End(); err != nil {
+				return err
+			}
+		}
+	}
+	for i := range deleted {
+		if err := w.Delete(row(&deleted[i])); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Snapshot) next(table *keyspace.TableCut) {
+	e := s.engine
+	e.Lock()
+	table.Next(&s.batch)
+	// The keys that change ahead of the walk cost memory. When that grows, the
+	// snapshot stops giving way to the clients who cause it.
+	hurry := table.Behind()
+	e.Unlock()
+	if !hurry && !s.batch.Last() {
+		e.yield()
+	}
+}
+
+// Close ends the snapshot. Unless it was stored, the next one is full.
+func (s *Snapshot) Close(stored bool) {
+	for _, table := range s.capture.Tables {
+		for last := false; !last; last = s.batch.Last() {
+			s.next(table)
+		}
+	}
+	s.engine.Lock()
+	defer s.engine.Unlock()
+	s.capture.Close(stored)
+}

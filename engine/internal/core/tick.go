@@ -1,0 +1,46 @@
+package core
+
+// sliceSteps bounds the keys or commands that one slice of background work handles.
+const sliceSteps = 128
+
+// Tick does the chores that depend on time. Call it about ten times a second.
+func (e *Engine) Tick() {
+	e.Lock()
+	defer e.Unlock()
+	e.Stats.sample(e.now)
+	e.eviction.peakBytes = max(e.eviction.peakBytes, e.UsedMemory())
+	for _, hook := range e.Hooks.Ticks {
+		hook()
+	}
+	if e.Stats.samples%10 == 0 {
+		e.checkClients()
+	}
+}
+
+func (e *Engine) checkClients() {
+	timeoutMs := int64(e.Settings.IdleTimeoutSeconds) * 1000
+	for _, cl := range e.clients {
+		idle := cl.Class() == ClassNormal && cl.ready() && !cl.isHeld && !cl.Monitoring
+		if timeoutMs > 0 && idle && e.now-cl.ActiveMs > timeoutMs {
+			cl.drop()
+		} else if cl.overSoftMs != 0 {
+			e.overOutputLimit(cl)
+		}
+	}
+}
+
+// Work does one short slice of background work: expiry, eviction, freeing and
+// compacting memory, and, if no client has come since the last call, queued
+// LAZY commands. It reports whether it should be called again at once.
+func (e *Engine) Work() bool {
+	e.Lock()
+	defer e.Unlock()
+	more := e.expireSome()
+	more = (e.makeRoom() && e.OverMemoryLimit()) || more
+	more = e.space.Maintain() || more
+	return e.runLazyPassively() || more
+}
+
+// WorkWanted returns a channel that is signalled when Work has something new
+// to do that should not wait for the next Tick. It needs no lock.
+func (e *Engine) WorkWanted() <-chan struct{} { return e.lazy.wanted }

@@ -1,0 +1,54 @@
+package core
+
+import (
+	"github.com/lazuli-db/lazuli/engine/internal/keyspace"
+	"github.com/lazuli-db/lazuli/protocol"
+)
+
+// warmer looks up the keys of a whole batch before it runs. A lookup in a big
+// table is two or three cache misses in a row, and this way those of different
+// commands overlap.
+type warmer struct {
+	probes [MaxBatch]keyspace.Probe
+	count  int
+	space  *keyspace.Space
+}
+
+// prepare guesses that each request's first argument is a key. A wrong guess costs only a hash.
+func (w *warmer) prepare(cl *Client, requests []protocol.Request) {
+	const minRequests, maxKeyBytes = 3, 256
+	w.count = 0
+	if len(requests) < minRequests {
+		return
+	}
+	for i := range requests {
+		w.probes[i].Key = nil
+		if args := requests[i].Args; len(args) > 1 && len(args[1]) <= maxKeyBytes {
+			w.probes[i].Key = args[1]
+		}
+	}
+	w.count, w.space = len(requests), cl.engine.space
+	cl.DB.table.Warm(w.probes[:w.count])
+}
+
+// hint passes the hash of the index-th request's key on to its Call.
+func (w *warmer) hint(c *Call, index int) {
+	if index < w.count && len(c.Args) > 1 && w.space == c.Engine.space && sameSlice(w.probes[index].Key, c.Args[1]) {
+		c.hashed, c.hash = true, w.probes[index].Hash
+	}
+}
+
+func sameSlice(a, b []byte) bool { return len(a) == len(b) && len(a) > 0 && &a[0] == &b[0] }
+
+// Warm speeds up a command that is about to use every step-th of keys.
+func (c *Call) Warm(keys [][]byte, step int) {
+	const minKeys = 4
+	var space [32]keyspace.Probe
+	probes := space[:0]
+	for i := 0; i < len(keys) && len(probes) < len(space); i += step {
+		probes = append(probes, keyspace.Probe{Key: keys[i]})
+	}
+	if len(probes) >= minKeys {
+		c.DB.table.Warm(probes)
+	}
+}

@@ -1,0 +1,7 @@
+// Package acl is a family of commands.
+package acl
+
+import "github.com/lazuli-db/lazuli/engine/internal/core"
+
+// Register adds the commands.
+func Register(*core.Engine) {}

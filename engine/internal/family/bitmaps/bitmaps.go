@@ -1,0 +1,7 @@
+// Package bitmaps is a family of commands.
+package bitmaps
+
+import "github.com/lazuli-db/lazuli/engine/internal/core"
+
+// Register adds the commands.
+func Register(*core.Engine) {}

@@ -1,0 +1,7 @@
+// Package geo is a family of commands.
+package geo
+
+import "github.com/lazuli-db/lazuli/engine/internal/core"
+
+// Register adds the commands.
+func Register(*core.Engine) {}

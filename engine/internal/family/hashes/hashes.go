@@ -1,0 +1,7 @@
+// Package hashes is a family of commands.
+package hashes
+
+import "github.com/lazuli-db/lazuli/engine/internal/core"
+
+// Register adds the commands.
+func Register(*core.Engine) {}

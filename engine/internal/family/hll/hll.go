@@ -1,0 +1,7 @@
+// Package hll is a family of commands.
+package hll
+
+import "github.com/lazuli-db/lazuli/engine/internal/core"
+
+// Register adds the commands.
+func Register(*core.Engine) {}

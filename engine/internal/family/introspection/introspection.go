@@ -1,0 +1,7 @@
+// Package introspection is a family of commands.
+package introspection
+
+import "github.com/lazuli-db/lazuli/engine/internal/core"
+
+// Register adds the commands.
+func Register(*core.Engine) {}

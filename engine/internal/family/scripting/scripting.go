@@ -1,0 +1,7 @@
+// Package scripting is a family of commands.
+package scripting
+
+import "github.com/lazuli-db/lazuli/engine/internal/core"
+
+// Register adds the commands.
+func Register(*core.Engine) {}

@@ -1,0 +1,7 @@
+// Package sorting is a family of commands.
+package sorting
+
+import "github.com/lazuli-db/lazuli/engine/internal/core"
+
+// Register adds the commands.
+func Register(*core.Engine) {}

@@ -1,0 +1,7 @@
+// Package streams is a family of commands.
+package streams
+
+import "github.com/lazuli-db/lazuli/engine/internal/core"
+
+// Register adds the commands.
+func Register(*core.Engine) {}

@@ -1,0 +1,7 @@
+// Package tracking is a family of commands.
+package tracking
+
+import "github.com/lazuli-db/lazuli/engine/internal/core"
+
+// Register adds the commands.
+func Register(*core.Engine) {}

@@ -1,0 +1,7 @@
+// Package zsets is a family of commands.
+package zsets
+
+import "github.com/lazuli-db/lazuli/engine/internal/core"
+
+// Register adds the commands.
+func Register(*core.Engine) {}

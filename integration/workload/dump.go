@@ -1,0 +1,68 @@
+package workload
+
+import (
+	"fmt"
+	"strconv"
+)
+
+// Doer sends one command in RESP2 and returns its reply.
+type Doer func(args ...string) Reply
+
+// Dump describes every key of a server, so that equal data gives equal maps.
+// It leaves database 0 selected.
+func Dump(do Doer) map[string]string {
+	data := map[string]string{}
+	for db := 0; !do("SELECT", strconv.Itoa(db)).IsError(); db++ {
+		for _, key := range do("KEYS", "*").Strings() {
+			kind := do("TYPE", key).Text
+			data[fmt.Sprintf("%d/%s", db, key)] = fmt.Sprintf("%s %s %s", kind, do("PEXPIRETIME", key), dumpValue(do, kind, key))
+		}
+	}
+	do("SELECT", "0")
+	return data
+}
+
+func dumpValue(do Doer, kind, key string) string {
+	switch kind {
+	case "string":
+		value := do("GET", key).Text
+		if len(value) >= 16 && value[:4] == "HYLL" {
+			return strconv.Quote(value[:8] + value[16:]) // the cached count comes and goes
+		}
+		return strconv.Quote(value)
+	case "list":
+		return do("LRANGE", key, "0", "-1").String()
+	case "set":
+		return do("SMEMBERS", key).Sorted(1).String()
+	case "hash":
+		return do("HGETALL", key).Sorted(2).String()
+	case "zset":
+		members := do("ZRANGE", key, "0", "-1", "WITHSCORES")
+		for i := 1; i < len(members.Items); i += 2 {
+			members.Items[i] = canonicalNumber(members.Items[i])
+		}
+		return members.String()
+	}
+	return dumpStream(do, key)
+}
+
+// canonicalNumber evens out the notation: Redis 7.0 prints 17 digits, 7.2 the fewest.
+func canonicalNumber(r Reply) Reply {
+	if f, err := strconv.ParseFloat(r.Text, 64); err == nil {
+		r.Text = strconv.FormatFloat(f+0, 'g', -1, 64)
+	}
+	return r
+}
+
+// dumpStream leaves out times and read counters, which Redis does not replicate exactly.
+func dumpStream(do Doer, key string) string {
+	info := do("XINFO", "STREAM", key, "FULL", "COUNT", "0")
+	text := fmt.Sprint(info.Field("last-generated-id"), info.Field("max-deleted-entry-id"), info.Field("entries-added"), info.Field("entries"))
+	for _, group := range info.Field("groups").Items {
+		text += fmt.Sprint(" group ", group.Field("name"), group.Field("last-delivered-id"))
+		for _, pending := range group.Field("pending").Items {
+			text += fmt.Sprint(" pending ", pending.Items[0], pending.Items[1])
+		}
+	}
+	return text
+}

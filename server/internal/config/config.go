@@ -1,0 +1,136 @@
+// Package config is the server's settings: one table drives the configuration
+// file, the command line and the CONFIG command.
+//
+// A Config is never changed once it is published. Live hands out the current
+// one to any goroutine.
+package config
+
+import "github.com/lazuli-db/lazuli/engine"
+
+// SaveRule asks for a snapshot after so many seconds with so many changes.
+type SaveRule struct{ Seconds, Changes int64 }
+
+// Rename is one rename-command directive.
+type Rename struct{ From, To string }
+
+// Config is every setting.
+type Config struct {
+	Engine engine.Settings
+	// File is the absolute path of the configuration file, or "".
+	File string
+
+	// Bind holds addresses. One that starts with "-" may be unavailable.
+	Bind []string
+	// Port 0 turns plain TCP off.
+	Port                int
+	UnixSocket          string
+	UnixSocketPerm      uint32
+	ProtectedMode       bool
+	MaxClients          int
+	TCPKeepAliveSeconds int
+	TLS                 TLS
+
+	MetricsPort int
+	// MetricsPortGiven says that the port was asked for, so it must be free.
+	MetricsPortGiven bool
+	MetricsProfiling bool
+
+	// LogLevel is debug, verbose, notice, warning or nothing; LogFormat is text or json.
+	LogLevel, LogFormat, LogFile string
+	PidFile                      string
+	Daemonize                    bool
+
+	RequirePass string
+	ACLFile     string
+	// Users holds the words of each "user" directive.
+	Users                  [][]string
+	Renames                []Rename
+	EnableProtectedConfigs engine.Permission
+
+	Persistence
+	Replication Replication
+	Cluster     Cluster
+}
+
+// TLS is the settings for encrypted connections.
+type TLS struct {
+	Port                          int
+	CertFile, KeyFile             string
+	ClientCertFile, ClientKeyFile string
+	CACertFile, CACertDir         string
+	// AuthClients is yes, no or optional.
+	AuthClients          string
+	Protocols            string
+	Replication, Cluster bool
+}
+
+// Persistence is the settings of the journal and the snapshots.
+type Persistence struct {
+	// Dir is absolute. The data is in its subdirectory lazuli-data.
+	Dir        string
+	AppendOnly bool
+	// AppendFsync is always, everysec or no.
+	AppendFsync             string
+	Save                    []SaveRule
+	AutoRewritePercent      int
+	AutoRewriteMinBytes     int64
+	StopWritesOnBgsaveError bool
+	// RetentionSeconds is aof-retention: how far back a restore can reach.
+	RetentionSeconds       int64
+	ShutdownTimeoutSeconds int
+	// These name the files of Redis that a first start imports.
+	DBFilename, AppendFilename, AppendDirname string
+}
+
+// Replication is the settings of both ends of replication.
+type Replication struct {
+	// PrimaryHost is empty on a primary.
+	PrimaryHost                  string
+	PrimaryPort                  int
+	PrimaryUser, PrimaryPassword string
+	Priority                     int
+	Announced                    bool
+	AnnounceIP                   string
+	AnnouncePort                 int
+	MinReplicas, MaxLagSeconds   int
+	TimeoutSeconds, PingSeconds  int
+	// BacklogBytes is how much of the stream is kept for a replica that is away.
+	BacklogBytes int64
+	// MaxLagBytes is how much journal a connected replica may hold on disk.
+	MaxLagBytes int64
+}
+
+// Cluster is the settings of cluster mode, which Engine.ClusterEnabled switches on.
+type Cluster struct {
+	Name                                      string
+	EtcdEndpoints                             []string
+	EtcdUser, EtcdPassword                    string
+	EtcdCACertFile, EtcdCertFile, EtcdKeyFile string
+	NodeTimeoutMs                             int
+	AnnounceIP                                string
+	AnnouncePort                              int
+	RequireFullCoverage                       bool
+}
+
+// Default returns the settings of a server started without arguments.
+func Default() Config {
+	return Config{
+		Engine: engine.DefaultSettings(),
+		Bind:   []string{"127.0.0.1"}, Port: 6379, ProtectedMode: true, MaxClients: 10000, TCPKeepAliveSeconds: 300,
+		TLS:         TLS{AuthClients: "yes"},
+		MetricsPort: 9121,
+		LogLevel:    "notice", LogFormat: "text",
+		Persistence: Persistence{
+			Dir: ".", AppendOnly: true, AppendFsync: "everysec",
+			Save:               []SaveRule{{3600, 1}, {300, 100}, {60, 10000}},
+			AutoRewritePercent: 100, AutoRewriteMinBytes: 64 << 20, StopWritesOnBgsaveError: true,
+			ShutdownTimeoutSeconds: 10,
+			DBFilename:             "dump.rdb", AppendFilename: "appendonly.aof", AppendDirname: "appendonlydir",
+		},
+		Replication: Replication{
+			Priority: 100, Announced: true, MaxLagSeconds: 10, TimeoutSeconds: 60, PingSeconds: 10,
+			BacklogBytes: 64 << 20, MaxLagBytes: 16 << 30,
+		},
+		Cluster: Cluster{Name: "default", NodeTimeoutMs: 15000, RequireFullCoverage: true},
+	}
+}
