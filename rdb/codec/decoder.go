@@ -7,6 +7,7 @@ import (
 	"io"
 	"iter"
 	"math"
+	"strconv"
 )
 
 // CorruptError is input that is not valid RDB data.
@@ -26,8 +27,9 @@ type Decoder struct {
 	passed int64 // bytes up to the end of window
 	err    error
 
-	joined []byte // a string that spans windows
-	member []byte
+	joined   []byte // a string that spans windows
+	expanded []byte // a string that was compressed, or stored as an integer
+	member   []byte
 }
 
 // Reset makes the decoder read data, and then what more returns, until that
@@ -136,10 +138,31 @@ func (d *Decoder) Length() uint64 {
 func (d *Decoder) String() []byte {
 	n, special := d.length()
 	if special {
-		d.Corrupt("unknown string encoding")
-		return nil
+		return d.encodedString(n)
 	}
 	return d.Raw(n)
+}
+
+// The special encodings of a string. Those below stringLZF are integers of 1, 2 and 4 bytes.
+const stringLZF = 3
+
+func (d *Decoder) encodedString(encoding uint64) []byte {
+	switch {
+	case encoding < stringLZF:
+		d.expanded = strconv.AppendInt(d.expanded[:0], signedLittleEndian(d.Raw(1<<encoding)), 10)
+	case encoding == stringLZF:
+		compressedBytes, size := d.Length(), d.Length()
+		var ok bool
+		if d.expanded, ok = expandLZF(d.expanded, d.Raw(compressedBytes), size); !ok {
+			d.Corrupt("a malformed compressed string")
+		}
+	default:
+		d.Corrupt("unknown string encoding")
+	}
+	if d.err != nil {
+		return nil
+	}
+	return d.expanded
 }
 
 // Elements yields the elements of a list, set, sorted set or hash of type t.

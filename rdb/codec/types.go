@@ -81,7 +81,13 @@ const (
 	// StoreVersion is what the snapshot store holds. It adds the time at which
 	// a stream's consumer was last active.
 	StoreVersion = 11
+	// newestVersion is the last that Lazuli reads.
+	newestVersion = 12
 )
+
+// OpFunction precedes the source of a function library, in a file and in the
+// payload of FUNCTION DUMP.
+const OpFunction = 0xf5
 
 // Element is one element of a list, set, sorted set or hash.
 type Element struct {

@@ -1,0 +1,36 @@
+package codec
+
+import (
+	"encoding/binary"
+	"errors"
+)
+
+// A payload is what DUMP and FUNCTION DUMP return:
+//
+//	body | RDB version (2, little-endian) | CRC-64 of all before (8, little-endian)
+const (
+	versionBytes  = 2
+	checksumBytes = 8
+)
+
+// ErrPayload means that a payload is damaged, or of a version that is too new.
+var ErrPayload = errors.New("payload version or checksum are wrong")
+
+// SealPayload appends to body the footer that makes it a payload.
+func SealPayload(body []byte) []byte {
+	body = binary.LittleEndian.AppendUint16(body, PortableVersion)
+	return binary.LittleEndian.AppendUint64(body, updateChecksum(0, body))
+}
+
+// OpenPayload verifies the footer of a payload and returns what precedes it.
+func OpenPayload(payload []byte) (body []byte, err error) {
+	end := len(payload) - versionBytes - checksumBytes
+	if end < 0 || binary.LittleEndian.Uint16(payload[end:]) > newestVersion {
+		return nil, ErrPayload
+	}
+	summed := payload[:end+versionBytes]
+	if updateChecksum(0, summed) != binary.LittleEndian.Uint64(payload[len(summed):]) {
+		return nil, ErrPayload
+	}
+	return payload[:end:end], nil
+}
