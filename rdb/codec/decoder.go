@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"iter"
-	"math"
 	"strconv"
 )
 
@@ -163,32 +161,4 @@ func (d *Decoder) encodedString(encoding uint64) []byte {
 		return nil
 	}
 	return d.expanded
-}
-
-// Elements yields the elements of a list, set, sorted set or hash of type t.
-// It does not look for duplicates.
-func (d *Decoder) Elements(t Type) iter.Seq[Element] {
-	return func(yield func(Element) bool) {
-		if t > TypeSortedSet || t == typeSortedSetText {
-			d.Corrupt("unknown value type")
-			return
-		}
-		for n := d.Length(); n > 0; n-- {
-			element := Element{Member: d.String()}
-			if t == TypeHash || t == TypeSortedSet {
-				d.member = append(d.member[:0], element.Member...)
-				element.Member = d.member
-			}
-			if t == TypeHash {
-				element.Value = d.String()
-			} else if t == TypeSortedSet {
-				if element.Score = math.Float64frombits(d.Uint64()); math.IsNaN(element.Score) {
-					d.Corrupt("a score that is not a number")
-				}
-			}
-			if d.err != nil || !yield(element) {
-				return
-			}
-		}
-	}
 }

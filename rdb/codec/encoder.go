@@ -16,10 +16,17 @@ type Encoder struct {
 	// Spill, if set, takes the buffer each time it fills, so that a value of
 	// any size is encoded in bounded memory. It must not keep the slice.
 	Spill func(chunk []byte)
+
+	// inFile is set by a FileWriter, which puts each type ahead of the key's name.
+	inFile bool
 }
 
 // Type starts a value.
-func (e *Encoder) Type(t Type) { e.Buf = append(e.Buf, byte(t)) }
+func (e *Encoder) Type(t Type) {
+	if !e.inFile {
+		e.Buf = append(e.Buf, byte(t))
+	}
+}
 
 // Length writes a count or any other unsigned number.
 func (e *Encoder) Length(n uint64) {

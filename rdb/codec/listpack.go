@@ -46,28 +46,30 @@ func (item packedItem) bytes(digits *[maxDigits]byte) []byte {
 // integer is decimal text that is valid until the next item. A fault ends the
 // sequence and is reported through Corrupt.
 func (d *Decoder) listpackItems(blob []byte) iter.Seq[[]byte] {
-	return func(yield func([]byte) bool) {
-		if !framed(blob, listpackHeaderBytes) {
-			d.Corrupt("a listpack of the wrong size")
+	return func(yield func([]byte) bool) { d.walkListpack(blob, yield) }
+}
+
+func (d *Decoder) walkListpack(blob []byte, yield func([]byte) bool) {
+	if !framed(blob, listpackHeaderBytes) {
+		d.Corrupt("a listpack of the wrong size")
+		return
+	}
+	var digits [maxDigits]byte
+	count := 0
+	for rest := blob[listpackHeaderBytes : len(blob)-1]; len(rest) > 0; count++ {
+		item := parseListpackItem(rest)
+		trailer := backLengthBytes(rest[item.size:], item.size)
+		if item.size == 0 || trailer == 0 {
+			d.Corrupt("a malformed listpack item")
 			return
 		}
-		var digits [maxDigits]byte
-		count := 0
-		for rest := blob[listpackHeaderBytes : len(blob)-1]; len(rest) > 0; count++ {
-			item := parseListpackItem(rest)
-			trailer := backLengthBytes(rest[item.size:], item.size)
-			if item.size == 0 || trailer == 0 {
-				d.Corrupt("a malformed listpack item")
-				return
-			}
-			if !yield(item.bytes(&digits)) {
-				return
-			}
-			rest = rest[item.size+trailer:]
+		if !yield(item.bytes(&digits)) {
+			return
 		}
-		if declared := int(binary.LittleEndian.Uint16(blob[4:])); declared != uncounted && declared != count {
-			d.Corrupt("a listpack with the wrong item count")
-		}
+		rest = rest[item.size+trailer:]
+	}
+	if declared := int(binary.LittleEndian.Uint16(blob[4:])); declared != uncounted && declared != count {
+		d.Corrupt("a listpack with the wrong item count")
 	}
 }
 

@@ -25,7 +25,7 @@ func SealPayload(body []byte) []byte {
 // OpenPayload verifies the footer of a payload and returns what precedes it.
 func OpenPayload(payload []byte) (body []byte, err error) {
 	end := len(payload) - versionBytes - checksumBytes
-	if end < 0 || binary.LittleEndian.Uint16(payload[end:]) > newestVersion {
+	if end < 0 || PayloadVersion(payload) > newestVersion {
 		return nil, ErrPayload
 	}
 	summed := payload[:end+versionBytes]
@@ -33,4 +33,13 @@ func OpenPayload(payload []byte) (body []byte, err error) {
 		return nil, ErrPayload
 	}
 	return payload[:end:end], nil
+}
+
+// PayloadVersion returns the RDB version of a payload, or 0 if it has no footer.
+func PayloadVersion(payload []byte) int {
+	end := len(payload) - versionBytes - checksumBytes
+	if end < 0 {
+		return 0
+	}
+	return int(binary.LittleEndian.Uint16(payload[end:]))
 }
