@@ -1,7 +1,41 @@
-// Package dump is a family of commands.
+// Package dump is DUMP and RESTORE, which carry one value in Redis's RDB
+// encoding. What it hands out or journals, Redis 7.0 and later can read.
+//
+// Its handlers run under the engine's lock.
 package dump
 
-import "github.com/lazuli-db/lazuli/engine/internal/core"
+import (
+	"github.com/lazuli-db/lazuli/engine/internal/core"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
 
 // Register adds the commands.
-func Register(*core.Engine) {}
+func Register(e *core.Engine) {
+	restorer := func(name string, flags core.Flags, summary string) *core.Command {
+		return &core.Command{Name: name, Arity: -4, Flags: core.Write | core.DenyOOM | flags, Categories: core.InDangerous,
+			Keys: core.Keys(core.Key(1, core.OW|core.Update)), Unlazy: restoreUnlazy, Run: restore,
+			Syntax: "key ttl payload [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]", Summary: summary}
+	}
+	e.Register(core.Family("generic", core.InKeyspace,
+		&core.Command{Name: "dump", Arity: 2, Flags: core.ReadOnly, Keys: core.Keys(core.Key(1, core.RO|core.Access)), Run: dump,
+			Syntax: "key", Summary: "Returns a value as a payload for RESTORE."},
+		restorer("restore", 0, "Creates a key from a payload of DUMP."))...)
+	e.Register(core.Family("server", core.InKeyspace,
+		restorer("restore-asking", core.ImpliesAsking, "Is RESTORE for a slot that is being imported."))...)
+}
+
+// Payload returns what DUMP gives for a value that exists. The caller owns the bytes.
+func Payload(c *core.Call, v core.Value) []byte {
+	const framingBytes = 32
+	enc := codec.Encoder{Buf: make([]byte, 0, len(v.Packed)+framingBytes), Version: codec.PortableVersion}
+	c.TypeOf(v).Encode(&enc, v)
+	return codec.SealPayload(enc.Buf)
+}
+
+func dump(c *core.Call) {
+	if v := c.ReadAny(c.Args[1]); v.Exists() {
+		c.Bulk(Payload(c, v))
+	} else {
+		c.Null()
+	}
+}
