@@ -1,0 +1,77 @@
+package hashes
+
+import (
+	"iter"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/lazuli-db/lazuli/engine/internal/core"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+// Field returns the value of a field of v, which is a hash. The result may be
+// spelled out in space, and is otherwise valid as long as v.
+func Field(v core.Value, field, space []byte) ([]byte, bool) {
+	h := view(v)
+	return h.get(field, space)
+}
+
+func hashType() *core.Type {
+	return &core.Type{
+		Kind: codec.Hash, Encoding: encoding, Elements: elements, Encode: encode, Decode: decode,
+		Len: func(v core.Value) int { h := view(v); return h.len() },
+	}
+}
+
+func encoding(v core.Value) string {
+	if v.Object != nil {
+		return "hashtable"
+	}
+	return "listpack"
+}
+
+func elements(v core.Value) iter.Seq[codec.Element] {
+	return func(yield func(codec.Element) bool) {
+		h := view(v)
+		for field, value := range h.all(make([]byte, pairDigits)) {
+			if !yield(codec.Element{Member: field, Value: value}) {
+				return
+			}
+		}
+	}
+}
+
+func encode(enc *codec.Encoder, v core.Value) {
+	h := view(v)
+	enc.Type(codec.TypeHash)
+	enc.Length(uint64(h.len()))
+	for field, value := range h.all(make([]byte, pairDigits)) {
+		enc.String(field)
+		enc.String(value)
+	}
+}
+
+func decode(dec *codec.Decoder, t codec.Type, limits *core.Settings, scratch []byte) core.Value {
+	h := open(core.Value{}, scratch)
+	var seen fieldFilter
+	for element := range dec.Elements(t) {
+		absent := h.large == nil && seen.add(element.Member)
+		if !h.set(element.Member, element.Value, absent, limits) {
+			dec.Corrupt("a hash holds a field twice")
+		}
+	}
+	return h.value()
+}
+
+// fieldFilter spares a small hash that is being loaded nearly all of its
+// searches for duplicates, which would take quadratic time.
+type fieldFilter [64]uint64
+
+// add reports whether the field is certainly new.
+func (f *fieldFilter) add(field []byte) bool {
+	sum := xxh3.Hash(field)
+	word, mask := &f[sum%uint64(len(f))], uint64(1)<<(sum>>58)|uint64(1)<<(sum>>52&63)
+	isNew := *word&mask != mask
+	*word |= mask
+	return isNew
+}
