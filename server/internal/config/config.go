@@ -50,6 +50,11 @@ type Config struct {
 	Persistence
 	Replication Replication
 	Cluster     Cluster
+
+	// inert holds the compatibility-only settings that have been given a value.
+	inert map[string]string
+	// startDir is the working directory, where the relative paths of File began.
+	startDir string
 }
 
 // TLS is the settings for encrypted connections.
@@ -62,6 +67,9 @@ type TLS struct {
 	AuthClients          string
 	Protocols            string
 	Replication, Cluster bool
+	// Generation grows whenever a file is named, even the same one again, which
+	// is how an operator asks for a renewed certificate to be read.
+	Generation int
 }
 
 // Persistence is the settings of the journal and the snapshots.

@@ -1,0 +1,219 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+)
+
+const (
+	maxInt  = math.MaxInt32
+	maxLong = math.MaxInt64
+)
+
+// inertSettings returns the directives of Redis 5 to 7.4 that have no effect
+// here. They are checked and remembered, so that Redis's files and tools work.
+func (c *Config) inertSettings() []setting {
+	var settings []setting
+	for _, row := range inertRows() {
+		s := setting{names: row.names, traits: row.traits | inert, value: row.value}
+		name := s.name()
+		s.value.get = func() string {
+			if given, ok := c.inert[name]; ok {
+				return given
+			}
+			return row.value.get()
+		}
+		s.value = s.value.then(func() {
+			changed := map[string]string{}
+			maps.Copy(changed, c.inert)
+			changed[name] = row.value.get()
+			c.inert = changed
+		})
+		settings = append(settings, s)
+	}
+	return settings
+}
+
+type inertRow struct {
+	names  string
+	traits traits
+	// value is bound to a new variable that holds Redis's default.
+	value value
+}
+
+func inertRows() []inertRow { return slices.Concat(inertSwitches(), inertNumbers(), inertTexts()) }
+
+func inertSwitches() []inertRow {
+	return []inertRow{
+		{"activedefrag", 0, boolean(new(false))},
+		{"activerehashing", 0, boolean(new(true))},
+		{"always-show-logo", fixed, boolean(new(false))},
+		{"aof-disable-auto-gc", hidden, boolean(new(false))},
+		{"aof-load-truncated", 0, boolean(new(true))},
+		{"aof-rewrite-incremental-fsync", 0, boolean(new(true))},
+		{"aof-timestamp-enabled", 0, boolean(new(false))},
+		{"aof-use-rdb-preamble", 0, boolean(new(true))},
+		{"cluster-allow-pubsubshard-when-down", 0, boolean(new(true))},
+		{"cluster-allow-reads-when-down", 0, boolean(new(false))},
+		{"cluster-allow-replica-migration", 0, boolean(new(true))},
+		{"cluster-replica-no-failover cluster-slave-no-failover", 0, boolean(new(false))},
+		{"crash-log-enabled", 0, boolean(new(true))},
+		{"crash-memcheck-enabled", 0, boolean(new(true))},
+		{"disable-thp", fixed, boolean(new(true))},
+		{"dynamic-hz", 0, boolean(new(true))},
+		{"gopher-enabled", hidden, boolean(new(false))},
+		{"hide-user-data-from-log", hidden, boolean(new(false))},
+		{"io-threads-do-reads", fixed, boolean(new(false))},
+		{"jemalloc-bg-thread", 0, boolean(new(true))},
+		{"lazyfree-lazy-eviction", 0, boolean(new(false))},
+		{"lazyfree-lazy-expire", 0, boolean(new(false))},
+		{"lazyfree-lazy-server-del", 0, boolean(new(false))},
+		{"lazyfree-lazy-user-del", 0, boolean(new(false))},
+		{"lazyfree-lazy-user-flush", 0, boolean(new(false))},
+		{"lua-replicate-commands", hidden, boolean(new(true))},
+		{"no-appendfsync-on-rewrite", 0, boolean(new(false))},
+		{"rdb-del-sync-files", 0, boolean(new(false))},
+		{"rdb-save-incremental-fsync", 0, boolean(new(true))},
+		{"rdbchecksum", fixed, boolean(new(true))},
+		{"rdbcompression", 0, boolean(new(true))},
+		{"repl-disable-tcp-nodelay", 0, boolean(new(false))},
+		{"repl-diskless-sync", 0, boolean(new(true))},
+		{"replica-ignore-disk-write-errors", 0, boolean(new(false))},
+		{"replica-ignore-maxmemory slave-ignore-maxmemory", 0, boolean(new(true))},
+		{"replica-lazy-flush slave-lazy-flush", 0, boolean(new(false))},
+		{"set-proc-title", fixed, boolean(new(true))},
+		{"syslog-enabled", fixed, boolean(new(false))},
+		{"tls-prefer-server-ciphers", 0, boolean(new(false))},
+		{"tls-session-caching", 0, boolean(new(true))},
+		{"use-exit-on-panic", hidden, boolean(new(false))},
+	}
+}
+
+func inertNumbers() []inertRow {
+	return []inertRow{
+		{"active-defrag-cycle-max", 0, integer(new(25), 1, 99)},
+		{"active-defrag-cycle-min", 0, integer(new(1), 1, 99)},
+		{"active-defrag-ignore-bytes", 0, size(new(100<<20), 1, maxLong)},
+		{"active-defrag-max-scan-fields", 0, integer(new(1000), 1, maxLong)},
+		{"active-defrag-threshold-lower", 0, integer(new(10), 0, 1000)},
+		{"active-defrag-threshold-upper", 0, integer(new(100), 0, 1000)},
+		{"active-expire-effort", 0, integer(new(1), 1, 10)},
+		{"cluster-announce-bus-port", 0, port(new(0))},
+		{"cluster-announce-tls-port", 0, port(new(0))},
+		{"cluster-link-sendbuf-limit", 0, size(new(0), 0, maxLong)},
+		{"cluster-migration-barrier", 0, count(new(1))},
+		{"cluster-ping-interval", hidden, integer(new(0), 0, maxLong)},
+		{"cluster-port", fixed, port(new(0))},
+		{"cluster-replica-validity-factor cluster-slave-validity-factor", 0, count(new(10))},
+		{"hz", 0, count(new(10))},
+		{"io-threads", fixed, integer(new(1), 1, 128)},
+		{"key-load-delay", hidden, integer(new(0), -maxInt-1, maxInt)},
+		{"list-compress-depth", 0, count(new(0))},
+		{"list-max-ziplist-entries", hidden, count(new(512))},
+		{"list-max-ziplist-value", hidden, count(new(64))},
+		{"loading-process-events-interval-bytes", hidden, integer(new(2<<20), 1024, maxInt)},
+		{"max-new-connections-per-cycle", hidden, integer(new(10), 1, 1000)},
+		{"max-new-tls-connections-per-cycle", hidden, integer(new(1), 1, 1000)},
+		{"maxmemory-clients", 0, sizeOrPercent(new("0"))},
+		{"maxmemory-eviction-tenacity", 0, integer(new(10), 0, 100)},
+		{"rdb-key-save-delay", hidden, integer(new(0), -maxInt-1, maxInt)},
+		{"repl-backlog-ttl", 0, integer(new(3600), 0, maxLong)},
+		{"repl-diskless-sync-delay", 0, count(new(5))},
+		{"repl-diskless-sync-max-replicas", 0, count(new(0))},
+		{"socket-mark-id", fixed, integer(new(0), 0, math.MaxUint32)},
+		{"tcp-backlog", fixed, count(new(511))},
+		{"tls-session-cache-size", 0, count(new(20480))},
+		{"tls-session-cache-timeout", 0, count(new(300))},
+		{"watchdog-period", hidden, count(new(0))},
+	}
+}
+
+func inertTexts() []inertRow {
+	return []inertRow{
+		{"aof_rewrite_cpulist aof-rewrite-cpulist", fixed, text(new(""))},
+		{"bgsave_cpulist bgsave-cpulist", fixed, text(new(""))},
+		{"bind-source-addr", 0, text(new(""))},
+		{"bio_cpulist bio-cpulist", fixed, text(new(""))},
+		{"cluster-announce-hostname", 0, text(new(""))},
+		{"cluster-announce-human-nodename", 0, text(new(""))},
+		{"cluster-config-file", fixed, text(new("nodes.conf"))},
+		{"cluster-preferred-endpoint-type", 0, oneOf(new("ip"), "ip", "hostname", "unknown-endpoint")},
+		{"enable-module-command", fixed, oneOf(new("no"), "no", "yes", "local")},
+		{"ignore-warnings", 0, text(new(""))},
+		{"locale-collate", 0, text(new(""))},
+		{"oom-score-adj", 0, oneOf(new("no"), "no", "yes", "relative", "absolute")},
+		{"oom-score-adj-values", 0, oomScores(new("0 200 800"))},
+		{"proc-title-template", 0, text(new("{title} {listen-addr} {server-mode}"))},
+		{"propagation-error-behavior", 0, oneOf(new("ignore"), "ignore", "panic", "panic-on-replicas")},
+		{"repl-diskless-load", 0, oneOf(new("disabled"), "disabled", "on-empty-db", "swapdb")},
+		{"sanitize-dump-payload", 0, oneOf(new("no"), "no", "yes", "clients")},
+		{"server_cpulist server-cpulist", fixed, text(new(""))},
+		{"shutdown-on-sigint", 0, shutdownOptions(new("default"))},
+		{"shutdown-on-sigterm", 0, shutdownOptions(new("default"))},
+		{"supervised", fixed, oneOf(new("no"), "upstart", "systemd", "auto", "no")},
+		{"syslog-facility", fixed, oneOf(new("local0"), "user", "local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7")},
+		{"syslog-ident", fixed, text(new("redis"))},
+		{"tls-ciphers", 0, text(new(""))},
+		{"tls-ciphersuites", 0, text(new(""))},
+		{"tls-client-key-file-pass", secret, text(new(""))},
+		{"tls-dh-params-file", 0, text(new(""))},
+		{"tls-key-file-pass", secret, text(new(""))},
+	}
+}
+
+func sizeOrPercent(p *string) value {
+	v := text(p)
+	v.syntax = "size or percentage"
+	v.set = func(text string) error {
+		parsed := size(new(0), 0, maxLong)
+		digits, isPercent := strings.CutSuffix(text, "%")
+		if isPercent {
+			parsed = integer(new(0), 0, 100)
+		}
+		if parsed.set(digits) != nil {
+			return errors.New("argument must be a memory or percent value")
+		}
+		*p = parsed.get() + text[len(digits):]
+		return nil
+	}
+	return v
+}
+
+func shutdownOptions(p *string) value {
+	known := []string{"default", "save", "nosave", "now", "force"}
+	return list(strings.Join(known, ", "), func() []string { return []string{*p} }, func(words []string) error {
+		if len(words) == 0 {
+			return errArgumentCount
+		}
+		for i := range words {
+			if err := oneOf(&words[i], known...).set(words[i]); err != nil {
+				return err
+			}
+		}
+		if slices.Contains(words, "save") && slices.Contains(words, "nosave") {
+			return errors.New("shutdown options SAVE and NOSAVE can't be used simultaneously")
+		}
+		chosen := slices.DeleteFunc(slices.Clone(known[1:]), func(name string) bool { return !slices.Contains(words, name) })
+		*p = cmp.Or(strings.Join(chosen, " "), known[0])
+		return nil
+	})
+}
+
+func oomScores(p *string) value {
+	return list("three integers", func() []string { return []string{*p} }, func(words []string) error {
+		if len(words) != 3 {
+			return errArgumentCount
+		}
+		for _, word := range words {
+			if integer(new(0), -2000, 2000).set(word) != nil {
+				return errors.New("Invalid oom-score-adj-values, elements must be between -2000 and 2000.")
+			}
+		}
+		*p = strings.Join(words, " ")
+		return nil
+	})
+}

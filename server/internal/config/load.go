@@ -1,0 +1,240 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/lazuli-db/lazuli/protocol"
+)
+
+// Load reads the arguments of the program, [file] [--directive value ...], and
+// the files that they name. Every path in the result is absolute.
+func Load(args []string) (cfg Config, warnings []string, err error) {
+	cfg = Default()
+	if cfg.Dir, err = os.Getwd(); err != nil {
+		return Config{}, nil, err
+	}
+	cfg.startDir = cfg.Dir
+	l := loader{cfg: &cfg, table: cfg.table()}
+	if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
+		cfg.File = within(cfg.Dir, args[0])
+		if err := l.readFile(cfg.File); err != nil {
+			return Config{}, nil, err
+		}
+		args = args[1:]
+	}
+	if err := l.readFlags(args); err != nil {
+		return Config{}, nil, err
+	}
+	l.table.anchor(cfg.Dir)
+	if cfg.Engine.ClusterEnabled {
+		if cfg.Replication.PrimaryHost != "" {
+			return Config{}, nil, errors.New("replicaof directive not allowed in cluster mode")
+		}
+		cfg.Engine.Databases = 1
+	}
+	if len(l.ignored) > 0 {
+		warnings = append(warnings, "these Redis directives have no effect in Lazuli: "+strings.Join(l.ignored, ", "))
+	}
+	return cfg, warnings, nil
+}
+
+type loader struct {
+	cfg   *Config
+	table table
+	// reading is the chain of files that include one another.
+	reading []string
+	ignored []string
+	// sawSave is set once a save directive has replaced the default rules.
+	sawSave bool
+	sawDir  bool
+}
+
+func (l *loader) readFile(path string) error {
+	// A cycle through relative paths need not repeat a name.
+	const maxDepth = 32
+	if slices.Contains(l.reading, path) || len(l.reading) == maxDepth {
+		return fmt.Errorf("%s includes itself", path)
+	}
+	l.reading = append(l.reading, path)
+	defer func() { l.reading = l.reading[:len(l.reading)-1] }()
+	content, err := ReadText(path)
+	if err != nil {
+		return err
+	}
+	for i, line := range strings.Split(content, "\n") {
+		words, err := splitDirective(line)
+		if err == nil && len(words) > 0 {
+			err = l.apply(strings.ToLower(words[0]), words[1:])
+		}
+		if err != nil {
+			return fmt.Errorf("%s:%d: %w", path, i+1, err)
+		}
+	}
+	return nil
+}
+
+// splitDirective returns the words of a line, or none for a comment.
+func splitDirective(line string) ([]string, error) {
+	if line = strings.TrimLeft(line, " \t\u00a0"); strings.HasPrefix(line, "#") {
+		return nil, nil
+	}
+	raw, err := protocol.SplitLine([]byte(line))
+	words := make([]string, len(raw))
+	for i, word := range raw {
+		words[i] = string(word)
+	}
+	return words, err
+}
+
+// readFlags takes "--name value ...", and also "--name=value" and the two in
+// one argument. The word after a name is its value even if it starts with "--".
+func (l *loader) readFlags(args []string) error {
+	for len(args) > 0 {
+		flag, isFlag := strings.CutPrefix(args[0], "--")
+		if !isFlag {
+			return fmt.Errorf("unexpected argument %q: the file comes first, and then --directive value", args[0])
+		}
+		name, values, rest := flag, []string(nil), args[1:]
+		if at := strings.IndexAny(flag, "= "); at >= 0 {
+			name, values = flag[:at], []string{flag[at+1:]}
+			if flag[at] == ' ' {
+				var err error
+				if values, err = splitDirective(values[0]); err != nil {
+					return fmt.Errorf("--%s: %w", name, err)
+				}
+			}
+		}
+		name = strings.ToLower(name)
+		for len(rest) > 0 && (!strings.HasPrefix(rest[0], "--") || (len(values) == 0 && name != "save")) {
+			values, rest = append(values, rest[0]), rest[1:]
+		}
+		if name == "save" && len(values) == 0 {
+			values = []string{""}
+		}
+		if err := l.apply(name, values); err != nil {
+			return fmt.Errorf("command line: %w", err)
+		}
+		args = rest
+	}
+	return nil
+}
+
+// apply carries out one directive. No error repeats a value, which may be a password.
+func (l *loader) apply(name string, values []string) error {
+	var err error
+	switch s, isSetting := l.table.find(name); {
+	case isSetting:
+		err = l.set(s, values)
+	case name == "include" && len(values) == 1:
+		return l.include(values[0])
+	case name == "rename-command" && len(values) == 2:
+		l.cfg.Renames = append(l.cfg.Renames, Rename{values[0], values[1]})
+	case name == "user" && len(values) > 0:
+		l.cfg.Users = append(l.cfg.Users, values)
+	case name == "loadmodule":
+		err = errors.New("Lazuli cannot load Redis modules; remove this directive")
+	case name == "sentinel":
+		err = errors.New("Lazuli has no sentinel mode; give this file to redis-sentinel")
+	case slices.Contains(otherDirectives(), name):
+		err = errArgumentCount
+	default:
+		return l.unknown(name)
+	}
+	if err == nil {
+		return nil
+	}
+	if slices.ContainsFunc(values, func(v string) bool { return strings.HasPrefix(v, "#") }) {
+		return fmt.Errorf("%s: %w (a comment needs a line of its own)", name, err)
+	}
+	return fmt.Errorf("%s: %w", name, err)
+}
+
+// otherDirectives returns the directives that are not settings.
+func otherDirectives() []string { return []string{"include", "rename-command", "user"} }
+
+func (l *loader) set(s setting, values []string) error {
+	if len(values) == 0 || (len(values) > 1 && !s.value.multiword) {
+		return errArgumentCount
+	}
+	text := strings.Join(values, " ")
+	switch s.name() {
+	case "dir":
+		// Redis moves there at once, so later includes and dirs start from it.
+		if text == "" {
+			return errors.New("the path is empty")
+		}
+		text, l.sawDir = within(l.cfg.Dir, text), true
+	case "save":
+		if l.sawSave && text != "" {
+			text = s.value.get() + " " + text
+		}
+		l.sawSave = true
+	}
+	if s.is(inert) && !slices.Contains(l.ignored, s.name()) {
+		l.ignored = append(l.ignored, s.name())
+	}
+	return s.value.set(text)
+}
+
+// include reads a file, or in order of name all those that fit a pattern.
+func (l *loader) include(pattern string) error {
+	paths := []string{within(l.cfg.Dir, pattern)}
+	if strings.ContainsAny(pattern, "*?[") {
+		var err error
+		if paths, err = filepath.Glob(paths[0]); err != nil {
+			return fmt.Errorf("include: %w", err)
+		}
+		// As in a shell, a wildcard passes over hidden files, such as an editor's.
+		if !strings.HasPrefix(filepath.Base(pattern), ".") {
+			paths = slices.DeleteFunc(paths, func(path string) bool { return filepath.Base(path)[0] == '.' })
+		}
+	}
+	for _, path := range paths {
+		if err := l.readFile(path); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *loader) unknown(name string) error {
+	// What follows a wrong separator is the value.
+	if at := strings.IndexAny(name, "=:\u00a0"); at > 0 {
+		return fmt.Errorf("put a plain space between %q and its value", name[:at])
+	}
+	candidates := otherDirectives()
+	for _, s := range l.table {
+		candidates = append(candidates, strings.Fields(s.names)...)
+	}
+	const shownBytes = 64
+	name = name[:min(len(name), shownBytes)]
+	nearest := slices.MinFunc(candidates, func(a, b string) int { return editDistance(name, a) - editDistance(name, b) })
+	if editDistance(name, nearest) > max(2, len(name)/3) {
+		return fmt.Errorf("unknown directive %q", name)
+	}
+	return fmt.Errorf("unknown directive %q; did you mean %q?", name, nearest)
+}
+
+// editDistance counts the bytes to add, remove or replace to turn a into b.
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0]++
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}

@@ -1,0 +1,194 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/lazuli-db/lazuli/engine"
+)
+
+// This file has the values with a notation of their own.
+
+func permission(p *engine.Permission) value {
+	type o = option[engine.Permission]
+	return enum(p, o{"no", engine.ForNobody}, o{"yes", engine.ForEveryone}, o{"local", engine.ForLocalClients})
+}
+
+func evictionPolicy(p *engine.EvictionPolicy) value {
+	var options []option[engine.EvictionPolicy]
+	for _, policy := range []engine.EvictionPolicy{
+		engine.VolatileLRU, engine.VolatileLFU, engine.VolatileRandom, engine.VolatileTTL,
+		engine.AllKeysLRU, engine.AllKeysLFU, engine.AllKeysRandom, engine.NoEviction,
+	} {
+		options = append(options, option[engine.EvictionPolicy]{policy.String(), policy})
+	}
+	return enum(p, options...)
+}
+
+// bareName is a name inside dir. Noun is what Redis's error calls it.
+func bareName(p *string, directive, noun string) value {
+	return text(p).checked(func(name string) error {
+		switch {
+		case name == "":
+			return fmt.Errorf("%s can't be empty", directive)
+		case strings.ContainsAny(name, `/\`):
+			return fmt.Errorf("%s can't be a path, just a %s", directive, noun)
+		}
+		return nil
+	})
+}
+
+func bindAddresses(p *[]string) value {
+	const maxAddresses = 16
+	return list("addresses", func() []string { return *p }, func(words []string) error {
+		if len(words) > maxAddresses {
+			return errors.New("Too many bind addresses specified.")
+		}
+		*p = words
+		return nil
+	})
+}
+
+func endpoints(p *[]string) value {
+	return list("addresses, with spaces or commas", func() []string { return *p }, func(words []string) error {
+		*p = strings.Fields(strings.ReplaceAll(strings.Join(words, " "), ",", " "))
+		return nil
+	})
+}
+
+func saveRules(p *[]SaveRule) value {
+	get := func() (words []string) {
+		for _, rule := range *p {
+			words = append(words, fmt.Sprint(rule.Seconds, rule.Changes))
+		}
+		return words
+	}
+	return list("seconds changes ...", get, func(words []string) error {
+		invalid := errors.New("Invalid save parameters")
+		if len(words)%2 != 0 {
+			return invalid
+		}
+		var rules []SaveRule
+		for pair := range slices.Chunk(words, 2) {
+			seconds, secondsOK := parseInt(pair[0])
+			changes, changesOK := parseInt(pair[1])
+			if !secondsOK || !changesOK || seconds < 1 || changes < 0 {
+				return invalid
+			}
+			rules = append(rules, SaveRule{seconds, changes})
+		}
+		*p = rules
+		return nil
+	})
+}
+
+func primaryAddress(r *Replication) value {
+	get := func() []string {
+		if r.PrimaryHost == "" {
+			return nil
+		}
+		return []string{r.PrimaryHost, strconv.Itoa(r.PrimaryPort)}
+	}
+	return list("host port", get, func(words []string) error {
+		switch {
+		case len(words) != 2:
+			return errArgumentCount
+		case strings.EqualFold(words[0], "no") && strings.EqualFold(words[1], "one"):
+			r.PrimaryHost, r.PrimaryPort = "", 0
+		case port(&r.PrimaryPort).set(words[1]) != nil:
+			return errors.New("Invalid master port")
+		default:
+			r.PrimaryHost = words[0]
+		}
+		return nil
+	})
+}
+
+// outputLimits changes only the classes that the text names.
+func outputLimits(limits *[3]engine.OutputLimit) value {
+	classes := []string{"normal", "slave", "pubsub"}
+	get := func() (words []string) {
+		for class, limit := range limits {
+			words = append(words, fmt.Sprintf("%s %d %d %d", classes[class], limit.HardBytes, limit.SoftBytes, limit.SoftSeconds))
+		}
+		return words
+	}
+	return list("class hard soft seconds ...", get, func(words []string) error {
+		if len(words)%4 != 0 {
+			return errors.New("Wrong number of arguments in buffer limit configuration.")
+		}
+		for group := range slices.Chunk(words, 4) {
+			class := slices.Index(classes, strings.Replace(strings.ToLower(group[0]), "replica", "slave", 1))
+			if class < 0 {
+				return errors.New("Invalid client class specified in buffer limit configuration.")
+			}
+			hard, hardOK := parseSize(group[1])
+			soft, softOK := parseSize(group[2])
+			seconds, secondsOK := parseInt(group[3])
+			if !hardOK || !softOK || !secondsOK || seconds < 0 || seconds > math.MaxInt32 {
+				return errors.New("Error in hard, soft or soft_seconds setting in buffer limit configuration.")
+			}
+			limits[class] = engine.OutputLimit{HardBytes: hard, SoftBytes: soft, SoftSeconds: seconds}
+		}
+		return nil
+	})
+}
+
+func eventClasses(p *engine.EventClass) value {
+	get := func() string {
+		var letters []byte
+		rest := *p
+		if rest&engine.AllEvents == engine.AllEvents {
+			letters, rest = append(letters, 'A'), rest&^engine.AllEvents
+		}
+		for bit := range len(engine.EventLetters) {
+			if rest&(1<<bit) != 0 {
+				letters = append(letters, engine.EventLetters[bit])
+			}
+		}
+		return string(letters)
+	}
+	return value{syntax: "letters of A" + engine.EventLetters, get: get, set: func(text string) error {
+		var classes engine.EventClass
+		for _, letter := range text {
+			switch bit := strings.IndexRune(engine.EventLetters, letter); {
+			case letter == 'A':
+				classes |= engine.AllEvents
+			case bit >= 0:
+				classes |= 1 << bit
+			default:
+				return errors.New("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")
+			}
+		}
+		*p = classes
+		return nil
+	}}
+}
+
+func percentiles(p *[]float64) value {
+	get := func() (words []string) {
+		for _, percent := range *p {
+			words = append(words, strconv.FormatFloat(percent, 'f', -1, 64))
+		}
+		return words
+	}
+	return list("percentages", get, func(words []string) error {
+		var percents []float64
+		for _, word := range words {
+			percent, err := strconv.ParseFloat(word, 64)
+			if err != nil || math.IsNaN(percent) {
+				return errors.New("Invalid latency-tracking-info-percentiles parameters")
+			}
+			if percent < 0 || percent > 100 {
+				return errors.New("latency-tracking-info-percentiles parameters should sit between [0.0,100.0]")
+			}
+			percents = append(percents, percent)
+		}
+		*p = percents
+		return nil
+	})
+}
