@@ -12,6 +12,9 @@ const (
 	// largeBytes is the size above which a buffer is allocated to fit and never
 	// copied just to shed its slack.
 	largeBytes = 8 << 10
+	// smallBytes is the size up to which a buffer is kept however little it holds,
+	// so that a stream whose entries are deleted as they arrive does not allocate.
+	smallBytes = 512
 	// entryHeaderBytes bounds all that an entry has besides its names and values.
 	entryHeaderBytes = 4 * binary.MaxVarintLen64
 )
@@ -179,9 +182,16 @@ func (p *page) remove(owner pages.Owner, id ID) {
 			p.last = before
 		}
 	}
-	if p.count > 0 && p.namesEnd()+len(p.data)-p.start < cap(p.data)/2 {
+	if p.count > 0 && cap(p.data) > smallBytes && p.namesEnd()+len(p.data)-p.start < cap(p.data)/2 {
 		p.compact(owner)
 	}
+}
+
+func (p *page) clear() {
+	if cap(p.data) > smallBytes {
+		p.data = nil
+	}
+	*p = page{owner: p.owner, data: p.data[:0]}
 }
 
 func (p *page) namesEnd() int {

@@ -218,7 +218,7 @@ func (s *Stream) shrink(p *page, change func(p *page)) {
 	if p == &s.tail {
 		change(p)
 		if s.length += p.count; p.count == 0 {
-			s.tail = page{}
+			p.clear()
 		}
 		return
 	}

@@ -156,10 +156,10 @@ func (t *tree[K, V]) insert(owner pages.Owner, key K, value V) {
 	t.count++
 }
 
-// insertAt is slices.Insert that grows in few steps, and not beyond a full node.
+// insertAt is slices.Insert that does not grow beyond a full node.
 func insertAt[T any](items []T, i int, item T) []T {
 	if len(items) == cap(items) {
-		items = append(make([]T, 0, min(4*len(items), fanout)), items...)
+		items = append(make([]T, 0, min(2*len(items), fanout)), items...)
 	}
 	return slices.Insert(items, i, item)
 }
