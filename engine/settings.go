@@ -2,6 +2,7 @@ package engine
 
 import (
 	"github.com/lazuli-db/lazuli/engine/internal/core"
+	"github.com/lazuli-db/lazuli/engine/internal/family/introspection"
 	"github.com/lazuli-db/lazuli/engine/internal/glob"
 )
 
@@ -35,3 +36,13 @@ const (
 
 // Match reports whether text fits a pattern of the kind that KEYS takes.
 func Match(pattern, text string) bool { return glob.Match(pattern, text) }
+
+// RegisterDebug adds subcommands to DEBUG. They are for administrators, are
+// refused in scripts, and obey enable-debug-command.
+func RegisterDebug(e *Engine, subcommands ...*Command) {
+	for _, sub := range subcommands {
+		sub.Flags |= core.Admin | core.NoScript
+		sub.Run = introspection.GuardDebug(sub.Run)
+	}
+	e.Register(core.Family("server", 0, &Command{Name: "debug", Subcommands: subcommands})...)
+}

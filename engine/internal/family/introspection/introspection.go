@@ -6,7 +6,9 @@
 package introspection
 
 import (
+	"math"
 	"strings"
+	"time"
 
 	"github.com/lazuli-db/lazuli/engine/internal/core"
 )
@@ -14,12 +16,89 @@ import (
 // anytime admits a command while the data is loading or stale.
 const anytime = core.OKLoading | core.OKStale
 
+// admin is the flags of a command for operators.
+const admin = core.Admin | anytime
+
 // Register adds the commands.
 func Register(e *core.Engine) {
+	slow, spikes := &slowlog{}, spikeLog{}
 	e.Register(core.Family("server", 0,
 		&core.Command{Name: "info", Arity: -1, Flags: anytime, Categories: core.InDangerous, Run: info,
 			Syntax: "[section ...]", Summary: "Reports the server's state and counters."},
+		&core.Command{Name: "time", Arity: 1, Flags: anytime | core.Fast, Run: serverTime,
+			Summary: "Returns the Unix time, in seconds and microseconds."},
+		&core.Command{Name: "lolwut", Arity: -1, Flags: core.ReadOnly | core.Fast, Run: lolwut,
+			Syntax: "[VERSION version] [columns [rows]]", Summary: "Draws a maze and names the version."},
+		commandCommand(), memoryCommand(), newMonitors(e).command(), slow.command(), spikes.command(), debugCommand(),
 	)...)
+	help := e.Command("debug|help")
+	help.Run = GuardDebug(help.Run)
+
+	e.Hooks.Slow = func(c *core.Call, took time.Duration) {
+		slow.observe(c, took)
+		spikes.observe(c, took)
+	}
+	configure := func() {
+		e.SlowThreshold = min(slowlogThreshold(e.Settings), spikeThreshold(e.Settings))
+		slow.trim(e.Settings.SlowlogMaxLen)
+	}
+	e.Hooks.Configured = append(e.Hooks.Configured, configure)
+	configure()
+}
+
+// never is a threshold that no command reaches.
+const never = time.Duration(math.MaxInt64)
+
+func scaled(count int64, unit time.Duration) time.Duration {
+	return min(time.Duration(count), never/unit) * unit
+}
+
+// peek describes a key, and leaves no trace: no hit, no miss and no expiry.
+func peek(c *core.Call, key []byte) core.KeyInfo {
+	if !c.Engine.HasKey(c.DB, key) {
+		return core.KeyInfo{}
+	}
+	hits := c.Engine.Stats.Hits
+	found := c.Inspect(key)
+	c.Engine.Stats.Hits = hits
+	return found
+}
+
+func serverTime(c *core.Call) {
+	micros := c.Engine.Clock() / 1e3
+	if c.From != core.AtTopLevel {
+		micros = c.Now() * 1e3 // time stands still in a transaction or script
+	}
+	c.Array(2)
+	c.BulkInt(micros / 1e6)
+	c.BulkInt(micros % 1e6)
+}
+
+func lolwut(c *core.Call) {
+	const maxSide = 200
+	args := c.Args[1:]
+	if len(args) >= 2 && core.Is(args[0], "version") {
+		if _, ok := c.ParseInt(args[1]); !ok {
+			return
+		}
+		args = args[2:]
+	}
+	sides := [...]int64{48, 8}
+	for i, arg := range args[:min(len(args), len(sides))] {
+		side, ok := c.ParseInt(arg)
+		if !ok {
+			return
+		}
+		sides[i] = min(max(side, 1), maxSide)
+	}
+	var art strings.Builder
+	for range sides[1] {
+		for range sides[0] {
+			art.WriteString([]string{"╱", "╲"}[c.Engine.Rand.IntN(2)])
+		}
+		art.WriteByte('\n')
+	}
+	c.Verbatim("txt", art.String()+"Lazuli, speaking Redis ver. "+core.RedisVersion+"\n")
 }
 
 func info(c *core.Call) {
