@@ -1,0 +1,77 @@
+package rdb
+
+import (
+	"encoding/binary"
+	"encoding/json"
+
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+// The store has one key for the Meta, and one or more for each row:
+//
+//	"m"                                          Meta, as JSON
+//	"d" | table (4) | hash (4) | name            the first chunk of a row
+//	"d" | table (4) | hash (4) | name | n (4)    its n-th further chunk
+//
+// Numbers in keys are big-endian, and the name is that of codec.AppendRowName.
+// A row's chunks, joined, are:
+//
+//	flags (1) | [deadline (8)] | [key] | type (1) | value
+//
+// The key is there if the name is a digest. Key, type and value are in RDB's encoding.
+
+// FormatVersion is the version of the snapshots that this package writes.
+const FormatVersion = 1
+
+const (
+	dataPrefix = 'd'
+	metaKey    = "m"
+	// afterKeys is above every key.
+	afterKeys = "n"
+
+	nameStart = 1 + 4 + 4
+
+	hasDeadline = 1 << 0
+	hasChunks   = 1 << 1
+)
+
+// Meta describes a snapshot.
+type Meta struct {
+	Version int           `json:"version"`
+	TimeMs  int64         `json:"time_ms"`
+	Catalog codec.Catalog `json:"catalog"`
+	// Journal is the caller's record of where the journal carries on.
+	Journal json.RawMessage `json:"journal"`
+
+	// BaseBytes is the size of the rows of the last full snapshot, before
+	// compression. Deltas have followed it, with DeltaBytes in all.
+	BaseBytes  int64 `json:"base_bytes"`
+	Deltas     int   `json:"deltas"`
+	DeltaBytes int64 `json:"delta_bytes"`
+}
+
+// Keys returns the number of keys.
+func (m Meta) Keys() int {
+	keys := 0
+	for _, table := range m.Catalog.Tables {
+		keys += table.Keys
+	}
+	return keys
+}
+
+func appendTablePrefix(dst []byte, table uint32) []byte {
+	return binary.BigEndian.AppendUint32(append(dst, dataPrefix), table)
+}
+
+func appendRowKey(dst []byte, row codec.Row) []byte {
+	return codec.AppendRowName(binary.BigEndian.AppendUint32(appendTablePrefix(dst, row.Table), row.Hash), row.Key)
+}
+
+// prefixEnd returns the first key above all that start with prefix.
+func prefixEnd(prefix []byte) []byte {
+	last := len(prefix) - 1
+	for prefix[last] == 0xff {
+		last--
+	}
+	return append(prefix[:last:last], prefix[last]+1)
+}
