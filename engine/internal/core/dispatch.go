@@ -23,6 +23,9 @@ type Outcome struct {
 	// not 0. An earlier call does no harm.
 	Wait     bool
 	WakeAtMs int64
+	// Blocked says that the wait is that of a blocking command, which a client
+	// that closes its side gives up.
+	Blocked bool
 	// Task, if set, must be called before the next Execute. It may take long.
 	Task func()
 	// Close says to close the connection once its output is sent.
@@ -33,8 +36,11 @@ type Outcome struct {
 
 // Execute runs a client's requests in order, as far as it can without waiting.
 func (e *Engine) Execute(cl *Client, requests []protocol.Request) Outcome {
-	e.arrivals.Add(1)
-	e.mu.Lock()
+	if !e.mu.TryLock() {
+		e.contenders.Add(1)
+		e.mu.Lock()
+		e.contenders.Add(-1)
+	}
 	e.enter()
 	var outcome Outcome
 	started := e.nowNanos
@@ -55,7 +61,7 @@ func (e *Engine) Execute(cl *Client, requests []protocol.Request) Outcome {
 	}
 	switch {
 	case cl.waiter != nil:
-		outcome.Wait, outcome.WakeAtMs = true, cl.waiter.TimeoutMs
+		outcome.Wait, outcome.Blocked, outcome.WakeAtMs = true, true, cl.waiter.TimeoutMs
 	case cl.isHeld:
 		outcome.Wait, outcome.WakeAtMs = true, e.pause.endMs(e.now)
 	case cl.task != nil:
@@ -86,6 +92,7 @@ func (e *Engine) process(cl *Client, request *protocol.Request, index int) bool 
 			return false
 		}
 	}
+	cl.mergePushes() // such as for the keys that admission evicted
 	switch {
 	case refusal != "":
 		e.reject(cl, cmd, refusal)

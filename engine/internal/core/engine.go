@@ -72,6 +72,9 @@ type Hooks struct {
 	MemoryUsers []func() int64
 	// Libraries holds the function libraries, which are saved with the keys.
 	Libraries Libraries
+	// Users holds the accounts, and Broker the subscriptions.
+	Users  Users
+	Broker Broker
 }
 
 // Tracker is the server's side of client-side caching.
@@ -97,9 +100,8 @@ type Libraries interface {
 type Engine struct {
 	mu    sync.Mutex
 	awake sync.Cond // signalled when busy is cleared
-	// arrivals counts the batches that have asked for the lock, so that
-	// background work can tell whether clients are waiting.
-	arrivals atomic.Uint64
+	// contenders counts the clients that wait for the lock.
+	contenders atomic.Int32
 
 	// Settings is never changed in place. Configure replaces it.
 	Settings *Settings

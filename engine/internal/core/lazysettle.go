@@ -23,9 +23,8 @@ type lazyState struct {
 	// there are any, new ones are held.
 	draining int
 
-	passive      lazy.Plan
-	seenArrivals uint64
-	wanted       chan struct{}
+	passive lazy.Plan
+	wanted  chan struct{}
 
 	inline queuedRun
 	refs   []KeyRef
@@ -238,14 +237,12 @@ func (e *Engine) runOldestLazy() bool {
 	return true
 }
 
-// runLazyPassively runs a slice of the queue if no client has come since the
-// last call. It reports whether there is more that it could do.
+// runLazyPassively runs a slice of the queue while no client is waiting.
+// It reports whether there is more that it could do.
 func (e *Engine) runLazyPassively() bool {
 	l := &e.lazy
-	idle := e.arrivals.Load() == l.seenArrivals
-	l.seenArrivals = e.arrivals.Load()
 	for step := 0; e.Settings.LazyQueueEnabled && l.queue.Len() > 0 && len(l.jobs) == 0; step++ {
-		if !idle || step == sliceSteps || e.arrivals.Load() != l.seenArrivals {
+		if step == sliceSteps || e.contenders.Load() > 0 {
 			return true
 		}
 		if l.passive.Empty() {

@@ -30,7 +30,7 @@ func (e *Engine) checkClients() {
 }
 
 // Work does one short slice of background work: expiry, eviction, freeing and
-// compacting memory, and, if no client has come since the last call, queued
+// compacting memory, and, while no client is waiting, queued
 // LAZY commands. It reports whether it should be called again at once.
 func (e *Engine) Work() bool {
 	e.Lock()
