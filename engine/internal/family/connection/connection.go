@@ -23,6 +23,8 @@ func Register(e *core.Engine) {
 			Summary: "Returns the connection to its first state."},
 		&core.Command{Name: "hello", Arity: -1, Flags: always | core.NoScript | core.NoAuth | core.OKBusy, Run: hello,
 			Syntax: "[protover [AUTH username password] [SETNAME name]]", Summary: "Picks the protocol version and describes the server."},
+		&core.Command{Name: "client", Arity: -2, Subcommands: clientCommands(),
+			Summary: "Describes and controls connections."},
 	)...)
 }
 
@@ -56,15 +58,10 @@ func quit(c *core.Call) {
 }
 
 func reset(c *core.Call) {
+	if c.Client.Replica || c.Client.Origin != core.FromNetwork {
+		c.Error("ERR can only reset normal client connections")
+		return
+	}
 	c.Client.Reset()
 	c.Status("RESET")
-}
-
-func hello(c *core.Call) {
-	if len(c.Args) > 1 {
-		c.RESP3 = string(c.Args[1]) == "3"
-	}
-	c.Map(1)
-	c.BulkString("server")
-	c.BulkString("redis")
 }
