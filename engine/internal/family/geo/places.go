@@ -116,12 +116,13 @@ func geohash(c *core.Call) {
 }
 
 func geodist(c *core.Call) {
-	metresPerUnit, ok := 1.0, true
+	metresPerUnit := 1.0
 	if len(c.Args) > 5 {
 		c.Error(core.ErrSyntax)
 		return
 	}
 	if len(c.Args) == 5 {
+		var ok bool
 		if metresPerUnit, ok = parseUnit(c, c.Args[4]); !ok {
 			return
 		}
