@@ -7,7 +7,8 @@ import (
 
 const largeHeaderBytes = 48
 
-// large is the form of a big set. Both halves hold every member.
+// large is the form of a big set. Both halves hold a short member; they share
+// the bytes of a long one.
 type large struct {
 	scores *pages.Map // from member to packed score
 	order  tree
@@ -35,8 +36,15 @@ func (l *large) put(member []byte, score float64) {
 		score = 0 // drops the sign, as packing does
 	}
 	var space [maxScoreBytes]byte
-	l.scores.Set(member, appendScore(space[:0], score))
-	l.order.insert(member, score)
+	packedScore := appendScore(space[:0], score)
+	at, _ := l.order.locate(member, score)
+	if len(member) > maxInlineBytes {
+		pinned := l.scores.SetPinned(member, packedScore)
+		l.order.insert(at, func(leaf *node, i int) { leaf.insertPinned(i, pinned, score) })
+		return
+	}
+	l.scores.Set(member, packedScore)
+	l.order.insert(at, func(leaf *node, i int) { leaf.insert(i, member, score) })
 }
 
 // unlink takes an entry out of the tree alone.

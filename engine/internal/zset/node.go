@@ -14,8 +14,9 @@ const (
 	nodeBytes  = 704
 	linksBytes = 1024
 
-	// maxInlineBytes keeps every offset below spilled.
-	maxInlineBytes = 500
+	// maxInlineBytes is the length beyond which a second copy of a member costs
+	// more than referring to the map's.
+	maxInlineBytes = 40
 	// spilled marks an offset as an index into long.
 	spilled          = 1 << 15
 	sliceHeaderBytes = 24
@@ -31,7 +32,7 @@ const (
 type node struct {
 	links   *links   // nil in a leaf
 	data    []byte   // packed members, in order of arrival
-	long    [][]byte // members too long for data; never written again
+	long    [][]byte // members too long for data, which the map has pinned
 	owner   pages.Owner
 	count   int
 	offsets [fanout]uint16
@@ -45,14 +46,14 @@ type links struct {
 }
 
 func (n *node) bytes() int {
-	size := nodeBytes + cap(n.data)
-	if n.links != nil {
-		size += linksBytes
+	size := nodeBytes + cap(n.data) + sliceHeaderBytes*cap(n.long)
+	if n.links == nil {
+		return size
 	}
 	for _, member := range n.long {
-		size += sliceHeaderBytes + cap(member)
+		size += len(member) // a branch's key may outlive the map's entry
 	}
-	return size
+	return size + linksBytes
 }
 
 func (n *node) clone(owner pages.Owner) *node {
@@ -133,18 +134,20 @@ func (n *node) open(i int, score float64) {
 	n.count++
 }
 
-// insert adds a key at i, with a copy of member.
+// insert adds a key at i. It copies the member, which must be short.
 func (n *node) insert(i int, member []byte, score float64) {
 	n.open(i, score)
-	if len(member) > maxInlineBytes {
-		n.spill(i, append([]byte(nil), member...))
-		return
-	}
 	n.offsets[i] = uint16(len(n.data))
 	n.data = packed.Append(pages.Grow(n.data, len(member)+2), member)
 }
 
-func (n *node) spill(i int, member []byte) {
+// insertPinned adds a key at i, and keeps the member.
+func (n *node) insertPinned(i int, member []byte, score float64) {
+	n.open(i, score)
+	const spare = 4 // append would leave up to half unused
+	if len(n.long) == cap(n.long) {
+		n.long = append(slices.Grow([][]byte(nil), len(n.long)+spare), n.long...)
+	}
 	n.offsets[i], n.long = spilled+uint16(len(n.long)), append(n.long, member)
 }
 
@@ -152,10 +155,9 @@ func (n *node) spill(i int, member []byte) {
 func (n *node) adopt(i int, from *node, j int) {
 	if from.offsets[j] < spilled {
 		n.insert(i, from.member(j), from.scores[j])
-		return
+	} else {
+		n.insertPinned(i, from.long[from.offsets[j]-spilled], from.scores[j])
 	}
-	n.open(i, from.scores[j])
-	n.spill(i, from.member(j))
 }
 
 // link adds a child, which must have a key, to a branch at i.

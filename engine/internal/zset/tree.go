@@ -103,10 +103,9 @@ func (t *tree) newNode(like *node) *node {
 	return n
 }
 
-// insert adds an entry that the tree does not have.
-func (t *tree) insert(member []byte, score float64) {
-	at, _ := t.locate(member, score)
-	left, right := t.insertUnder(t.writable(&t.root), at[:], edges{true, true}, member, score)
+// insert makes room at a position, and has add put an entry there.
+func (t *tree) insert(at position, add func(leaf *node, i int)) {
+	left, right := t.insertUnder(t.writable(&t.root), at[:], edges{true, true}, add)
 	if right != nil {
 		t.root = &node{owner: t.owner, links: new(links)}
 		t.root.link(0, left)
@@ -117,13 +116,13 @@ func (t *tree) insert(member []byte, score float64) {
 
 // insertUnder adds an entry under a writable node. If that has to split, it
 // returns the two nodes that take its place.
-func (t *tree) insertUnder(n *node, path []uint8, edge edges, member []byte, score float64) (left, right *node) {
+func (t *tree) insertUnder(n *node, path []uint8, edge edges, add func(*node, int)) (left, right *node) {
 	i := int(path[0])
 	var newChild *node
 	if n.links != nil {
 		inner := edges{edge.first && i == 0, edge.last && i == n.count-1}
 		var oldChild *node
-		oldChild, newChild = t.insertUnder(t.writable(&n.links.children[i]), path[1:], inner, member, score)
+		oldChild, newChild = t.insertUnder(t.writable(&n.links.children[i]), path[1:], inner, add)
 		if newChild == nil {
 			n.links.sizes[i]++
 			return nil, nil
@@ -143,7 +142,7 @@ func (t *tree) insertUnder(n *node, path []uint8, edge edges, member []byte, sco
 	if newChild != nil {
 		n.link(i, newChild)
 	} else {
-		n.insert(i, member, score)
+		add(n, i)
 	}
 	t.bytes += n.bytes()
 	return left, right

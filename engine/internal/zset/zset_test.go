@@ -174,7 +174,7 @@ func TestTreesMatchASortedSliceAndSpareTheirClones(t *testing.T) {
 			for i := range size {
 				id := random.IntN(4 * size)
 				member := strconv.Itoa(id)
-				if id%40 == 0 {
+				if id%4 == 0 {
 					member += strings.Repeat("x", maxInlineBytes-4+id%3)
 				}
 				if m.put(pair{member, score(i)}); i%1500 == 1499 {
@@ -275,6 +275,17 @@ func TestALargeSetIsCompact(t *testing.T) {
 	s := filled(size, rand.New(rand.NewPCG(1, 2)))
 	if each := s.large.Bytes() / size; each > limit {
 		t.Errorf("a member of 16 bytes takes %d, want at most %d", each, limit)
+	}
+}
+
+func TestALongMemberIsHeldOnce(t *testing.T) {
+	const size, length = 2000, 1000
+	var s Set
+	for i := range size {
+		s.Insert(fmt.Appendf(nil, "%*d", length, i), float64(i%100), &defaults)
+	}
+	if each := s.large.Bytes() / size; each < length || each > length*6/5 {
+		t.Errorf("a member of %d bytes takes %d", length, each)
 	}
 }
 
