@@ -50,11 +50,10 @@ func TestTreeMatchesAMapAndSparesItsClones(t *testing.T) {
 		for batch := range slices.Chunk(random.Perm(keys), 1000) {
 			clone, cloneModel, owner := tr, maps.Clone(model), pages.NewOwner()
 			for _, n := range batch {
-				switch key := serial(n); {
-				case round%2 == 0:
+				if key := serial(n); round%2 == 0 {
 					tr.insert(owner, key, n)
 					model[key] = n
-				default:
+				} else {
 					tr.delete(owner, key)
 					delete(model, key)
 				}
