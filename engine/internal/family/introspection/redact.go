@@ -21,8 +21,8 @@ func shownArgs(c *core.Call) [][]byte {
 	case "acl|dryrun":
 		hidden = func(i int) bool { return i >= 4 }
 	case "command|getkeys", "command|getkeysandflags":
-		// Cluster clients ask about the whole of a MIGRATE before they send it.
-		hidden = func(i int) bool { return i >= 3 && core.Is(c.Args[2], "migrate") }
+		// Cluster clients ask about whole commands, whatever is in them.
+		hidden = func(i int) bool { return i >= 3 }
 	case "hello":
 		hidden = func(i int) bool { return follows(i, 1, "auth") || follows(i, 2, "auth") }
 	case "migrate":
