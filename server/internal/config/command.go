@@ -67,18 +67,21 @@ func (l *Live) configSet(c *engine.Call) {
 		c.Error(refusal)
 		return
 	}
-	// A watcher does not say which setting it refuses, so the first that changed is named.
+	// A watcher does not say which setting it refuses, so the first that it might is named.
 	var suspect string
 	err := l.Change(func(next *Config) error {
 		settings := next.table()
 		for pair := range slices.Chunk(c.Args[2:], 2) {
 			s, _ := settings.find(string(pair[0]))
+			if s.is(fixed) {
+				continue
+			}
 			before := s.value.get()
 			if err := s.value.set(string(pair[1])); err != nil {
 				suspect = strings.ToLower(string(pair[0]))
 				return err
 			}
-			if suspect == "" && (s.value.get() != before || s.value.path != nil) {
+			if suspect == "" && s.is(fallible) && (s.value.get() != before || s.value.path != nil) {
 				suspect = s.name()
 			}
 		}
@@ -118,7 +121,7 @@ func (l *Live) setRefusal(c *engine.Call) string {
 			return fmt.Sprintf("ERR Unknown option or number of arguments for CONFIG SET - '%.128s'", name)
 		case s.is(protected) && !l.Get().EnableProtectedConfigs.Allows(c.Client):
 			return setFailure(name, "can't set protected config")
-		case s.is(fixed):
+		case s.is(fixed) && (!s.is(repeatable) || string(pair[1]) != s.value.get()):
 			return setFailure(name, "can't set immutable config")
 		case s.is(notWhileLoading) && c.Engine.Loading:
 			return "LOADING Redis is loading the dataset in memory"

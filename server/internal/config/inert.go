@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -169,15 +170,15 @@ func sizeOrPercent(p *string) value {
 	v := text(p)
 	v.syntax = "size or percentage"
 	v.set = func(text string) error {
-		parsed := size(new(0), 0, maxLong)
 		digits, isPercent := strings.CutSuffix(text, "%")
-		if isPercent {
-			parsed = integer(new(0), 0, 100)
-		}
-		if parsed.set(digits) != nil {
+		n, ok := parseSize(digits)
+		switch {
+		case !ok || (isPercent && strings.Trim(digits, "0123456789") != ""):
 			return errors.New("argument must be a memory or percent value")
+		case isPercent && n > 100:
+			return errors.New("percentage argument must be less or equal to 100")
 		}
-		*p = parsed.get() + text[len(digits):]
+		*p = strconv.FormatInt(n, 10) + text[len(digits):]
 		return nil
 	}
 	return v
@@ -210,7 +211,7 @@ func oomScores(p *string) value {
 		}
 		for _, word := range words {
 			if integer(new(0), -2000, 2000).set(word) != nil {
-				return errors.New("Invalid oom-score-adj-values, elements must be between -2000 and 2000.")
+				return redisError("Invalid oom-score-adj-values, elements must be between -2000 and 2000.")
 			}
 		}
 		*p = strings.Join(words, " ")

@@ -19,7 +19,7 @@ func Load(args []string) (cfg Config, warnings []string, err error) {
 		return Config{}, nil, err
 	}
 	cfg.startDir = cfg.Dir
-	l := loader{cfg: &cfg, table: cfg.table()}
+	l := newLoader(&cfg)
 	if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
 		cfg.File = within(cfg.Dir, args[0])
 		if err := l.readFile(cfg.File); err != nil {
@@ -49,9 +49,14 @@ type loader struct {
 	// reading is the chain of files that include one another.
 	reading []string
 	ignored []string
-	// sawSave is set once a save directive has replaced the default rules.
-	sawSave bool
-	sawDir  bool
+	// given has the settings that a directive has named.
+	given map[string]bool
+	// userSources says in which file each user was defined.
+	userSources map[string]string
+}
+
+func newLoader(cfg *Config) *loader {
+	return &loader{cfg: cfg, table: cfg.table(), given: map[string]bool{}, userSources: map[string]string{}}
 }
 
 func (l *loader) readFile(path string) error {
@@ -80,7 +85,7 @@ func (l *loader) readFile(path string) error {
 
 // splitDirective returns the words of a line, or none for a comment.
 func splitDirective(line string) ([]string, error) {
-	if line = strings.TrimLeft(line, " \t\u00a0"); strings.HasPrefix(line, "#") {
+	if line = strings.TrimLeft(line, " \t\u00a0"); startsComment(line) {
 		return nil, nil
 	}
 	raw, err := protocol.SplitLine([]byte(line))
@@ -135,11 +140,11 @@ func (l *loader) apply(name string, values []string) error {
 	case name == "rename-command" && len(values) == 2:
 		l.cfg.Renames = append(l.cfg.Renames, Rename{values[0], values[1]})
 	case name == "user" && len(values) > 0:
-		l.cfg.Users = append(l.cfg.Users, values)
+		l.addUser(values)
 	case name == "loadmodule":
-		err = errors.New("Lazuli cannot load Redis modules; remove this directive")
+		err = errors.New("modules of Redis cannot be loaded into Lazuli; remove this directive")
 	case name == "sentinel":
-		err = errors.New("Lazuli has no sentinel mode; give this file to redis-sentinel")
+		err = errors.New("there is no sentinel mode in Lazuli; give this file to redis-sentinel")
 	case slices.Contains(otherDirectives(), name):
 		err = errArgumentCount
 	default:
@@ -148,11 +153,13 @@ func (l *loader) apply(name string, values []string) error {
 	if err == nil {
 		return nil
 	}
-	if slices.ContainsFunc(values, func(v string) bool { return strings.HasPrefix(v, "#") }) {
+	if slices.ContainsFunc(values, startsComment) {
 		return fmt.Errorf("%s: %w (a comment needs a line of its own)", name, err)
 	}
 	return fmt.Errorf("%s: %w", name, err)
 }
+
+func startsComment(word string) bool { return strings.HasPrefix(word, "#") }
 
 // otherDirectives returns the directives that are not settings.
 func otherDirectives() []string { return []string{"include", "rename-command", "user"} }
@@ -168,17 +175,29 @@ func (l *loader) set(s setting, values []string) error {
 		if text == "" {
 			return errors.New("the path is empty")
 		}
-		text, l.sawDir = within(l.cfg.Dir, text), true
+		text = within(l.cfg.Dir, text)
 	case "save":
-		if l.sawSave && text != "" {
+		// The first replaces the default rules, and the others add to it.
+		if l.given["save"] && text != "" {
 			text = s.value.get() + " " + text
 		}
-		l.sawSave = true
 	}
-	if s.is(inert) && !slices.Contains(l.ignored, s.name()) {
+	if s.is(inert) && !l.given[s.name()] {
 		l.ignored = append(l.ignored, s.name())
 	}
+	l.given[s.name()] = true
 	return s.value.set(text)
+}
+
+// addUser lets a definition replace one from another file, as CONFIG REWRITE
+// needs for a user of an included file. Two in one file are left for the ACL to refuse.
+func (l *loader) addUser(words []string) {
+	name, source := words[0], strings.Join(l.reading, "\n")
+	if l.userSources[name] != source {
+		l.cfg.Users = slices.DeleteFunc(l.cfg.Users, func(user []string) bool { return user[0] == name })
+	}
+	l.userSources[name] = source
+	l.cfg.Users = append(l.cfg.Users, words)
 }
 
 // include reads a file, or in order of name all those that fit a pattern.

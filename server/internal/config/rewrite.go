@@ -23,32 +23,33 @@ func (c *Config) rewriteFile(users [][]string) error {
 }
 
 // rewrite returns the file old, changed as little as possible so that it loads
-// as c. A setting stays on the line that it had; comments, includes and
-// whatever else it does not know stay as they are.
+// as c. Lines that are still true keep their spelling and units, a setting that
+// has changed stays where it was, and comments and includes are left alone.
 func (c *Config) rewrite(old string, users [][]string) string {
-	settings := c.table()
-	var lines []string
-	placed := map[string]bool{}
+	var oldLines, lines []string
 	for line := range strings.Lines(old) {
-		line = strings.TrimSuffix(line, "\n")
+		oldLines = append(oldLines, strings.TrimSuffix(line, "\n"))
+	}
+	settings, stated := c.table(), c.reload(oldLines, false).table
+	replaced := map[string]bool{}
+	for _, line := range oldLines {
 		words, _ := splitDirective(line)
 		if len(words) == 0 {
 			lines = append(lines, line)
 			continue
 		}
-		switch s, isSetting := settings.find(words[0]); {
-		case isSetting && !placed[s.name()]:
-			placed[s.name()] = true
-			if says(words, s.name(), s.value.get()) {
-				lines = append(lines, line)
-			} else {
-				lines = append(lines, s.lines()...)
-			}
-		case !isSetting && !strings.EqualFold(words[0], "user"):
+		s, isSetting := settings.find(words[0])
+		was, _ := stated.find(words[0])
+		switch {
+		case strings.EqualFold(words[0], "user"):
+		case !isSetting || was.value.get() == s.value.get():
 			lines = append(lines, line)
+		case !replaced[s.name()]:
+			replaced[s.name()] = true
+			lines = append(lines, s.lines()...)
 		}
 	}
-	added := c.missingLines(lines)
+	added := c.missingLines(c.reload(lines, true))
 	if c.ACLFile == "" {
 		for _, words := range users {
 			added = append(added, directive("user", words...))
@@ -60,35 +61,32 @@ func (c *Config) rewrite(old string, users [][]string) string {
 	return strings.Join(append(lines, added...), "\n") + "\n"
 }
 
-// says reports whether a directive, taken alone, gives a setting that value. A
-// line that does is kept in its author's spelling and units.
-func says(words []string, name, want string) bool {
-	blank := Default()
-	l := loader{cfg: &blank, table: blank.table()}
-	s, _ := l.table.find(name)
-	return l.set(s, words[1:]) == nil && s.value.get() == want
-}
-
-// missingLines returns what must follow lines for them to load as c. It finds
-// out by loading them, since an included file may set anything.
-func (c *Config) missingLines(lines []string) []string {
-	loaded := Default()
-	l := loader{cfg: &loaded, table: loaded.table(), reading: []string{c.File}}
-	loaded.Dir = c.startDir
+// reload finds out what lines say, alone or with the files that they include.
+// Alone, a relative dir stays relative, and so never passes for c's.
+func (c *Config) reload(lines []string, withIncludes bool) *loader {
+	l := newLoader(new(Default()))
+	if withIncludes {
+		l.cfg.Dir, l.reading = c.startDir, []string{c.File}
+	}
 	for _, line := range lines {
-		if words, _ := splitDirective(line); len(words) > 0 {
-			_ = l.apply(strings.ToLower(words[0]), words[1:]) // a line that fails sets nothing
+		if words, _ := splitDirective(line); len(words) > 0 && (withIncludes || !strings.EqualFold(words[0], "include")) {
+			_ = l.apply(strings.ToLower(words[0]), words[1:]) // what fails is not set, and so gets written
 		}
 	}
 	l.table.anchor(c.Dir)
+	return l
+}
+
+// missingLines returns the directives that turn what has been loaded into c.
+func (c *Config) missingLines(loaded *loader) []string {
 	var missing []string
 	for i, s := range c.table() {
 		// The next start may be from another working directory.
-		if s.value.get() == l.table[i].value.get() && (s.name() != "dir" || l.sawDir) {
+		if s.value.get() == loaded.table[i].value.get() && (s.name() != "dir" || loaded.given["dir"]) {
 			continue
 		}
 		switch {
-		case s.name() == "save" && l.sawSave && len(c.Save) > 0:
+		case s.name() == "save" && loaded.given["save"] && len(c.Save) > 0:
 			missing = append(missing, directive("save", ""))
 		case s.name() == "replicaof" && c.Replication.PrimaryHost == "":
 			missing = append(missing, "replicaof no one")

@@ -46,7 +46,7 @@ func bindAddresses(p *[]string) value {
 	const maxAddresses = 16
 	return list("addresses", func() []string { return *p }, func(words []string) error {
 		if len(words) > maxAddresses {
-			return errors.New("Too many bind addresses specified.")
+			return redisError("Too many bind addresses specified.")
 		}
 		*p = words
 		return nil
@@ -68,7 +68,7 @@ func saveRules(p *[]SaveRule) value {
 		return words
 	}
 	return list("seconds changes ...", get, func(words []string) error {
-		invalid := errors.New("Invalid save parameters")
+		invalid := redisError("Invalid save parameters")
 		if len(words)%2 != 0 {
 			return invalid
 		}
@@ -100,7 +100,7 @@ func primaryAddress(r *Replication) value {
 		case strings.EqualFold(words[0], "no") && strings.EqualFold(words[1], "one"):
 			r.PrimaryHost, r.PrimaryPort = "", 0
 		case port(&r.PrimaryPort).set(words[1]) != nil:
-			return errors.New("Invalid master port")
+			return redisError("Invalid master port")
 		default:
 			r.PrimaryHost = words[0]
 		}
@@ -119,18 +119,18 @@ func outputLimits(limits *[3]engine.OutputLimit) value {
 	}
 	return list("class hard soft seconds ...", get, func(words []string) error {
 		if len(words)%4 != 0 {
-			return errors.New("Wrong number of arguments in buffer limit configuration.")
+			return redisError("Wrong number of arguments in buffer limit configuration.")
 		}
 		for group := range slices.Chunk(words, 4) {
 			class := slices.Index(classes, strings.Replace(strings.ToLower(group[0]), "replica", "slave", 1))
 			if class < 0 {
-				return errors.New("Invalid client class specified in buffer limit configuration.")
+				return redisError("Invalid client class specified in buffer limit configuration.")
 			}
 			hard, hardOK := parseSize(group[1])
 			soft, softOK := parseSize(group[2])
 			seconds, secondsOK := parseInt(group[3])
 			if !hardOK || !softOK || !secondsOK || seconds < 0 || seconds > math.MaxInt32 {
-				return errors.New("Error in hard, soft or soft_seconds setting in buffer limit configuration.")
+				return redisError("Error in hard, soft or soft_seconds setting in buffer limit configuration.")
 			}
 			limits[class] = engine.OutputLimit{HardBytes: hard, SoftBytes: soft, SoftSeconds: seconds}
 		}
@@ -161,7 +161,7 @@ func eventClasses(p *engine.EventClass) value {
 			case bit >= 0:
 				classes |= 1 << bit
 			default:
-				return errors.New("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")
+				return redisError("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")
 			}
 		}
 		*p = classes
@@ -181,7 +181,7 @@ func percentiles(p *[]float64) value {
 		for _, word := range words {
 			percent, err := strconv.ParseFloat(word, 64)
 			if err != nil || math.IsNaN(percent) {
-				return errors.New("Invalid latency-tracking-info-percentiles parameters")
+				return redisError("Invalid latency-tracking-info-percentiles parameters")
 			}
 			if percent < 0 || percent > 100 {
 				return errors.New("latency-tracking-info-percentiles parameters should sit between [0.0,100.0]")

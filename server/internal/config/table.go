@@ -15,6 +15,12 @@ type traits uint8
 const (
 	// fixed settings are read once, at start-up.
 	fixed traits = 1 << iota
+	// repeatable is for Lazuli's own fixed settings, which CONFIG SET accepts
+	// with the value that they have. A tool that restores what CONFIG GET gave
+	// knows only Redis's fixed settings.
+	repeatable
+	// fallible settings can be refused by a watcher, as a port that is taken is.
+	fallible
 	// protected settings need enable-protected-configs.
 	protected
 	// secret values appear in no error and no log.
@@ -106,11 +112,11 @@ func within(dir, path string) string {
 func (c *Config) networkSettings() []setting {
 	e := &c.Engine
 	return []setting{
-		{"bind", 0, bindAddresses(&c.Bind), "Where to listen. `*` and `::*` are every address; one that starts with `-` may be unavailable."},
-		{"port", 0, port(&c.Port), "The TCP port. 0 turns plain TCP off."},
+		{"bind", fallible, bindAddresses(&c.Bind), "Where to listen. `*` and `::*` are every address; one that starts with `-` may be unavailable."},
+		{"port", fallible, port(&c.Port), "The TCP port. 0 turns plain TCP off."},
 		{"unixsocket", fixed, path(&c.UnixSocket), "A Unix socket to listen on as well."},
 		{"unixsocketperm", fixed, permissionBits(&c.UnixSocketPerm), "The mode of that socket. 0 leaves it to the umask."},
-		{"maxclients", 0, integer(&c.MaxClients, 1, math.MaxUint32), "Connections beyond this many are refused."},
+		{"maxclients", fallible, integer(&c.MaxClients, 1, math.MaxUint32), "Connections beyond this many are refused."},
 		{"timeout", 0, count(&e.IdleTimeoutSeconds), "Closes a client that has been idle for this many seconds. 0 never does."},
 		{"tcp-keepalive", 0, count(&c.TCPKeepAliveSeconds), "Seconds of silence before a new connection is probed. 0 turns probes off."},
 		{"proto-max-bulk-len", 0, size(&e.MaxBulkBytes, 1<<20, engine.MaxStringBytes), "The longest argument or string, from 1mb to just under 4gb."},
@@ -123,17 +129,17 @@ func (c *Config) networkSettings() []setting {
 func (t *TLS) settings() []setting {
 	file := func(p *string) value { return path(p).then(func() { t.Generation++ }) }
 	return []setting{
-		{"tls-port", 0, port(&t.Port), "The TLS port. 0 turns it off."},
-		{"tls-cert-file", 0, file(&t.CertFile), "The server's certificate, in PEM. Setting any of these files, even to the same path, reads them all again."},
-		{"tls-key-file", 0, file(&t.KeyFile), "Its private key, not encrypted."},
-		{"tls-client-cert-file", 0, file(&t.ClientCertFile), "The certificate shown to other servers, if it differs."},
-		{"tls-client-key-file", 0, file(&t.ClientKeyFile), "Its private key."},
-		{"tls-ca-cert-file", 0, file(&t.CACertFile), "The authorities that peers' certificates must come from."},
-		{"tls-ca-cert-dir", 0, file(&t.CACertDir), "A directory of such authorities."},
-		{"tls-auth-clients", 0, oneOf(&t.AuthClients, "no", "yes", "optional"), "Whether clients must show a certificate."},
-		{"tls-protocols", 0, text(&t.Protocols), "The versions allowed, such as `\"TLSv1.2 TLSv1.3\"`."},
-		{"tls-replication", 0, boolean(&t.Replication), "Connects to the primary over TLS."},
-		{"tls-cluster", 0, boolean(&t.Cluster), "Connects to other nodes over TLS."},
+		{"tls-port", fallible, port(&t.Port), "The TLS port. 0 turns it off."},
+		{"tls-cert-file", fallible, file(&t.CertFile), "The server's certificate, in PEM. Setting any of these files, even to the same path, reads them all again."},
+		{"tls-key-file", fallible, file(&t.KeyFile), "Its private key, not encrypted."},
+		{"tls-client-cert-file", fallible, file(&t.ClientCertFile), "The certificate shown to other servers, if it differs."},
+		{"tls-client-key-file", fallible, file(&t.ClientKeyFile), "Its private key."},
+		{"tls-ca-cert-file", fallible, file(&t.CACertFile), "The authorities that peers' certificates must come from."},
+		{"tls-ca-cert-dir", fallible, file(&t.CACertDir), "A directory of such authorities."},
+		{"tls-auth-clients", fallible, oneOf(&t.AuthClients, "no", "yes", "optional"), "Whether clients must show a certificate."},
+		{"tls-protocols", fallible, text(&t.Protocols), "The versions allowed, such as `\"TLSv1.2 TLSv1.3\"`."},
+		{"tls-replication", fallible, boolean(&t.Replication), "Connects to the primary over TLS."},
+		{"tls-cluster", fallible, boolean(&t.Cluster), "Connects to other nodes over TLS."},
 	}
 }
 
@@ -154,7 +160,7 @@ func (c *Config) accessSettings() []setting {
 func (p *Persistence) settings() []setting {
 	return []setting{
 		{"dir", fixed | protected, text(&p.Dir), "The data goes in its subdirectory `lazuli-data`. Other relative paths start here."},
-		{"appendonly", notWhileLoading, boolean(&p.AppendOnly), "Journals every write. Without it, a crash loses the writes since the last snapshot."},
+		{"appendonly", fallible | notWhileLoading, boolean(&p.AppendOnly), "Journals every write. Without it, a crash loses the writes since the last snapshot."},
 		{"appendfsync", 0, oneOf(&p.AppendFsync, "everysec", "always", "no"),
 			"When the journal is synced: every second, before each reply, or when the system chooses."},
 		{"save", 0, saveRules(&p.Save), "Takes a snapshot after so many seconds with so many changes. Lines add up; `\"\"` clears them."},
@@ -235,13 +241,13 @@ func (c *Config) clusterSettings() []setting {
 	k := &c.Cluster
 	return []setting{
 		{"cluster-enabled", fixed, boolean(&c.Engine.ClusterEnabled), "Makes the server a node of a cluster, whose topology is in etcd."},
-		{"cluster-name", fixed, text(&k.Name), "Tells apart the clusters that share one etcd."},
-		{"cluster-etcd-endpoints", fixed, endpoints(&k.EtcdEndpoints), "Where etcd is."},
-		{"cluster-etcd-user", fixed, text(&k.EtcdUser), "The user to log in to etcd as."},
-		{"cluster-etcd-password", fixed | secret, text(&k.EtcdPassword), "The password for etcd."},
-		{"cluster-etcd-ca-cert-file", fixed, path(&k.EtcdCACertFile), "The authority that etcd's certificate must come from."},
-		{"cluster-etcd-cert-file", fixed, path(&k.EtcdCertFile), "The certificate shown to etcd."},
-		{"cluster-etcd-key-file", fixed, path(&k.EtcdKeyFile), "Its private key."},
+		{"cluster-name", fixed | repeatable, text(&k.Name), "Tells apart the clusters that share one etcd."},
+		{"cluster-etcd-endpoints", fixed | repeatable, endpoints(&k.EtcdEndpoints), "Where etcd is."},
+		{"cluster-etcd-user", fixed | repeatable, text(&k.EtcdUser), "The user to log in to etcd as."},
+		{"cluster-etcd-password", fixed | repeatable | secret, text(&k.EtcdPassword), "The password for etcd."},
+		{"cluster-etcd-ca-cert-file", fixed | repeatable, path(&k.EtcdCACertFile), "The authority that etcd's certificate must come from."},
+		{"cluster-etcd-cert-file", fixed | repeatable, path(&k.EtcdCertFile), "The certificate shown to etcd."},
+		{"cluster-etcd-key-file", fixed | repeatable, path(&k.EtcdKeyFile), "Its private key."},
 		{"cluster-node-timeout", 0, longCount(&k.NodeTimeoutMs), "Milliseconds of silence after which a node counts as failed."},
 		{"cluster-announce-ip", 0, text(&k.AnnounceIP), "The address that clients and other nodes are given."},
 		{"cluster-announce-port", 0, port(&k.AnnouncePort), "The port that they are given."},
@@ -256,10 +262,10 @@ func (c *Config) processSettings() []setting {
 		{"pidfile", fixed, path(&c.PidFile), "A file to write the process id to."},
 		{"loglevel", 0, oneOf(&c.LogLevel, "debug", "verbose", "notice", "warning", "nothing"), "How much is logged."},
 		{"logfile", fixed, path(&c.LogFile), "A file to log to instead of the terminal."},
-		{"log-format", fixed, oneOf(&c.LogFormat, "text", "json"), "The form of a log line."},
-		{"metrics-port", fixed, port(&c.MetricsPort).then(func() { c.MetricsPortGiven = true }),
+		{"log-format", fixed | repeatable, oneOf(&c.LogFormat, "text", "json"), "The form of a log line."},
+		{"metrics-port", fixed | repeatable, port(&c.MetricsPort).then(func() { c.MetricsPortGiven = true }),
 			"The HTTP port of `/metrics`, `/healthz` and `/readyz`. 0 turns it off. If it is taken, that is an error only when this is set."},
-		{"metrics-profiling", fixed, boolean(&c.MetricsProfiling), "Serves Go's profiles on that port, under `/debug/pprof/`."},
+		{"metrics-profiling", fixed | repeatable, boolean(&c.MetricsProfiling), "Serves Go's profiles on that port, under `/debug/pprof/`."},
 		{"slowlog-log-slower-than", 0, integer(&e.SlowlogSlowerThanMicros, -1, math.MaxInt64), "Microseconds from which a command enters SLOWLOG. -1 turns it off."},
 		{"slowlog-max-len", 0, longCount(&e.SlowlogMaxLen), "How many entries SLOWLOG keeps."},
 		{"latency-monitor-threshold", 0, longCount(&e.LatencyMonitorThresholdMs), "Milliseconds from which LATENCY records a command. 0 turns it off."},

@@ -14,6 +14,11 @@ import (
 
 var errArgumentCount = errors.New("wrong number of arguments")
 
+// redisError is a complaint in Redis's exact words, capitals and full stops included.
+type redisError string
+
+func (e redisError) Error() string { return string(e) }
+
 // value converts one variable to and from text. Its errors have Redis's wording.
 type value struct {
 	// syntax describes the accepted text, for the reference.
@@ -202,6 +207,13 @@ func list(syntax string, get func() []string, set func(words []string) error) va
 	return value{
 		syntax: syntax, multiword: true,
 		get: func() string { return strings.Join(get(), " ") },
-		set: func(text string) error { return set(strings.Fields(text)) },
+		set: func(text string) error {
+			words := strings.Fields(text)
+			// A trailing comment would otherwise pass for more addresses.
+			if slices.ContainsFunc(words, startsComment) {
+				return errArgumentCount
+			}
+			return set(words)
+		},
 	}
 }
