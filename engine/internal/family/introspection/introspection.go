@@ -31,6 +31,8 @@ func Register(e *core.Engine) {
 			Syntax: "[VERSION version] [columns [rows]]", Summary: "Draws a maze and names the version."},
 		commandCommand(), memoryCommand(), newMonitors(e).command(), slow.command(), spikes.command(), debugCommand(),
 	)...)
+	// Register leaves a container no category of its own, but COMMAND also runs alone.
+	e.Command("command").Categories |= core.InConnection
 	help := e.Command("debug|help")
 	help.Run = GuardDebug(help.Run)
 
