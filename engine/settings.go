@@ -6,27 +6,28 @@ import (
 	"github.com/lazuli-db/lazuli/engine/internal/glob"
 )
 
-// The types of the fields of Settings.
 type (
+	// EvictionPolicy is a value of maxmemory-policy.
 	EvictionPolicy = core.EvictionPolicy
-	EventClass     = core.EventClass
-	OutputLimit    = core.OutputLimit
+	// EventClass is a value of notify-keyspace-events.
+	EventClass = core.EventClass
+	// OutputLimit is one class's part of client-output-buffer-limit.
+	OutputLimit = core.OutputLimit
 )
 
-// The values and bounds of those fields.
+// The values and bounds of the fields of Settings.
 const (
 	ForNobody       = core.ForNobody
 	ForEveryone     = core.ForEveryone
 	ForLocalClients = core.ForLocalClients
 
-	NoEviction    = core.NoEviction
-	VolatileLRU   = core.VolatileLRU
-	VolatileLFU   = core.VolatileLFU
-	VolatileTTL   = core.VolatileTTL
-	AllKeysLRU    = core.AllKeysLRU
-	AllKeysLFU    = core.AllKeysLFU
-	AllKeysRandom = core.AllKeysRandom
-
+	NoEviction     = core.NoEviction
+	VolatileLRU    = core.VolatileLRU
+	VolatileLFU    = core.VolatileLFU
+	VolatileTTL    = core.VolatileTTL
+	AllKeysLRU     = core.AllKeysLRU
+	AllKeysLFU     = core.AllKeysLFU
+	AllKeysRandom  = core.AllKeysRandom
 	VolatileRandom = core.VolatileRandom
 
 	EventLetters   = core.EventLetters

@@ -60,7 +60,7 @@ func (c *Config) sections() []section {
 		{"Network", c.networkSettings()},
 		{"TLS", c.TLS.settings()},
 		{"Access", c.accessSettings()},
-		{"Persistence", c.Persistence.settings()},
+		{"Persistence", c.persistenceSettings()},
 		{"LAZY", lazySettings(&c.Engine)},
 		{"Memory", memorySettings(&c.Engine)},
 		{"Data", dataSettings(&c.Engine)},
@@ -157,7 +157,8 @@ func (c *Config) accessSettings() []setting {
 	}
 }
 
-func (p *Persistence) settings() []setting {
+func (c *Config) persistenceSettings() []setting {
+	p := &c.Persistence
 	return []setting{
 		{"dir", fixed | protected, text(&p.Dir), "The data goes in its subdirectory `lazuli-data`. Other relative paths start here."},
 		{"appendonly", fallible | notWhileLoading, boolean(&p.AppendOnly), "Journals every write. Without it, a crash loses the writes since the last snapshot."},

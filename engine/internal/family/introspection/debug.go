@@ -13,7 +13,6 @@ import (
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
-// debugFlags is the flags of a subcommand of DEBUG.
 const debugFlags = admin | core.NoScript
 
 // GuardDebug makes a handler obey enable-debug-command.

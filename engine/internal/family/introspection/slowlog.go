@@ -87,10 +87,11 @@ func (l *slowlog) reset(c *core.Call) {
 }
 
 func (l *slowlog) get(c *core.Call) {
-	count, ok := int64(10), true
+	count := int64(10)
 	switch len(c.Args) {
 	case 2:
 	case 3:
+		var ok bool
 		if count, ok = c.ParseIntIn(c.Args[2], -1, math.MaxInt64, "ERR count should be greater than or equal to -1"); !ok {
 			return
 		}
