@@ -1,7 +1,136 @@
-// Package scripting is a family of commands.
+// Package scripting is EVAL, FCALL and the commands that manage scripts and
+// function libraries.
+//
+// A script runs its commands as the client that called it, and reaches the
+// journal as one transaction of their effects. Libraries are data: they are
+// journaled, saved and replicated. The script cache is not.
+//
+// Its handlers run under the engine's lock. A script that has run too long lets
+// go of the lock between its commands, so that others can be told BUSY.
 package scripting
 
-import "github.com/lazuli-db/lazuli/engine/internal/core"
+import (
+	"log/slog"
+	"sync/atomic"
+
+	"github.com/lazuli-db/lazuli/engine/internal/core"
+)
+
+// host is the scripting state of one engine.
+type host struct {
+	engine *core.Engine
+	log    func(level slog.Level, message string)
+
+	cache     cache
+	libraries librarySet
+	// functionBox runs all libraries. It is nil until one is loaded.
+	functionBox *sandbox
+	// loading takes the functions that the library being loaded registers.
+	loading *library
+
+	run run
+	// state has the bits below. It alone is used without the lock.
+	state atomic.Uint32
+}
+
+const (
+	stateAborted = 1 << iota
+	stateWritten // by the running script
+)
+
+func hostOf(e *core.Engine) *host { return e.Hooks.Libraries.(*host) }
+
+// SetLog says where redis.log and warnings go.
+func SetLog(e *core.Engine, log func(level slog.Level, message string)) { hostOf(e).log = log }
+
+// Abort stops all scripts for good, and reports false if one has half written.
+// It needs no lock.
+func Abort(e *core.Engine) bool { return hostOf(e).state.Or(stateAborted)&stateWritten == 0 }
 
 // Register adds the commands.
-func Register(*core.Engine) {}
+func Register(e *core.Engine) {
+	h := &host{engine: e, log: func(slog.Level, string) {}}
+	h.run.host, h.run.reply.OnError = h, e.CountError
+	e.Hooks.Libraries = h
+	e.Hooks.MemoryUsers = append(e.Hooks.MemoryUsers, func() int64 { return int64(h.cache.bytes + h.libraries.bytes) })
+	e.AddInfo("Memory", h.info)
+	e.Register(core.Family("scripting", core.InScripting,
+		runner("eval", false, h.eval, h.flagsOfSource, "script", "Runs a Lua script."),
+		runner("eval_ro", true, h.eval, h.flagsOfSource, "script", "Runs a Lua script that may not write."),
+		runner("evalsha", false, h.evalSHA, h.flagsOfDigest, "sha1", "Runs a cached script."),
+		runner("evalsha_ro", true, h.evalSHA, h.flagsOfDigest, "sha1", "Runs a cached script that may not write."),
+		runner("fcall", false, h.callFunction, h.flagsOfFunction, "function", "Calls a function of a library."),
+		runner("fcall_ro", true, h.callFunction, h.flagsOfFunction, "function", "Calls a function that is flagged no-writes."),
+		h.scriptCommand(), h.functionCommand(),
+	)...)
+}
+
+// runner describes a command that runs the script that its first argument stands for.
+func runner(name string, readOnly bool, run func(*core.Call), flagsOf func([]byte) flags, first, summary string) *core.Command {
+	cmd := &core.Command{
+		Name: name, Arity: -3, Run: run, Flags: core.NoScript | core.SkipMonitor | core.NoMandatoryKeys | core.OKStale,
+		Syntax: first + " numkeys [key ...] [arg ...]", Summary: summary,
+	}
+	if readOnly {
+		cmd.Flags |= core.ReadOnly
+		cmd.Keys = core.Keys(core.CountedKeys(2, core.RO|core.Access))
+	} else {
+		cmd.Flags |= core.MayReplicate
+		cmd.Keys = core.Keys(core.CountedKeys(2, core.RW|core.Access|core.Update))
+		cmd.Unlazy = core.LoggedByEffect.Always()
+	}
+	cmd.FlagsFor = func(args [][]byte) core.Flags { return flagsOf(args[1]).applyTo(cmd.Flags) }
+	return cmd
+}
+
+func (h *host) scriptCommand() *core.Command {
+	return &core.Command{Name: "script", Arity: -2, Summary: "Manages the script cache.", Subcommands: []*core.Command{
+		{Name: "debug", Arity: 3, Flags: core.NoScript, Run: scriptDebug,
+			Syntax: "NO", Summary: "Confirms that scripts run without a debugger, as there is none."},
+		{Name: "exists", Arity: -3, Flags: core.NoScript, Run: h.scriptExists,
+			Syntax: "sha1 [sha1 ...]", Summary: "Tells which scripts are in the cache."},
+		{Name: "flush", Arity: -2, Flags: core.NoScript, Run: h.scriptFlush,
+			Syntax: "[ASYNC|SYNC]", Summary: "Empties the cache."},
+		{Name: "kill", Arity: 2, Flags: core.NoScript | core.OKBusy, Run: func(c *core.Call) { h.run.kill(c, false) },
+			Summary: "Stops the running script, unless it has written."},
+		{Name: "load", Arity: 3, Flags: core.NoScript | core.OKStale, Run: h.scriptLoad,
+			Syntax: "script", Summary: "Compiles a script into the cache and returns its SHA-1."},
+	}}
+}
+
+func (h *host) functionCommand() *core.Command {
+	const writes = core.NoScript | core.Write
+	return &core.Command{Name: "function", Arity: -2, Summary: "Manages the function libraries.", Subcommands: []*core.Command{
+		{Name: "delete", Arity: 3, Flags: writes, Run: h.functionDelete,
+			Syntax: "library", Summary: "Removes a library."},
+		{Name: "dump", Arity: 2, Flags: core.NoScript, Run: h.functionDump,
+			Summary: "Returns all libraries as a payload for FUNCTION RESTORE."},
+		{Name: "flush", Arity: -2, Flags: writes, Run: h.functionFlush,
+			Syntax: "[ASYNC|SYNC]", Summary: "Removes all libraries."},
+		{Name: "kill", Arity: 2, Flags: core.NoScript | core.OKBusy, Run: func(c *core.Call) { h.run.kill(c, true) },
+			Summary: "Stops the running function, unless it has written."},
+		{Name: "list", Arity: -2, Flags: core.NoScript, Run: h.functionList,
+			Syntax: "[LIBRARYNAME pattern] [WITHCODE]", Summary: "Describes the libraries and their functions."},
+		{Name: "load", Arity: -3, Flags: writes | core.DenyOOM, Run: h.functionLoad,
+			Syntax: "[REPLACE] code", Summary: "Adds a library and returns its name."},
+		{Name: "restore", Arity: -3, Flags: writes | core.DenyOOM, Run: h.functionRestore,
+			Syntax: "payload [FLUSH|APPEND|REPLACE]", Summary: "Adds the libraries of a FUNCTION DUMP."},
+		{Name: "stats", Arity: 2, Flags: core.NoScript | core.OKBusy, Run: h.functionStats,
+			Summary: "Describes the running function, and counts the libraries."},
+	}}
+}
+
+// info has Redis's fields. Those for its Lua heaps count the compiled code.
+func (h *host) info(i *core.Info) {
+	scripts, functions := int64(h.cache.bytes), int64(h.libraries.bytes)
+	i.Bytes("used_memory_lua", scripts)
+	i.Int64("used_memory_vm_eval", scripts)
+	i.Int64("used_memory_scripts_eval", scripts)
+	i.Int("number_of_cached_scripts", len(h.cache.scripts))
+	i.Int("number_of_functions", len(h.libraries.functions))
+	i.Int("number_of_libraries", len(h.libraries.byName))
+	i.Int64("used_memory_vm_functions", functions)
+	i.Bytes("used_memory_vm_total", scripts+functions)
+	i.Int64("used_memory_functions", functions)
+	i.Bytes("used_memory_scripts", scripts+functions)
+}
