@@ -92,11 +92,12 @@ func (c Chain) Previous(at *Cursor) Item {
 func (c Chain) Lookup(key Item) (Cursor, bool) {
 	var at Cursor
 	for !c.AtEnd(at) {
-		if c[at.joint]^at.left != key.tag {
+		switch {
+		case c[at.joint]^at.left != key.tag:
 			at = c.Skip(at, 2)
-		} else if c.Next(&at).Equal(key) {
+		case c.Next(&at).Equal(key):
 			return at, true
-		} else {
+		default:
 			at = c.Skip(at, 1)
 		}
 	}
