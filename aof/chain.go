@@ -32,7 +32,11 @@ func (c *Chain) openSegments() []*segment {
 func (c *Chain) finish(s *segment) {
 	if s.file != nil {
 		_ = s.file.Close() // it is synced, or given up
-		_ = c.dir.FS.Truncate(c.dir.SegmentPath(s.id), s.size)
+		for _, suffix := range [...]string{segmentSuffix, pendingSuffix} {
+			if c.dir.FS.Truncate(c.dir.path(s.id, suffix), s.size) == nil {
+				break
+			}
+		}
 		s.file = nil
 	}
 }

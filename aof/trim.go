@@ -1,9 +1,5 @@
 package aof
 
-import (
-	"errors"
-	"io/fs"
-)
 
 // Retention says which segments Trim must leave.
 type Retention struct {
@@ -51,17 +47,21 @@ func (j *Journal) Trim(keep Retention) error {
 	if first == j.trimmedTo {
 		return nil
 	}
-	dir := j.options.Dir
-	ids, err := dir.Segments()
-	for _, id := range ids {
-		if err == nil && id.before(first) {
-			if err = dir.FS.Remove(dir.SegmentPath(id)); errors.Is(err, fs.ErrNotExist) {
-				err = nil
-			}
+	for _, suffix := range [...]string{segmentSuffix, pendingSuffix} {
+		if err := j.options.Dir.removeBefore(first, suffix); err != nil {
+			return err
 		}
 	}
-	if err == nil {
-		j.trimmedTo = first
+	j.trimmedTo = first
+	return nil
+}
+
+func (d Dir) removeBefore(first SegmentID, suffix string) error {
+	ids, err := d.list(suffix)
+	for _, id := range ids {
+		if err == nil && id.before(first) {
+			err = d.FS.Remove(d.path(id, suffix))
+		}
 	}
 	return err
 }

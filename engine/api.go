@@ -17,11 +17,12 @@ type (
 	Outcome = core.Outcome
 	Fence   = core.Fence
 
-	Command = core.Command
-	Call    = core.Call
-	Wait    = core.Wait
-	Context = core.Context
-	Info    = core.Info
+	Command      = core.Command
+	Call         = core.Call
+	Wait         = core.Wait
+	Context      = core.Context
+	Info         = core.Info
+	CommandStats = core.CommandStats
 
 	Snapshot = core.Snapshot
 	Loader   = core.Loader
@@ -57,3 +58,8 @@ const (
 
 // Is reports whether arg is word, in any letter case.
 func Is(arg []byte, word string) bool { return core.Is(arg, word) }
+
+// Family gives commands their documentation group and their ACL category.
+func Family(group string, category core.Categories, commands ...*Command) []*Command {
+	return core.Family(group, category, commands...)
+}

@@ -48,6 +48,9 @@ type span struct{ start, end int }
 // reports the count to Fill, takes requests from Parse, and calls Release when
 // it has finished with them. The zero value is ready for use.
 type Reader struct {
+	// Stored is for an append-only file, which has annotation lines and no inline requests.
+	Stored bool
+
 	buf        []byte
 	start, end int  // buf[start:end] is not yet part of a returned request
 	lent       bool // returned requests still point into buf
@@ -105,6 +108,9 @@ func (r *Reader) Write(data []byte) (int, error) {
 // Buffered returns how many bytes are waiting to become requests.
 func (r *Reader) Buffered() int { return r.end - r.start }
 
+// Unparsed returns those bytes. They are valid until the next Space.
+func (r *Reader) Unparsed() []byte { return r.buf[r.start:r.end] }
+
 // Capacity returns the size of the buffer.
 func (r *Reader) Capacity() int { return len(r.buf) }
 
@@ -120,7 +126,7 @@ func (r *Reader) Release() {
 	}
 	r.start, r.end = 0, 0
 	if len(r.buf) > maxIdleBufferBytes || cap(r.args) > maxIdleArgs {
-		*r = Reader{consumed: r.consumed}
+		*r = Reader{Stored: r.Stored, consumed: r.consumed}
 	}
 }
 
@@ -147,6 +153,9 @@ func (r *Reader) advance(n int) {
 }
 
 func (r *Reader) parseInline(data []byte) (bool, error) {
+	if r.Stored && data[0] != '#' {
+		return false, Error(fmt.Sprintf("expected '*', got %q", data[0]))
+	}
 	end := bytes.IndexByte(data[r.parsed:], '\n')
 	if end < 0 {
 		if r.parsed = len(data); r.parsed > maxLineBytes {
@@ -154,7 +163,10 @@ func (r *Reader) parseInline(data []byte) (bool, error) {
 		}
 		return false, nil
 	}
-	end += r.parsed
+	if end += r.parsed; r.Stored {
+		r.advance(end + 1)
+		return true, nil
+	}
 	args, err := SplitLine(data[:end])
 	if err != nil {
 		return false, Error("unbalanced quotes in request")

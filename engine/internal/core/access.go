@@ -77,6 +77,8 @@ type KeyInfo struct {
 	Bytes    int
 	// IdleSeconds or Frequency is meaningful, as the eviction policy decides.
 	IdleSeconds, Frequency int
+	// UsedMs is the Unix time that IdleSeconds counts from.
+	UsedMs int64
 }
 
 // Inspect describes a key without counting as a use of it.
@@ -89,6 +91,7 @@ func (c *Call) Inspect(key []byte) KeyInfo {
 	return KeyInfo{
 		Value: entry.Value(), Deadline: entry.Deadline(), Bytes: entry.Bytes(),
 		IdleSeconds: int(e.idleMs(usage) / 1000), Frequency: int(e.frequency(usage)),
+		UsedMs: e.now - e.now%usageTickMs - e.idleMs(usage),
 	}
 }
 

@@ -75,6 +75,15 @@ func (e *Engine) Execute(cl *Client, requests []protocol.Request) Outcome {
 	return outcome
 }
 
+// Refuse sends a client an error that answers no command, such as one of protocol.
+func (e *Engine) Refuse(cl *Client, message string) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	cl.Out.Error(message)
+	cl.replies = -1
+	e.send(cl, true)
+}
+
 func (cl *Client) ready() bool {
 	return cl.waiter == nil && cl.task == nil && !cl.closing && !cl.closed
 }
@@ -133,8 +142,6 @@ func (e *Engine) resolveFor(cl *Client, args [][]byte) (*Command, string) {
 func (e *Engine) reject(cl *Client, cmd *Command, refusal string) {
 	if cmd != nil {
 		cmd.Stats.Rejected++
-	} else if cl.Origin != FromNetwork {
-		e.Stats.UnknownRelayed++
 	}
 	if cmd != nil && cmd.Name == "exec" && cl.transaction.open && !isRedirection(refusal) {
 		refusal = "EXECABORT Transaction discarded because of: " + withoutGenericCode(refusal)

@@ -111,6 +111,8 @@ type Engine struct {
 
 	// Loading makes data commands answer LOADING.
 	Loading bool
+	// OutOfMemory says that eviction could not make room for the current command.
+	OutOfMemory bool
 	// LinkDown says that a replica has no link to its primary.
 	LinkDown bool
 	// SlowThreshold is when Hooks.Slow is called.

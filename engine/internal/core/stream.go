@@ -1,6 +1,8 @@
 package core
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 
@@ -130,11 +132,21 @@ func (c *Call) journalRequest() {
 // Relay runs requests from the journal or a primary as client cl. They must be
 // whole transactions. Raw, their bytes as received, goes to the journal in the
 // same step; replay passes nil.
-func (e *Engine) Relay(cl *Client, requests []protocol.Request, raw []byte) {
+//
+// A command that fails as it runs is passed over, as a lazy one must be. One
+// that this engine does not know, or a database that it lacks, would make the
+// data diverge: then nothing is run or journaled, and the error says why.
+func (e *Engine) Relay(cl *Client, requests []protocol.Request, raw []byte) error {
 	e.Lock()
 	defer e.Unlock()
 	if cl.closed {
-		return
+		return errors.New("the connection has been closed")
+	}
+	for i := range requests {
+		if err := e.checkRelayed(cl, requests[i].Args); err != nil {
+			e.Stats.UnknownRelayed++
+			return err
+		}
 	}
 	cl.ActiveMs = e.now
 	e.stream.pending = append(e.stream.pending, raw...)
@@ -146,9 +158,23 @@ func (e *Engine) Relay(cl *Client, requests []protocol.Request, raw []byte) {
 		}
 		requests = requests[len(batch):]
 	}
-	if e.replica && (cl.Origin == FromPrimary || cl.Origin == FromJournal) {
+	if e.replica {
 		e.stream.db = cl.DB.Index
 	}
+	return nil
+}
+
+func (e *Engine) checkRelayed(cl *Client, args [][]byte) error {
+	cmd, refusal := e.resolveFor(cl, args)
+	if cmd == nil {
+		return errors.New(withoutGenericCode(refusal))
+	}
+	if len(args) == 2 && cmd.Name == "select" {
+		if index, _ := protocol.ParseInt(args[1]); e.DB(index) == nil {
+			return fmt.Errorf("the data uses database %s, but \"databases\" is %d: raise that setting", args[1], len(e.dbs))
+		}
+	}
+	return nil
 }
 
 // StreamDB returns the database that the stream has selected, or -1 if its

@@ -171,6 +171,8 @@ func (s *Server) recover(from *store) map[string]string {
 		s.t.Fatalf("loading the snapshot: %v", err)
 	}
 	replay := other.Engine.Connect(nil, core.Peer{}, core.FromJournal)
-	other.Engine.Relay(replay, s.journalFrom(from.journalBytes), nil)
+	if err := other.Engine.Relay(replay, s.journalFrom(from.journalBytes), nil); err != nil {
+		s.t.Fatalf("replaying the journal: %v", err)
+	}
 	return other.Dump()
 }

@@ -70,6 +70,9 @@ func (p *mapPage) add(tag byte, key, value []byte) {
 func (p *mapPage) addLarge(tag byte, entry []byte) {
 	p.tags[p.count], p.offsets[p.count] = tag, spilled+uint16(len(p.large))
 	p.count++
+	if len(p.large) == cap(p.large) {
+		p.large = append(slices.Grow([][]byte(nil), len(p.large)+4), p.large...) // append would double it
+	}
 	p.large = append(p.large, entry)
 }
 
@@ -103,9 +106,9 @@ func (p *mapPage) remove(i int) {
 }
 
 func (p *mapPage) bytes() int {
-	size := pageHeaderBytes + cap(p.data)
+	size := pageHeaderBytes + cap(p.data) + sliceHeaderBytes*cap(p.large)
 	for _, entry := range p.large {
-		size += sliceHeaderBytes + cap(entry)
+		size += cap(entry)
 	}
 	return size
 }

@@ -1,0 +1,181 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"os"
+	"runtime"
+	"strconv"
+	"time"
+
+	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/server/internal/config"
+	"github.com/lazuli-db/lazuli/server/internal/process"
+)
+
+// setUpCommands adds the commands and INFO fields that concern the whole
+// server, and puts changes of its settings into effect.
+func (s *Server) setUpCommands() error {
+	e := s.engine
+	config.Register(e, s.live)
+	e.Register(&engine.Command{
+		Name: "shutdown", Arity: -1, Run: s.shutdownCommand, Group: "server",
+		Flags:  engine.Admin | engine.NoScript | engine.OKLoading | engine.OKStale | engine.NoMulti | engine.OKBusy,
+		Syntax: "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]", Summary: "Syncs the journal, takes a snapshot if save rules are set, and stops.",
+	})
+	engine.RegisterDebug(e, &engine.Command{
+		Name: "log", Arity: 3, Flags: engine.OKLoading | engine.OKStale, Syntax: "message", Summary: "Writes to the log.",
+		Run: func(c *engine.Call) {
+			s.log.Warn("DEBUG LOG", "message", string(c.Args[2]))
+			c.OK()
+		},
+	})
+	engine.SetScriptLog(e, func(level slog.Level, message string) {
+		s.log.Log(context.Background(), level, "script", "message", message)
+	})
+	e.AddInfo("Server", s.serverInfo)
+	e.AddInfo("Clients", func(i *engine.Info) { i.Int("maxclients", s.config().MaxClients) })
+	e.AddInfo("Memory", s.memoryInfo)
+	e.AddInfo("CPU", cpuInfo)
+
+	journalSwitched := false
+	s.live.Watch(func(old, next *config.Config) error {
+		s.log.SetLevel(next.LogLevel)
+		s.disk.SetPolicy(next.AppendFsync)
+		journalSwitched = journalSwitched || old.AppendOnly != next.AppendOnly
+		return nil
+	})
+	s.live.Pending = func() func() error {
+		if !journalSwitched || e.Loading {
+			return nil
+		}
+		journalSwitched = false
+		return s.disk.Reconcile
+	}
+	return nil
+}
+
+func (s *Server) serverInfo(i *engine.Info) {
+	cfg, uptime := s.config(), time.Since(s.started)
+	mode := "standalone"
+	if cfg.Engine.ClusterEnabled {
+		mode = "cluster"
+	}
+	executable, _ := os.Executable()
+	i.Text("redis_version", engine.RedisVersion)
+	i.Text("lazuli_version", Version)
+	i.Text("redis_git_sha1", "00000000")
+	i.Int("redis_git_dirty", 0)
+	i.Text("redis_build_id", "lazuli-"+Version)
+	i.Text("redis_mode", mode)
+	i.Text("os", runtime.GOOS+" "+runtime.GOARCH)
+	i.Int("arch_bits", strconv.IntSize)
+	i.Text("go_version", runtime.Version())
+	i.Int("process_id", os.Getpid())
+	i.Text("run_id", s.runID)
+	i.Int("tcp_port", s.port())
+	i.Int64("server_time_usec", s.clock.Nanos()/1000)
+	i.Int64("uptime_in_seconds", int64(uptime/time.Second))
+	i.Int64("uptime_in_days", int64(uptime/(24*time.Hour)))
+	i.Int64("hz", int64(time.Second/tickInterval))
+	i.Int64("lru_clock", time.Now().Unix()&(1<<24-1))
+	i.Text("executable", executable)
+	i.Text("config_file", cfg.File)
+}
+
+func (s *Server) memoryInfo(i *engine.Info) {
+	resident, used := process.ResidentBytes(), s.engine.UsedMemory()
+	i.Bytes("used_memory_rss", resident)
+	i.Bytes("total_system_memory", process.SystemBytes())
+	i.Float("mem_fragmentation_ratio", float64(resident)/float64(used), 2)
+	i.Int64("mem_fragmentation_bytes", resident-used)
+}
+
+func cpuInfo(i *engine.Info) {
+	system, user := process.CPUTime()
+	i.Float("used_cpu_sys", system.Seconds(), 6)
+	i.Float("used_cpu_user", user.Seconds(), 6)
+	i.Float("used_cpu_sys_children", 0, 6)
+	i.Float("used_cpu_user_children", 0, 6)
+}
+
+// setUpAccess comes after all commands are registered, since its rules name them.
+func (s *Server) setUpAccess() error {
+	e, cfg := s.engine, s.config()
+	e.Lock()
+	defer e.Unlock()
+	for _, rename := range cfg.Renames {
+		if err := e.RenameCommand(rename.From, rename.To); err != nil {
+			return err
+		}
+	}
+	access := engine.AccessOf(e)
+	access.SetRequirePass(cfg.RequirePass)
+	s.live.Watch(func(old, next *config.Config) error {
+		if old.RequirePass != next.RequirePass {
+			access.SetRequirePass(next.RequirePass)
+		}
+		return nil
+	})
+	if cfg.ACLFile == "" {
+		s.live.CurrentUsers = access.Directives
+		return access.Define(cfg.Users)
+	}
+	return access.UseFile(engine.ACLFile{
+		Name: cfg.ACLFile,
+		Read: func() ([]byte, error) {
+			text, err := config.ReadText(cfg.ACLFile)
+			return []byte(text), err
+		},
+		Write: func(data []byte) error { return config.WriteAtomically(cfg.ACLFile, data) },
+	})
+}
+
+func (s *Server) setUpProcess() error {
+	if !s.options.Standalone {
+		return nil
+	}
+	if path := s.config().PidFile; path != "" {
+		// As in Redis this is no reason not to serve: the stock file names a path that only root can write.
+		if err := os.WriteFile(path, []byte(strconv.Itoa(os.Getpid())+"\n"), 0o644); err != nil {
+			s.log.Warn("cannot write the pid file", "error", err)
+		} else {
+			s.closers = append(s.closers, func() error { _ = os.Remove(path); return nil })
+		}
+	}
+	var collector process.Collector
+	s.running.Go(func() {
+		every(s.ctx, tickInterval, func() {
+			s.engine.Lock()
+			used := s.engine.UsedMemory()
+			s.engine.Unlock()
+			collector.Tune(used)
+		})
+	})
+	s.services = append(s.services, func(ctx context.Context) {
+		process.Notify("READY=1")
+		<-ctx.Done()
+		process.Notify("STOPPING=1")
+	})
+	return nil
+}
+
+func (s *Server) setUpMetrics() error {
+	s.metrics.Attach(s.engine, func() error {
+		select {
+		case <-s.ready:
+		default:
+			return errLoading
+		}
+		for _, check := range s.unready {
+			if err := check(); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return s.metrics.Listen(s.config(), s.log.Logger)
+}
+
+var errLoading = errors.New("loading the data")

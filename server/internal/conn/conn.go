@@ -1,0 +1,287 @@
+// Package conn serves one client connection: it reads and parses requests,
+// runs them in batches, and sends each reply once the journal has what the
+// reply may reveal.
+//
+// One goroutine does all of that while the socket keeps up. Output that the
+// socket will not take, and output that other clients cause, goes through a
+// second goroutine that lives only as long as there is some. So reading never
+// stops because the client is not reading.
+//
+// Serve runs on the connection's own goroutine. The methods that the engine
+// calls, and Poke, are safe from any.
+package conn
+
+import (
+	"errors"
+	"log/slog"
+	"net"
+	"os"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/protocol"
+	"github.com/lazuli-db/lazuli/server/internal/config"
+)
+
+// Host is what all connections of a server share.
+type Host struct {
+	Engine  *engine.Engine
+	Journal *aof.Journal
+	Config  func() *config.Config
+	Log     *slog.Logger
+	// Yield lets other connections have the processor.
+	Yield func()
+	// Acknowledge, if set, is asked just before a write's reply leaves. With an
+	// error the reply is withheld: the client cannot know what became of the write.
+	Acknowledge func() error
+
+	// lastCommitter is the connection that last had to wait for the journal.
+	lastCommitter atomic.Pointer[Conn]
+}
+
+// Conn is one client connection.
+type Conn struct {
+	host   *Host
+	stream net.Conn // the socket, or TLS over it
+	socket *socket
+	client *engine.Client
+
+	reader     protocol.Reader
+	pending    []protocol.Request
+	violation  error // a protocol error that follows the pending requests
+	outcome    engine.Outcome
+	unreserved int // bytes received since the journal was last asked for room
+
+	inputBytes, inputCapacity atomic.Int64
+
+	closed, woken atomic.Bool
+	wakes         chan struct{}
+	outbox        outbox
+	commits       uint // guarded by the right to write
+	hijacked      bool
+}
+
+// New returns a connection over raw. Stream is raw itself, or TLS over it.
+func New(host *Host, raw, stream net.Conn) *Conn {
+	c := &Conn{host: host, stream: stream, socket: newSocket(raw, raw == stream), wakes: make(chan struct{}, 1)}
+	c.outbox.idle.L = &c.outbox.mu
+	return c
+}
+
+// PeerOf describes the other end of a connection.
+func PeerOf(raw net.Conn) engine.Peer {
+	if tcp, ok := raw.RemoteAddr().(*net.TCPAddr); ok {
+		return engine.Peer{Addr: tcp.String(), LocalAddr: raw.LocalAddr().String(), Local: tcp.IP.IsLoopback()}
+	}
+	path := raw.LocalAddr().String() + ":0"
+	return engine.Peer{Addr: path, LocalAddr: path, Local: true, Unix: true}
+}
+
+// Serve runs the connection to its end.
+func (c *Conn) Serve() {
+	peer := PeerOf(c.stream)
+	peer.FD = c.socket.fd
+	e := c.host.Engine
+	c.client = e.Connect(c, peer, engine.FromNetwork)
+	c.outcome = e.Execute(c.client, nil)
+	for c.serveInput() {
+		continue
+	}
+	e.Disconnect(c.client)
+	c.linger()
+	c.closed.Store(true)
+	_ = c.socket.conn.SetDeadline(past) // so that closing TLS cannot block
+	_ = c.stream.Close()
+	c.awaitOutput()
+}
+
+var past = time.Unix(1, 0)
+
+// serveInput serves until something other than input needs attention, sees to
+// that, and reports whether to go on.
+func (c *Conn) serveInput() bool {
+	var err error
+	if c.socket.direct {
+		err = c.socket.readLoop(c)
+	} else {
+		for err == nil && c.work() {
+			var n int
+			n, err = c.stream.Read(c.reader.Space())
+			c.received(n)
+		}
+	}
+	switch {
+	case c.closed.Load() || c.outcome.Close:
+		return false
+	case c.outcome.Task != nil:
+		c.outcome.Task()
+		c.outcome.Task = nil
+		c.woken.Store(true)
+		return !c.hijacked
+	case err == nil:
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		c.socket.interrupted.Store(true)
+	case c.outcome.Wait && !c.outcome.Blocked:
+		// The peer has stopped sending, but what it sent is still to be run.
+		c.awaitWake()
+	default:
+		return false
+	}
+	return true
+}
+
+func (c *Conn) awaitWake() {
+	var timeout <-chan time.Time
+	if at := c.outcome.WakeAtMs; at != 0 {
+		timeout = time.After(time.Until(time.UnixMilli(at)))
+	}
+	select {
+	case <-c.wakes:
+	case <-timeout:
+	}
+	c.woken.Store(true)
+}
+
+func (c *Conn) received(n int) {
+	stats := &c.host.Engine.Stats
+	if c.reader.Fill(n); n > 0 {
+		stats.Reads.Add(1)
+		stats.InputBytes.Add(int64(n))
+		c.unreserved += n
+	}
+}
+
+// work runs all that can run, and sends the output. It reports whether the
+// next thing to do is to read.
+func (c *Conn) work() bool {
+	resume := c.woken.Load() || c.socket.interrupted.Load()
+	if resume {
+		// A wake-up after this point interrupts the next read.
+		c.socket.setDeadline(time.Time{}, true)
+		resume = c.woken.Swap(false) || c.outcome.Wait
+	}
+	cfg := c.host.Config()
+	for !c.closed.Load() && !c.outcome.Close && c.outcome.Task == nil && (resume || !c.outcome.Wait) {
+		if len(c.pending) == 0 && !c.parse(cfg) && !resume {
+			break
+		}
+		c.execute()
+		resume = false
+	}
+	if c.violation != nil && len(c.pending) == 0 && !c.outcome.Wait && c.outcome.Task == nil && !c.outcome.Close {
+		c.host.Engine.Refuse(c.client, "ERR "+c.violation.Error())
+		c.outcome.Close = true
+	}
+	c.flush()
+	c.checkInput(cfg)
+	return !c.closed.Load() && !c.outcome.Close && c.outcome.Task == nil
+}
+
+func (c *Conn) parse(cfg *config.Config) bool {
+	if c.reader.Release(); c.violation != nil {
+		return false
+	}
+	limits := protocol.Limits{MaxBulkBytes: cfg.Engine.MaxBulkBytes, Guest: c.outcome.Guest}
+	count := engine.MaxBatch
+	if limits.Guest {
+		count = 1 // the limits change if this one authenticates
+	}
+	c.pending, c.violation = c.reader.Parse(count, limits)
+	for i, request := range c.pending {
+		// A web page can make a browser send a request whose body holds commands.
+		if name := request.Args[0]; request.Raw == nil && (engine.Is(name, "post") || engine.Is(name, "host:")) {
+			c.host.Log.Warn("closing a connection that sent an HTTP request", "client", c.client.Peer.Addr)
+			c.pending, c.violation = c.pending[:i], errors.New("this port speaks RESP, not HTTP")
+			break
+		}
+	}
+	return len(c.pending) > 0
+}
+
+func (c *Conn) execute() {
+	const flushBytes = 64 << 10
+	c.host.Journal.Reserve(c.unreserved)
+	c.unreserved = 0
+	c.outcome = c.host.Engine.Execute(c.client, c.pending)
+	c.pending = c.pending[c.outcome.Done:]
+	if c.outcome.WakeAtMs != 0 {
+		c.socket.setDeadline(time.UnixMilli(c.outcome.WakeAtMs), false)
+	}
+	if len(c.pending) > 0 || c.outbox.bytes.Load() >= flushBytes {
+		c.flush()
+	}
+	if len(c.pending) > 0 && !c.outcome.Wait && c.outcome.Task == nil && !c.outcome.Close {
+		c.host.Yield() // the batch used up its turn
+	}
+}
+
+func (c *Conn) checkInput(cfg *config.Config) {
+	const maxGuestBytes = 1 << 20
+	buffered := int64(c.reader.Buffered())
+	if buffered != c.inputBytes.Load() || int64(c.reader.Capacity()) != c.inputCapacity.Load() {
+		c.inputBytes.Store(buffered)
+		c.inputCapacity.Store(int64(c.reader.Capacity()))
+	}
+	if buffered > cfg.Engine.QueryBufferBytes || (c.outcome.Guest && buffered > maxGuestBytes) {
+		c.host.Log.Warn("closing a client that reached client-query-buffer-limit", "client", c.client.Peer.Addr)
+		c.host.Engine.Stats.QueryLimitDisconnections.Add(1)
+		c.Close()
+	}
+}
+
+// Wake implements engine.Conn.
+func (c *Conn) Wake() {
+	c.woken.Store(true)
+	c.socket.interrupt()
+	select {
+	case c.wakes <- struct{}{}:
+	default:
+	}
+}
+
+// Close implements engine.Conn.
+func (c *Conn) Close() {
+	if !c.closed.Swap(true) {
+		c.Wake()
+		go c.socket.conn.Close() // that waits for the connection's goroutine, which may be waiting for the caller
+	}
+}
+
+// Gone implements engine.Conn.
+func (c *Conn) Gone() bool { return c.closed.Load() || c.socket.peerClosed() }
+
+// Buffers implements engine.Conn.
+func (c *Conn) Buffers() engine.Buffers {
+	return engine.Buffers{Input: int(c.inputBytes.Load()), InputCapacity: int(c.inputCapacity.Load()), Output: int(c.outbox.bytes.Load())}
+}
+
+// Poke must be called now and then. See socket.
+func (c *Conn) Poke() { c.socket.poke() }
+
+// Hijack hands a client's connection to the task that a command has deferred,
+// once earlier replies are out. It also returns the requests that had been
+// received after that command. The connection ends when the task returns.
+func Hijack(client *engine.Client) (stream net.Conn, unread []byte, ok bool) {
+	c, ok := client.Conn.(*Conn)
+	if !ok {
+		return nil, nil, false
+	}
+	c.awaitOutput()
+	c.hijacked = true
+	c.outbox.discard()
+	c.socket.release()
+	for _, request := range c.pending {
+		unread = protocol.AppendCommand(unread, request.Args...)
+	}
+	return c.stream, append(unread, c.reader.Unparsed()...), true
+}
+
+// Refuse tells a connection why it is not served, and closes it.
+func Refuse(stream net.Conn, message string) {
+	_ = stream.SetDeadline(time.Now().Add(time.Second))
+	_, _ = stream.Write([]byte("-" + strings.ReplaceAll(message, "\n", " ") + "\r\n"))
+	_ = stream.Close()
+}

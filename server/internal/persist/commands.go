@@ -1,0 +1,117 @@
+package persist
+
+import (
+	"context"
+	"errors"
+
+	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/protocol"
+)
+
+func (m *Manager) registerCommands() {
+	const admin = engine.Admin | engine.NoScript
+	m.engine.Register(engine.Family("server", 0,
+		&engine.Command{Name: "save", Arity: 1, Flags: admin | engine.NoMulti, Run: func(c *engine.Call) { deferOK(c, m.Save) },
+			Summary: "Takes a snapshot and waits for it. Other clients are served meanwhile."},
+		&engine.Command{Name: "bgsave", Arity: -1, Flags: admin, Run: m.bgsave,
+			Syntax: "[SCHEDULE]", Summary: "Starts a snapshot."},
+		&engine.Command{Name: "bgrewriteaof", Arity: 1, Flags: admin, Run: m.bgrewriteaof,
+			Summary: "Starts a snapshot, which lets the journal before it go."},
+		&engine.Command{Name: "lastsave", Arity: 1, Flags: engine.Fast | engine.OKLoading | engine.OKStale,
+			Categories: engine.InAdmin | engine.InDangerous, Run: func(c *engine.Call) { c.Int64(m.state.storedAt.Unix()) },
+			Summary: "Returns the Unix time of the last snapshot."},
+	)...)
+	engine.RegisterDebug(m.engine,
+		&engine.Command{Name: "reload", Arity: 2, Run: func(c *engine.Call) { deferOK(c, func() error { return m.reload(true) }) },
+			Summary: "Takes a snapshot and loads it again."},
+		&engine.Command{Name: "loadaof", Arity: 2, Run: func(c *engine.Call) { deferOK(c, func() error { return m.reload(false) }) },
+			Summary: "Loads the last snapshot and the journal again."},
+	)
+}
+
+// deferOK does work outside the engine's lock, and answers OK or its error.
+func deferOK(c *engine.Call, work func() error) {
+	deferred := c.Defer(func(reply *protocol.Writer) {
+		if err := work(); err != nil {
+			reply.Error("ERR " + err.Error())
+		} else {
+			reply.OK()
+		}
+	})
+	if !deferred {
+		c.Error("ERR this command cannot run in a transaction or a script")
+	}
+}
+
+func (m *Manager) request() {
+	m.state.requested = true
+	select {
+	case m.requests <- struct{}{}:
+	default:
+	}
+}
+
+func (m *Manager) bgsave(c *engine.Call) {
+	s := &m.state
+	schedule := len(c.Args) == 2 && engine.Is(c.Args[1], "schedule")
+	switch {
+	case len(c.Args) > 1 && !schedule:
+		c.Error(engine.ErrSyntax)
+	case s.running && !s.rewriting && s.explicit && !schedule:
+		c.Error("ERR Background save already in progress")
+	case (s.running && schedule) || !c.CanWait():
+		m.request()
+		c.Status("Background saving scheduled")
+	default:
+		m.request()
+		c.Status("Background saving started")
+	}
+}
+
+func (m *Manager) bgrewriteaof(c *engine.Call) {
+	s := &m.state
+	if s.rewriting {
+		c.Error("ERR Background append only file rewriting already in progress")
+		return
+	}
+	s.rewriteRequested = true
+	if m.request(); s.running || !c.CanWait() {
+		c.Status("Background append only file rewriting scheduled")
+	} else {
+		c.Status("Background append only file rewriting started")
+	}
+}
+
+// reload replaces the data with what a restart would find. Clients get LOADING meanwhile.
+func (m *Manager) reload(saveFirst bool) error {
+	m.saving.Lock()
+	defer m.saving.Unlock()
+	e := m.engine
+	e.Lock()
+	status, replica := m.journal.Status(), e.IsReplica()
+	possible := !replica && (saveFirst || (status.Durable && !status.Unconfirmed))
+	e.Loading = possible
+	e.Unlock()
+	if !possible {
+		return errors.New("only a primary can reload its data, and from the journal only while that is on")
+	}
+	defer func() {
+		e.Lock()
+		defer e.Unlock()
+		e.Loading = false
+	}()
+	err := m.journal.Sync()
+	if saveFirst {
+		err = m.save()
+	}
+	if err != nil {
+		return err
+	}
+	if _, err = m.newLoad().Run(context.Background()); err != nil {
+		m.Fatal(err) // the data in memory may now be a part of the truth
+	}
+	e.Lock()
+	defer e.Unlock()
+	e.SetStreamDB(-1)
+	return err
+}

@@ -1,0 +1,73 @@
+package persist
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/lazuli-db/lazuli/engine"
+)
+
+func statusWord(err error) string {
+	if err != nil {
+		return "err"
+	}
+	return "ok"
+}
+
+func (m *Manager) info(i *engine.Info) {
+	s, status := &m.state, m.journal.Status()
+	lastSeconds, currentSeconds := int64(-1), int64(-1)
+	if !s.finished.IsZero() {
+		lastSeconds = int64(s.took / time.Second)
+	}
+	if s.running {
+		currentSeconds = int64(m.Now().Sub(s.started) / time.Second)
+	}
+	rewriting := s.rewriting || s.rewriteRequested || (!m.engine.Loading && m.needsChain())
+
+	m.loadingInfo(i)
+	i.Int64("rdb_changes_since_last_save", m.engine.Stats.Changes-s.storedChanges)
+	i.Flag("rdb_bgsave_in_progress", s.running || s.requested)
+	i.Int64("rdb_last_save_time", max(s.storedAt.Unix(), 0))
+	i.Text("rdb_last_bgsave_status", statusWord(s.err))
+	i.Int64("rdb_last_bgsave_time_sec", lastSeconds)
+	i.Int64("rdb_current_bgsave_time_sec", currentSeconds)
+	i.Int64("rdb_saves", s.saves)
+	i.Int("rdb_last_load_keys_loaded", s.recoveredKeys)
+	i.Flag("aof_enabled", m.Config().AppendOnly)
+	i.Flag("aof_rewrite_in_progress", rewriting)
+	i.Flag("aof_rewrite_scheduled", s.rewriteRequested && s.running)
+	i.Int64("aof_last_rewrite_time_sec", lastSeconds)
+	i.Int64("aof_current_rewrite_time_sec", currentSeconds)
+	i.Text("aof_last_bgrewrite_status", statusWord(s.err))
+	i.Int64("aof_rewrites", s.rewrites)
+	i.Text("aof_last_write_status", statusWord(m.journal.Err()))
+	var journalBytes, unsyncedBytes int64
+	if status.Durable {
+		journalBytes, unsyncedBytes = status.FileBytes, int64(status.Appended-status.Synced)
+		i.Int64("aof_current_size", s.baseBytes+m.journalGrowth())
+		i.Int64("aof_base_size", s.baseBytes)
+		i.Int64("aof_buffer_length", status.PendingBytes)
+	}
+	i.Int64("journal_bytes", journalBytes)
+	i.Int64("journal_unsynced_bytes", unsyncedBytes)
+	i.Int64("snapshot_failures", s.failed)
+	i.Int64("snapshot_age_ms", m.Now().UnixMilli()-cmp.Or(s.snapshotMs, m.Now().UnixMilli()))
+	i.Int64("snapshot_written_bytes", s.writtenBytes)
+	i.Int64("snapshot_last_duration_ms", s.took.Milliseconds())
+	i.Int64("recovery_duration_ms", s.recoveryTook.Milliseconds())
+}
+
+func (m *Manager) loadingInfo(i *engine.Info) {
+	i.Flag("loading", m.engine.Loading)
+	i.Flag("async_loading", false)
+	if !m.engine.Loading {
+		return
+	}
+	started, done, total := m.loading.startedUnix.Load(), m.loading.done.Load(), max(m.loading.total.Load(), 1)
+	i.Int64("loading_start_time", started)
+	i.Int64("loading_total_bytes", total)
+	i.Int64("loading_loaded_bytes", done)
+	i.Float("loading_loaded_perc", 100*float64(done)/float64(total), 2)
+	i.Int64("loading_eta_seconds", max(1, (m.Now().Unix()-started)*(total-done)/max(done, 1)))
+}

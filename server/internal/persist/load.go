@@ -1,0 +1,136 @@
+package persist
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"sync/atomic"
+
+	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/protocol"
+	"github.com/lazuli-db/lazuli/rdb"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+// loadProgress is how far a load has got, in bytes. It needs no lock.
+type loadProgress struct{ startedUnix, done, total atomic.Int64 }
+
+// Load fills an engine from a snapshot and the journal after it. It changes no file.
+type Load struct {
+	Engine  *engine.Engine
+	Store   *rdb.Store
+	Journal aof.Dir
+	// UntilMs, if not 0, leaves out the frames written after that time.
+	UntilMs int64
+	// Progress is called now and then with the bytes read so far, and in all.
+	Progress func(done, total int64)
+
+	// Keys is the size of the snapshot, and Commands the length of the journal.
+	Keys, Commands int
+}
+
+var errLater = errors.New("the frame was written later")
+
+// Run does the load. With a *aof.DamageError, the engine holds the data up to the Tail.
+func (l *Load) Run(ctx context.Context) (aof.Tail, error) {
+	meta := l.Store.Meta()
+	from, err := PositionOf(meta)
+	if err != nil || meta.Version == 0 {
+		return aof.Tail{}, err
+	}
+	done, total := int64(0), meta.BaseBytes+l.journalBytes(from)
+	if err := l.loadSnapshot(ctx, func(fraction float64) { l.Progress(int64(fraction*float64(meta.BaseBytes)), total) }); err != nil {
+		return aof.Tail{}, err
+	}
+	replayer := newReplayer(l.Engine, meta.Catalog.StreamDB)
+	defer replayer.close()
+	tail, err := l.Journal.Replay(from, func(frame aof.Commands) error {
+		if l.UntilMs != 0 && frame.TimeMs > l.UntilMs {
+			return errLater
+		}
+		done += int64(len(frame.Bytes))
+		l.Progress(meta.BaseBytes+done, total)
+		return errors.Join(replayer.run(frame.Bytes), ctx.Err())
+	})
+	l.Commands = replayer.commands
+	if errors.Is(err, errLater) {
+		err = nil
+	}
+	return tail, err
+}
+
+func (l *Load) journalBytes(from aof.Position) (bytes int64) {
+	pieces, _ := l.Journal.Excess(aof.Tail{Position: from}) // only for progress; Replay reports what is wrong
+	for _, piece := range pieces {
+		bytes += piece.Bytes
+	}
+	return bytes
+}
+
+func (l *Load) loadSnapshot(ctx context.Context, progress func(fraction float64)) error {
+	const reportKeys = 1 << 14
+	meta := l.Store.Meta()
+	loader := l.Engine.NewLoader()
+	defer loader.Close()
+	if err := loader.FromStore(meta.Catalog); err != nil {
+		return err
+	}
+	l.Keys = meta.Keys()
+	err := l.Store.Load(func(db int, key []byte, deadline int64, t codec.Type, dec *codec.Decoder) error {
+		if loader.Keys%reportKeys == 0 {
+			if progress(float64(loader.Keys) / float64(l.Keys)); ctx.Err() != nil {
+				return ctx.Err()
+			}
+		}
+		return loader.Add(db, key, deadline, t, dec)
+	})
+	if err != nil {
+		return err
+	}
+	l.Engine.Lock()
+	defer l.Engine.Unlock()
+	l.Engine.SetStreamDB(meta.Catalog.StreamDB)
+	return l.Engine.Install(loader)
+}
+
+// replayer runs stored commands.
+type replayer struct {
+	engine   *engine.Engine
+	client   *engine.Client
+	reader   protocol.Reader
+	commands int
+}
+
+func newReplayer(e *engine.Engine, db int) *replayer {
+	r := &replayer{engine: e, client: e.Connect(nil, engine.Peer{}, engine.FromJournal)}
+	e.Lock()
+	defer e.Unlock()
+	if selected := e.DB(int64(db)); selected != nil {
+		r.client.DB = selected
+	}
+	return r
+}
+
+// run takes the next bytes of the stream.
+func (r *replayer) run(data []byte) error {
+	_, _ = r.reader.Write(data)
+	for {
+		requests, err := r.reader.Parse(engine.MaxBatch, protocol.Limits{MaxBulkBytes: math.MaxUint32})
+		if err != nil {
+			return err
+		}
+		if len(requests) == 0 {
+			return nil
+		}
+		if err := r.engine.Relay(r.client, requests, nil); err != nil {
+			return fmt.Errorf("replaying: %w", err)
+		}
+		r.commands += len(requests)
+		r.reader.Release()
+	}
+}
+
+// close drops a transaction that the stream left open.
+func (r *replayer) close() { r.engine.Disconnect(r.client) }

@@ -1,0 +1,247 @@
+// Package persist keeps an engine's data on disk. It owns the data directory,
+// and puts the journal and the snapshot store in the one safe order: a snapshot
+// is stored only once the journal is synced up to its cut, and a segment is
+// deleted only once a stored snapshot has replaced it.
+//
+// A Manager is safe for concurrent use. Unless a method says otherwise, it takes
+// the engine's lock itself, so the caller must not hold it.
+package persist
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/rdb"
+	"github.com/lazuli-db/lazuli/server/internal/config"
+)
+
+const (
+	defaultSegmentBytes = 64 << 20
+	tickInterval        = 100 * time.Millisecond
+)
+
+// Options is what a Manager needs.
+type Options struct {
+	Layout Layout
+	// Config returns the current settings.
+	Config func() *config.Config
+	Log    *slog.Logger
+	Now    func() time.Time
+	// Fatal ends the process. See rdb.Options.
+	Fatal func(err error)
+	// SegmentBytes is 0 for the default.
+	SegmentBytes int64
+	// OnWrite and OnSync are those of aof.Options.
+	OnWrite func(bytes int)
+	OnSync  func(took time.Duration)
+}
+
+// Manager is the persistence of one engine.
+type Manager struct {
+	Options
+	engine  *engine.Engine
+	journal *aof.Journal
+	lock    io.Closer
+
+	// saving is held to write the store, change the journal's chain or replace
+	// the engine's data. It comes before the engine's lock.
+	saving  sync.Mutex
+	store   *rdb.Store
+	trimErr error
+	keep    *aof.Position // from where the journal is needed; nil until this process has stored a snapshot
+
+	// replicates is set once the stream may be wanted by a replica.
+	replicates atomic.Bool
+	requests   chan struct{}
+	loading    loadProgress
+	state      state
+}
+
+// state is guarded by the engine's lock.
+type state struct {
+	requested, rewriteRequested  bool
+	running, explicit, rewriting bool
+	started, finished            time.Time
+	took                         time.Duration
+	err                          error
+	unconfirmed                  bool // the journal awaits a snapshot that has failed
+
+	storedAt       time.Time
+	storedChanges  int64
+	snapshotMs     int64 // when the stored snapshot was cut, perhaps by an earlier process
+	storedFence    aof.Fence
+	baseBytes      int64
+	saves, failed  int64
+	rewrites       int64
+	writtenBytes   int64
+	recoveryTook   time.Duration
+	recoveredKeys  int
+	inheritedBytes int64 // of journal that the last start had to replay
+}
+
+// Open creates and locks the data directory. Attach and Recover must follow.
+func Open(options Options) (*Manager, error) {
+	layout := options.Layout
+	if info, err := layout.FS.Stat(layout.Dir); err != nil || !info.IsDir() {
+		return nil, fmt.Errorf("\"dir\" is %s, which is not a directory", layout.Dir)
+	}
+	if err := layout.FS.MkdirAll(layout.Journal().Path, 0o700); err != nil {
+		return nil, err
+	}
+	lock, err := Lock(layout)
+	if err != nil {
+		return nil, err
+	}
+	if options.SegmentBytes == 0 {
+		options.SegmentBytes = defaultSegmentBytes
+	}
+	m := &Manager{Options: options, lock: lock, requests: make(chan struct{}, 1)}
+	m.journal = aof.New(aof.Options{
+		Dir: layout.Journal(), Now: options.Now, SegmentBytes: options.SegmentBytes, OnWrite: options.OnWrite, OnSync: options.OnSync,
+	})
+	return m, nil
+}
+
+// Lock claims a data directory for this process.
+func Lock(layout Layout) (io.Closer, error) {
+	lock, err := layout.FS.Lock(layout.Path(LockFile))
+	if err != nil {
+		return nil, fmt.Errorf("cannot lock %s, which another Lazuli process may be using: %w", layout.Path(), err)
+	}
+	return lock, nil
+}
+
+// Journal returns the journal, for the engine to append to.
+func (m *Manager) Journal() *aof.Journal { return m.journal }
+
+// Attach gives the engine its persistence commands and INFO fields, and marks it as loading.
+func (m *Manager) Attach(e *engine.Engine) {
+	m.engine, e.Loading = e, true
+	m.SetPolicy(m.Config().AppendFsync)
+	e.Hooks.WriteGates = append(e.Hooks.WriteGates, m.writeRefusal)
+	e.Hooks.Frozen = func() bool { return m.journal.Err() != nil }
+	e.AddInfo("Persistence", m.info)
+	m.registerCommands()
+}
+
+// SetPolicy puts a value of appendfsync into effect. It needs no lock.
+func (m *Manager) SetPolicy(name string) {
+	m.journal.SetPolicy(map[string]aof.Policy{"always": aof.Always, "everysec": aof.EverySecond, "no": aof.Never}[name])
+}
+
+// Promise says what the settings promise of an acknowledged write.
+func Promise(p config.Persistence) string {
+	switch {
+	case !p.AppendOnly:
+		return "appendonly no: writes since the last snapshot are lost in a crash"
+	case p.AppendFsync == "always":
+		return "appendfsync always: no acknowledged write is lost, even in a power cut"
+	case p.AppendFsync == "no":
+		return "appendfsync no: a killed process loses no acknowledged write, a power cut what the kernel had not flushed"
+	}
+	return "appendfsync everysec: a killed process loses no acknowledged write, a power cut about a second of them"
+}
+
+func (m *Manager) writeRefusal() string {
+	if err := m.journal.Err(); err != nil {
+		return "MISCONF Errors writing to the AOF file: " + rootCause(err)
+	}
+	s, cfg := &m.state, m.Config()
+	if s.err != nil && ((s.unconfirmed && cfg.AppendOnly) || (cfg.StopWritesOnBgsaveError && len(cfg.Save) > 0)) {
+		return "MISCONF Lazuli is configured to save snapshots, but the last one failed: " + rootCause(s.err) +
+			". Writes are refused until one succeeds (stop-writes-on-bgsave-error)."
+	}
+	return ""
+}
+
+// rootCause leaves out the paths, which are not for clients.
+func rootCause(err error) string {
+	for errors.Unwrap(err) != nil {
+		err = errors.Unwrap(err)
+	}
+	return err.Error()
+}
+
+// Err returns the disk error that keeps writes from being accepted, or nil.
+func (m *Manager) Err() error {
+	m.engine.Lock()
+	defer m.engine.Unlock()
+	if refusal := m.writeRefusal(); refusal != "" {
+		return errors.New(refusal)
+	}
+	return nil
+}
+
+// NewID returns a random ID of 40 hexadecimal digits.
+func NewID() string {
+	var id [20]byte
+	_, _ = rand.Read(id[:]) // it never fails
+	return hex.EncodeToString(id[:])
+}
+
+// BeginEpoch gives the stream a new replication ID from here on. The engine's lock must be held.
+func (m *Manager) BeginEpoch() {
+	m.engine.Fence()
+	status := m.journal.Status()
+	m.journal.SetHistory(status.History.With(aof.Epoch{ID: NewID(), Start: status.Offset}))
+}
+
+// Run does the background work, after Recover, until ctx ends.
+func (m *Manager) Run(ctx context.Context) {
+	var loops sync.WaitGroup
+	defer loops.Wait()
+	// The journal has a goroutine of its own, so that a snapshot never delays a sync.
+	loops.Go(func() { m.tendJournal(ctx) })
+	ticker := time.NewTicker(tickInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		case <-m.requests:
+		}
+		m.Tend()
+	}
+}
+
+func (m *Manager) tendJournal(ctx context.Context) {
+	ticker := time.NewTicker(tickInterval)
+	defer ticker.Stop()
+	for failing := false; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		err := errors.Join(m.journal.Tick(), m.journal.Err())
+		if err != nil && !failing {
+			m.Log.Error("the journal cannot be written", "error", err)
+		} else if err == nil && failing {
+			m.Log.Info("the journal can be written again")
+		}
+		failing = err != nil
+	}
+}
+
+// Close syncs the journal and releases the directory. Run must have returned,
+// and every Sync must be closed.
+func (m *Manager) Close() error {
+	m.saving.Lock()
+	defer m.saving.Unlock()
+	err := m.journal.Close()
+	if m.store != nil {
+		err = errors.Join(err, m.store.Close())
+	}
+	return errors.Join(err, m.lock.Close())
+}

@@ -1,0 +1,150 @@
+package persist
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/rdb"
+)
+
+// Recover loads the data and readies the journal. The engine's role must be
+// set. It stays marked as loading.
+func (m *Manager) Recover(ctx context.Context) error {
+	m.saving.Lock()
+	defer m.saving.Unlock()
+	started := m.Now()
+	m.loading.startedUnix.Store(started.Unix())
+	load, tail, err := m.loadStored(ctx)
+	if err != nil {
+		return withRemedy(err, m.Layout.Dir)
+	}
+	first := m.store.Meta().Version == 0
+	if first {
+		if err := m.importRedisFiles(ctx); err != nil {
+			return err
+		}
+	}
+	if err := m.resumeJournal(tail); err != nil {
+		return err
+	}
+
+	e, s := m.engine, &m.state
+	e.Lock()
+	if !e.IsReplica() {
+		// Replicas may have had writes that a power cut has taken from the journal.
+		// Under a new ID, what is written next cannot be mistaken for those.
+		e.SetStreamDB(-1)
+		m.BeginEpoch()
+	}
+	from, _ := PositionOf(m.store.Meta())
+	s.snapshotMs = m.store.Meta().TimeMs
+	s.storedAt, s.storedChanges = started, e.Stats.Changes-int64(load.Commands)
+	s.baseBytes, s.inheritedBytes = m.store.Meta().BaseBytes, int64(tail.Offset-from.Offset)
+	e.Unlock()
+	if first || m.needsChain() {
+		if err := m.save(); err != nil {
+			return fmt.Errorf("storing the first snapshot: %w", err)
+		}
+	}
+
+	e.Lock()
+	defer e.Unlock()
+	for _, db := range e.DBs() {
+		s.recoveredKeys += db.Len()
+	}
+	s.recoveryTook = m.Now().Sub(started)
+	m.Log.Info("recovered", "dir", m.Layout.Path(), "keys", s.recoveredKeys, "snapshot_keys", load.Keys,
+		"journal_commands", load.Commands, "took", s.recoveryTook.Round(time.Millisecond))
+	return nil
+}
+
+// OpenStore opens a snapshot store in the data directory.
+func (o Options) OpenStore(names ...string) (*rdb.Store, error) {
+	return rdb.Open(rdb.Options{FS: o.Layout.FS, Path: o.Layout.Path(names...), Log: o.Log, Fatal: o.Fatal})
+}
+
+func (m *Manager) loadStored(ctx context.Context) (load *Load, tail aof.Tail, err error) {
+	if m.store, err = m.OpenStore(SnapshotDir); err != nil {
+		return nil, tail, err
+	}
+	from, err := PositionOf(m.store.Meta())
+	if err != nil {
+		return nil, tail, err
+	}
+	if err := m.Layout.Journal().CheckReach(from); err != nil {
+		return nil, tail, err
+	}
+	load = m.newLoad()
+	tail, err = load.Run(ctx)
+	return load, tail, err
+}
+
+func (m *Manager) newLoad() *Load {
+	return &Load{Engine: m.engine, Store: m.store, Journal: m.Layout.Journal(), Progress: m.progress()}
+}
+
+// progress returns a function that shows how far a load has got in INFO and the log.
+func (m *Manager) progress() func(done, total int64) {
+	const logInterval = 2 * time.Second
+	logged := m.Now()
+	return func(done, total int64) {
+		m.loading.done.Store(done)
+		m.loading.total.Store(total)
+		if now := m.Now(); now.Sub(logged) >= logInterval {
+			logged = now
+			m.Log.Info("loading", "percent", done*100/max(total, 1))
+		}
+	}
+}
+
+func withRemedy(err error, dir string) error {
+	if errors.As(err, new(*aof.DamageError)) || errors.As(err, new(*rdb.DamageError)) {
+		return fmt.Errorf("%w\nNothing was changed. Restore a backup, or see what can be saved with: lazuli check --repair --dir %s", err, dir)
+	}
+	return err
+}
+
+func (m *Manager) resumeJournal(tail aof.Tail) error {
+	layout, dir := m.Layout, m.Layout.Journal()
+	if m.store.Meta().Version == 0 {
+		if err := errors.Join(layout.FS.MkdirAll(layout.Path(SnapshotDir), 0o700), layout.SyncDirs(layout.Path(), layout.Dir)); err != nil {
+			return err
+		}
+	} else if dir.Unpublished(tail.Position) {
+		// The last process died just as it stored this snapshot, perhaps before that was synced.
+		if err := m.store.MakeWritable(); err != nil {
+			return err
+		}
+	}
+	if tail.TornBytes > 0 {
+		m.reportTear(tail)
+	}
+	if err := dir.Cut(tail); err != nil {
+		return fmt.Errorf("cutting off the journal's torn tail: %w", err)
+	}
+	if m.Config().AppendOnly && tail.Journaled() {
+		return m.journal.Resume(tail)
+	}
+	return m.journal.Begin(m.backlog(), tail.Position)
+}
+
+// reportTear keeps a copy if it can. A full disk must not prevent the start.
+func (m *Manager) reportTear(tail aof.Tail) {
+	dir := m.Layout.Journal()
+	pieces, err := dir.Excess(tail)
+	for _, piece := range pieces {
+		if piece.Bytes > 0 {
+			_, keepErr := dir.Keep(piece, m.Layout.Path(CutDir))
+			err = errors.Join(err, keepErr)
+		}
+	}
+	log := m.Log.With("file", dir.SegmentPath(tail.Segment), "offset", tail.Size, "bytes", tail.TornBytes)
+	if err != nil {
+		log.Warn("cut off the journal's torn tail", "copy_failed", err)
+	} else {
+		log.Warn("cut off the journal's torn tail", "kept_in", m.Layout.Path(CutDir))
+	}
+}

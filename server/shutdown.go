@@ -1,0 +1,139 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/protocol"
+)
+
+type shutdownOptions struct {
+	save, noSave, now, force bool
+	// interrupt ends a script that is still running.
+	interrupt bool
+}
+
+type shutdownState struct {
+	one sync.Mutex // held for the whole of a shutdown
+
+	mu    sync.Mutex
+	abort context.CancelCauseFunc // set while one waits for replicas
+}
+
+var errAborted = errors.New("the shutdown was aborted")
+
+// shutDown pauses writes, lets replicas catch up, stores a last snapshot if one
+// is wanted, and stops the server. Unless forced, a failure leaves it running.
+func (s *Server) shutDown(o shutdownOptions) error {
+	select {
+	case <-s.ready:
+	default:
+		s.stop(errStopped) // nothing has changed since the last run
+	}
+	if o.interrupt {
+		defer time.AfterFunc(time.Second, s.abortScript).Stop()
+	}
+	s.shutdown.one.Lock()
+	defer s.shutdown.one.Unlock()
+	if s.ctx.Err() != nil {
+		return nil
+	}
+	e, cfg := s.engine, s.config()
+	e.Lock()
+	e.Pause(engine.PausedForShutdown, false, math.MaxInt64)
+	e.Unlock()
+	var err error
+	if !o.now {
+		err = s.awaitReplicas(time.Duration(cfg.ShutdownTimeoutSeconds) * time.Second)
+	}
+	if err == nil && (o.save || (!o.noSave && len(cfg.Save) > 0)) {
+		err = s.disk.Save()
+	}
+	if err == nil || (o.force && !errors.Is(err, errAborted)) || o.interrupt {
+		s.stop(errStopped)
+		return err
+	}
+	e.Lock()
+	defer e.Unlock()
+	e.Unpause(engine.PausedForShutdown)
+	return err
+}
+
+func (s *Server) abortScript() {
+	if !engine.AbortScript(s.engine) {
+		s.fatal(errors.New("stopping during a script that has written: all of its writes are dropped"))
+	}
+}
+
+func (s *Server) awaitReplicas(timeout time.Duration) error {
+	abortable, abort := context.WithCancelCause(s.ctx)
+	defer abort(nil)
+	ctx, cancel := context.WithTimeout(abortable, timeout)
+	defer cancel()
+	s.shutdown.setAbort(abort)
+	for _, drain := range s.draining {
+		drain(ctx)
+	}
+	if s.shutdown.setAbort(nil); errors.Is(context.Cause(abortable), errAborted) {
+		return errAborted
+	}
+	return nil
+}
+
+func (s *shutdownState) setAbort(abort context.CancelCauseFunc) (previous context.CancelCauseFunc) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	previous, s.abort = s.abort, abort
+	return previous
+}
+
+func (s *Server) shutdownCommand(c *engine.Call) {
+	var o shutdownOptions
+	var abort bool
+	words := map[string]*bool{"save": &o.save, "nosave": &o.noSave, "now": &o.now, "force": &o.force, "abort": &abort}
+	known := 0
+	for _, arg := range c.Args[1:] {
+		for word, flag := range words {
+			if engine.Is(arg, word) {
+				*flag = true
+				known++
+			}
+		}
+	}
+	switch {
+	case known < len(c.Args)-1 || (o.save && o.noSave) || (abort && known > 1):
+		c.Error(engine.ErrSyntax)
+	case abort:
+		if cancel := s.shutdown.setAbort(nil); cancel != nil {
+			cancel(errAborted)
+			c.OK()
+		} else {
+			c.Error("ERR No shutdown in progress.")
+		}
+	case s.engine.Busy() && !o.noSave:
+		c.Error("BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.")
+	default:
+		o.interrupt = s.engine.Busy()
+		s.deferShutdown(c, o)
+	}
+}
+
+func (s *Server) deferShutdown(c *engine.Call, o shutdownOptions) {
+	conn := c.Client.Conn
+	deferred := c.Defer(func(reply *protocol.Writer) {
+		if err := s.shutDown(o); s.ctx.Err() == nil {
+			s.log.Error("not stopping", "error", err)
+			reply.Error(fmt.Sprintf("ERR Errors trying to SHUTDOWN. Check logs. (%v)", err))
+		} else {
+			conn.Close()
+		}
+	})
+	if !deferred {
+		c.Error("ERR SHUTDOWN cannot run in a transaction or a script")
+	}
+}
