@@ -48,8 +48,7 @@ func (r *run) execute(c vm.Call) (value lua.LValue, failed bool) {
 	}
 	reply := r.reply.Buf
 	switch {
-	case r.crash != "" || r.call.Client.Closed() && len(reply) > c.VM.MaxStringBytes:
-		// A command that overflows its reply cuts the client off, and stops short.
+	case r.crash != "":
 		c.VM.Halt(lua.LString("the command did not finish"))
 		return lua.LNil, false
 	case len(reply) == 0:

@@ -70,7 +70,7 @@ func (r *run) start(c *core.Call, s *script, keyCount int, outOfMemory bool) {
 	m := s.box.vm
 	m.MaxStringBytes = max(vm.DefaultMaxStringBytes, int(c.Settings.MaxBulkBytes))
 	r.reply.RESP3 = false
-	r.keys, r.argv = stringList(m, c.Args[3:3+keyCount]), stringList(m, c.Args[3+keyCount:])
+	r.keys, r.argv = argumentLists(m, c.Args[3:], keyCount)
 	if !s.isFunction {
 		s.callback.Env = s.box.env // in case the last run called setfenv
 	}
@@ -90,19 +90,31 @@ func (r *run) start(c *core.Call, s *script, keyCount int, outOfMemory bool) {
 	}
 }
 
-func stringList(m *vm.VM, args [][]byte) *lua.LTable {
-	list := m.NewTable(len(args), 0)
-	for i, arg := range args {
-		list.RawSetInt(i+1, lua.LString(arg))
+// argumentLists returns KEYS and ARGV, whose strings share one allocation.
+func argumentLists(m *vm.VM, args [][]byte, keyCount int) (keys, argv *lua.LTable) {
+	size := 0
+	for _, arg := range args {
+		size += len(arg)
 	}
-	return list
+	var shared strings.Builder
+	shared.Grow(size)
+	keys, argv = m.NewTable(keyCount, 0), m.NewTable(len(args)-keyCount, 0)
+	for i, arg := range args {
+		shared.Write(arg)
+		if text := lua.LString(shared.String()[shared.Len()-len(arg):]); i < keyCount {
+			keys.RawSetInt(i+1, text)
+		} else {
+			argv.RawSetInt(i+1-keyCount, text)
+		}
+	}
+	return keys, argv
 }
 
 func (r *run) finish() {
 	if r.crash != "" {
 		panic(r.crash)
 	}
-	if r.written && r.state.And(^uint32(stateWritten))&stateAborted != 0 {
+	if r.written && !r.state.CompareAndSwap(stateWritten, 0) {
 		r.freeze()
 	}
 	r.resume()
@@ -116,7 +128,6 @@ func (r *run) finish() {
 // freeze keeps the engine suspended until the process exits. The effects of the
 // script so far stay in the suspension, out of the journal's reach.
 func (r *run) freeze() {
-	r.state.Or(stateWritten)
 	if r.suspension == nil {
 		r.suspension = r.engine.Suspend(r.script.busyError())
 	}

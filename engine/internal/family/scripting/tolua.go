@@ -26,7 +26,8 @@ func errorTable(m *vm.VM, message string) *lua.LTable {
 func raise(c vm.Call, message string) { c.VM.Raise(errorTable(c.VM, message)) }
 
 // replyParser turns the reply of a command into Lua values. The reply is the
-// engine's own, so it is well formed.
+// engine's own, so it is well formed, but one that outgrew the client's output
+// limit stops short.
 type replyParser struct {
 	vm   *vm.VM
 	rest []byte
@@ -34,6 +35,7 @@ type replyParser struct {
 
 func (p *replyParser) value() lua.LValue {
 	p.vm.Spend(4)
+	p.need(1)
 	end := bytes.IndexByte(p.rest, '\r')
 	kind, line := p.rest[0], p.rest[1:end]
 	p.rest = p.rest[end+2:]
@@ -61,7 +63,14 @@ func (p *replyParser) value() lua.LValue {
 	case n < 0:
 		return lua.LFalse
 	}
+	p.need(n)
 	return p.counted(kind, int(n))
+}
+
+func (p *replyParser) need(size int64) {
+	if int64(len(p.rest)) < size {
+		p.vm.Raise(errorTable(p.vm, "ERR the command's reply is too large"))
+	}
 }
 
 // counted reads a value whose header gives its length.

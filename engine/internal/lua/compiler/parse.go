@@ -11,7 +11,7 @@ import (
 // The parser keeps some hundred bytes for each token, and more for each that is
 // still open, so these are checked before it runs.
 const (
-	maxTokens        = 2 << 20
+	maxTokens        = 1_000_000
 	maxNesting       = 200
 	maxOpenOperators = 1000
 
