@@ -187,6 +187,10 @@ func (j *Journal) Sync() error {
 		}
 		j.advanceLocked(fence, true)
 	}
+	// A complete segment can be deleted only once it has been synced and closed.
+	if j.chain.durable() && len(j.chain.openSegments()) > 1 && !j.syncing && j.failureLocked() == nil {
+		j.syncLocked()
+	}
 	return nil
 }
 

@@ -1,0 +1,173 @@
+package workload
+
+// templates has one command to a line; see Generator.expand. After # come its
+// weight, if that is not 4, and its marks.
+const templates = `
+SET @string|@number $text NX|XX? GET? KEEPTTL? # 12
+SET @number $int # 8
+SET @string $text EXAT,$never|PXAT,$neverms
+SET @string|@number $int PX,$soon|EX,1|PXAT,$soonat # 12 expiring
+SETEX @string 1 $text # expiring
+PSETEX @string $soon $text # expiring
+SETNX @string $text
+GETSET @string $text
+GETDEL @string # 2
+GETEX @string PERSIST|PXAT,$neverms?
+GETEX @string PX $soon # expiring
+MSET @string,$text+
+MSETNX @string,$text+
+GET @string|@number|@bits # 12
+MGET @any+
+STRLEN @string
+GETRANGE|SUBSTR @string $int $int
+SETRANGE @string $count $text
+APPEND @string $text # 8
+INCR|DECR @number # 8
+INCRBY|DECRBY @number $int
+INCRBYFLOAT @number $score
+LCS @string @string LEN|IDX|IDX,WITHMATCHLEN,MINMATCHLEN,$count?
+
+DEL|UNLINK @any+ # 2
+EXISTS|TOUCH @any+
+TYPE @any
+RENAME|RENAMENX @any @any # 2
+RENAME|RENAMENX @set @set # 2
+RENAME @number @number
+COPY @any @any DB,$db? REPLACE? # 2
+COPY @zset|@list|@hash|@stream copy REPLACE
+MOVE @any $db
+SELECT $db # 2
+SWAPDB $db $db # 1
+FLUSHDB ASYNC? # 1
+FLUSHALL # 1
+KEYS *|s*|*[01]|?ist? # unordered
+DBSIZE
+EXPIREAT @any $never NX|XX|GT|LT?
+PEXPIREAT @any $neverms NX|XX|GT|LT?
+PEXPIRE @any $soon # 24 expiring
+PEXPIREAT @any $soonat # expiring
+EXPIRE @any 1 # expiring
+PTTL|TTL @any # expiring
+PERSIST @any
+EXPIRETIME|PEXPIRETIME @any
+RESTORE|RESTORE-ASKING @any 0 $payload REPLACE? # 2
+SORT @list|@set|@zset ALPHA DESC? LIMIT,$count,$count? STORE,@list?
+SORT @list BY,number*|BY,nosort GET,#|GET,string*|GET,hash*->m1? STORE,@list?
+SORT_RO @list ALPHA
+EVAL $script 1 @number $int # 2
+
+LPUSH|RPUSH @list $member+ # 24
+LPUSHX|RPUSHX @list $member+
+LPOP|RPOP @list $count?
+BLPOP|BRPOP @list @list @list 0.001 # 2
+LMOVE @list @list LEFT|RIGHT LEFT|RIGHT
+BLMOVE @list @list LEFT|RIGHT LEFT|RIGHT 0.001 # 2
+RPOPLPUSH @list @list
+BRPOPLPUSH @list @list 0.001 # 2
+LMPOP 2 @list @list LEFT|RIGHT COUNT,$positive?
+BLMPOP 0.001 2 @list @list LEFT|RIGHT COUNT,$positive? # 2
+LLEN @list
+LRANGE @list $int $int
+LINDEX @list $int
+LSET @list $int $member
+LINSERT @list BEFORE|AFTER $member $member
+LREM @list $int $member
+LTRIM @list $count $int # 2
+LPOS @list $member RANK,$int? COUNT,$count? MAXLEN,$count?
+
+SADD @set $member+ # 16
+SADD @set $int+ # 8
+SREM @set $member+
+SMOVE @set @set $member
+SPOP @set $count? # unrepeatable
+SRANDMEMBER @set $int? # unrepeatable
+SCARD @set
+SISMEMBER @set $member
+SMISMEMBER @set $member+
+SMEMBERS @set # unordered
+SINTER|SUNION|SDIFF @set+ # unordered
+SINTERCARD 2 @set @set LIMIT,$count?
+SINTERSTORE|SUNIONSTORE|SDIFFSTORE @set @set+ # 12
+
+HSET|HMSET @hash $member,$text+ # 16
+HSETNX @hash $member $int
+HDEL @hash $member+
+HINCRBY @hash $member $int
+HINCRBYFLOAT @hash $member $score
+HGET|HEXISTS|HSTRLEN @hash $member
+HMGET @hash $member+
+HLEN @hash
+HKEYS|HVALS @hash # unordered
+HGETALL @hash # pairs
+HRANDFIELD @hash $int? # unrepeatable
+
+ZADD @zset NX|XX? GT|LT? CH? $score,$member+ # 24
+ZADD @zset INCR $score $member
+ZADD $lexset 0,$member+ # 8
+ZINCRBY @zset $score $member
+ZREM @zset $member+
+ZPOPMIN|ZPOPMAX @zset $count?
+BZPOPMIN|BZPOPMAX @zset @zset @zset 0.001 # 2
+ZMPOP 2 @zset @zset MIN|MAX COUNT,$positive?
+BZMPOP 0.001 2 @zset @zset MIN|MAX COUNT,$positive? # 2
+ZREMRANGEBYRANK @zset $int $int # 2
+ZREMRANGEBYSCORE @zset $bound $bound # 2
+ZREMRANGEBYLEX $lexset $lex $lex # 2
+ZCARD @zset
+ZSCORE|ZRANK|ZREVRANK @zset $member
+ZMSCORE @zset $member+
+ZCOUNT @zset $bound $bound
+ZLEXCOUNT $lexset $lex $lex
+ZRANGE|ZREVRANGE @zset $int $int WITHSCORES?
+ZRANGE @zset $bound $bound BYSCORE REV? LIMIT,$count,$int? WITHSCORES?
+ZRANGEBYSCORE|ZREVRANGEBYSCORE @zset $bound $bound WITHSCORES? LIMIT,$count,$int?
+ZRANGEBYLEX|ZREVRANGEBYLEX $lexset $lex $lex LIMIT,$count,$int?
+ZRANGESTORE @zset @zset $int,$int|$bound,$bound,BYSCORE REV?
+ZUNION|ZINTER 2 @zset @zset|@set WEIGHTS,$positive,$positive? AGGREGATE,MIN|AGGREGATE,MAX? WITHSCORES?
+ZUNIONSTORE|ZINTERSTORE @zset 2 @zset @zset|@set AGGREGATE,MIN|AGGREGATE,MAX? # 8
+ZDIFF 2 @zset @zset|@set WITHSCORES?
+ZDIFFSTORE @zset 2 @zset @zset
+ZINTERCARD 2 @zset @zset|@set LIMIT,$count?
+ZRANDMEMBER @zset $int? # unrepeatable
+
+GEOADD @geo NX|XX? CH? $degrees,$degrees,$place+ # 12
+GEOPOS|GEOHASH @geo $place+
+GEODIST @geo $place $place km|mi|ft?
+GEOSEARCH @geo FROMLONLAT,$degrees,$degrees BYRADIUS,$offset,km|BYBOX,$offset,$offset,km ASC|DESC COUNT,$positive? WITHDIST? WITHHASH?
+GEOSEARCHSTORE @geo @geo FROMMEMBER $place BYRADIUS $offset km # 2
+GEORADIUS @geo $degrees $degrees $offset km ASC STORE,@geo?
+GEORADIUSBYMEMBER @geo $place $offset km ASC STORE,@geo?
+
+SETBIT @bits $offset 0|1|1 # 8
+GETBIT @bits $offset
+BITCOUNT @bits $int,$int|$int,$offset,BIT?
+BITPOS @bits 0|1 $int|$int,$int|$int,$offset,BIT?
+BITOP AND|OR|XOR @bits @bits+
+BITOP NOT @bits @bits # 2
+BITFIELD @bits OVERFLOW,SAT|OVERFLOW,FAIL? GET,u7,$offset|SET,i5,$offset,$int|INCRBY,u3,#1,$int+
+BITFIELD_RO @bits GET,i13,$offset
+PFADD $log $offset+ # 8
+PFCOUNT $log+
+PFMERGE $log $log+
+PFDEBUG TODENSE $log # 1
+
+XADD @stream NOMKSTREAM? MAXLEN,$offset|MAXLEN,$positive|MINID,$id? $newid $member,$text+ # 24
+XADD @stream MAXLEN,~,$positive? $newid f v # unrepeatable
+XADD timed MAXLEN 5 * f $text # unrepeatable
+XDEL @stream $id+
+XTRIM @stream MAXLEN,$count|MINID,$id # 2
+XSETID @stream $id # 2
+XLEN @stream
+XRANGE @stream -|$id +|$id COUNT,$count?
+XREVRANGE @stream +|$id -|$id COUNT,$count?
+XREAD COUNT,$count? STREAMS @stream @stream $id $id
+XGROUP CREATE @stream $group 0|$ MKSTREAM? # 8
+XGROUP SETID @stream $group 0|$|$id # 2
+XGROUP DESTROY @stream $group # 2
+XGROUP CREATECONSUMER|DELCONSUMER @stream $group $consumer
+XREADGROUP GROUP $group $consumer COUNT,$positive? NOACK? STREAMS @stream >|>|0 # 12
+XACK @stream $group $id+
+XPENDING @stream $group
+XCLAIM @stream $group $consumer 0 $id+ FORCE? JUSTID?
+XAUTOCLAIM @stream $group $consumer 0 0 COUNT,$positive? JUSTID?
+`
