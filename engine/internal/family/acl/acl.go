@@ -219,12 +219,13 @@ func listCategory(c *core.Call) {
 // generatePassword does not use the engine's random numbers, which follow from a seed.
 func generatePassword(c *core.Call) {
 	const maxBits = 4096
-	bits, ok := int64(256), true
+	bits := int64(256)
 	if len(c.Args) > 3 {
 		c.SubcommandSyntaxError()
 		return
 	}
 	if len(c.Args) == 3 {
+		var ok bool
 		if bits, ok = c.ParseInt(c.Args[2]); !ok {
 			return
 		}

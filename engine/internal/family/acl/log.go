@@ -68,7 +68,7 @@ func (l *denialLog) info(i *core.Info) {
 }
 
 func (l *denialLog) command(c *core.Call) {
-	wanted, ok := int64(10), true
+	wanted := int64(10)
 	switch {
 	case len(c.Args) > 3:
 		c.SubcommandSyntaxError()
@@ -79,6 +79,7 @@ func (l *denialLog) command(c *core.Call) {
 		c.OK()
 		return
 	default:
+		var ok bool
 		if wanted, ok = c.ParseInt(c.Args[2]); !ok {
 			return
 		}
