@@ -286,3 +286,17 @@ func BenchmarkCheck(b *testing.B) {
 		run()
 	}
 }
+
+func TestScriptsAndSortPatternsGetAroundNothing(t *testing.T) {
+	admin, u := login(enginetest.New(t), "+@all ~mine")
+	admin.Script("SET theirs secret => OK \n SADD mine theirs => :1")
+	if got := u.Do("EVAL", "return redis.call('get', 'theirs')", "0").String(); !strings.HasPrefix(got, "-ERR ACL failure in script: No permissions to access a key") {
+		t.Errorf("the script gave %s", got)
+	}
+	if got := admin.Do("ACL", "LOG").Items[0].Field("context").Text; got != "lua" {
+		t.Errorf("the denial's context is %s", got)
+	}
+	u.Script(`SORT mine ALPHA GET * => -ERR GET option of SORT denied due to insufficient ACL permissions.`)
+	admin.Script(`ACL SETUSER u %R~* => OK`)
+	u.Script(`SORT mine ALPHA GET * => [secret]`)
+}

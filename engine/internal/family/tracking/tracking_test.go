@@ -275,3 +275,15 @@ func TestACacheNeverHoldsAStaleValue(t *testing.T) {
 		}
 	})
 }
+
+func TestScriptsTrackWhatTheyRead(t *testing.T) {
+	s := enginetest.New(t)
+	a := track(s, "NOLOOP")
+	a.Script(`EVAL "return redis.call('get', 'real')" 1 decl => (nil)`)
+	s.Connect().Send("SET decl 1", "SET real 1")
+	a.Expect(">[invalidate [real]]")
+	a.Script(`
+		GET real                                       => 1
+		EVAL "return redis.call('set', 'real', '2')" 0 => OK
+	`)
+}
