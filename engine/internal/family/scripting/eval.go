@@ -115,12 +115,10 @@ func (h *host) eval(c *core.Call) {
 	if !ok {
 		return
 	}
-	// Compiling takes memory, which must not be what refuses the script's writes.
-	outOfMemory := c.Engine.OverMemoryLimit()
 	if s, err := h.compile(c.Args[1]); err != nil {
 		replyFailure(c, err)
 	} else {
-		h.run.start(c, s, keys, outOfMemory)
+		h.run.start(c, s, keys)
 	}
 }
 
@@ -136,7 +134,7 @@ func (h *host) evalSHA(c *core.Call) {
 	if s := h.cache.find(c.Args[1]); s == nil {
 		c.Error(errNoScript)
 	} else {
-		h.run.start(c, s, keys, c.Engine.OverMemoryLimit())
+		h.run.start(c, s, keys)
 	}
 }
 

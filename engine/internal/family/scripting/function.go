@@ -23,7 +23,7 @@ func (h *host) callFunction(c *core.Call) {
 	if function == nil {
 		c.Error("ERR Function not found")
 	} else if keys, ok := keyCount(c, "ERR Bad number of keys provided"); ok {
-		h.run.start(c, function, keys, c.Engine.OverMemoryLimit())
+		h.run.start(c, function, keys)
 	}
 }
 

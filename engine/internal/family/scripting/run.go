@@ -51,15 +51,15 @@ type runState struct {
 }
 
 // start runs a script and replies with its result.
-func (r *run) start(c *core.Call, s *script, keyCount int, outOfMemory bool) {
-	if refusal := r.refuseScript(c, s.flags, outOfMemory); refusal != "" {
+func (r *run) start(c *core.Call, s *script, keyCount int) {
+	if refusal := r.refuseScript(c, s.flags); refusal != "" {
 		c.Error(refusal)
 		return
 	}
 	r.runState = runState{
 		call: c, script: s, startedMs: c.Now(),
 		readOnly:    c.Command.Has(core.ReadOnly) || s.flags.has(noWrites),
-		outOfMemory: outOfMemory && !s.flags.has(allowOOM),
+		outOfMemory: c.Engine.OutOfMemory && !s.flags.has(allowOOM),
 	}
 	if c.Client.Origin == core.FromNetwork {
 		r.busyAfterMs = int64(c.Settings.BusyReplyThresholdMs)
@@ -217,7 +217,7 @@ func (r *run) kill(c *core.Call, function bool) {
 
 // refuseScript checks a script against the server's state. Admission has
 // done most of it, but not for a script that a transaction itself has loaded.
-func (r *run) refuseScript(c *core.Call, f flags, outOfMemory bool) string {
+func (r *run) refuseScript(c *core.Call, f flags) string {
 	e := c.Engine
 	switch {
 	case r.state.Load()&stateAborted != 0:
@@ -241,7 +241,7 @@ func (r *run) refuseScript(c *core.Call, f flags, outOfMemory bool) string {
 		return refusal
 	case c.Command.Has(core.ReadOnly):
 		return "ERR Can not execute a script with write flag using *_ro command."
-	case outOfMemory && !f.has(allowOOM):
+	case e.OutOfMemory && !f.has(allowOOM):
 		return "OOM allow-oom flag is not set on the script, can not run it when used memory > 'maxmemory'"
 	}
 	return ""
