@@ -78,6 +78,21 @@ func TestMove(t *testing.T) {
 	`)
 }
 
+func TestAMoveIsOneChange(t *testing.T) {
+	s := enginetest.New(t)
+	c := s.Connect()
+	c.Do("RPUSH", "l", "a", "b", "c")
+	before := s.Engine.Stats.Changes
+	c.Script(`
+		RPOPLPUSH l m       => c
+		LAZY RPOPLPUSH l m  => LAZY-ENQUEUED
+		LLEN m              => :2
+	`)
+	if got := s.Engine.Stats.Changes - before; got != 2 {
+		t.Errorf("two moves counted as %d changes", got)
+	}
+}
+
 func TestIndexes(t *testing.T) {
 	inBothForms(t, `
 		RPUSH l a b c d e      => :5

@@ -46,9 +46,12 @@ func (m move) try(c *core.Call) outcome {
 		element = c.Scratch
 	}
 	c.Bulk(element)
+	changes := &c.Engine.Stats.Changes
+	before := *changes
 	// Pushing first keeps a list that is its own destination from vanishing in between.
 	pushElements(c, &destination, m.to, element)
 	dropElements(c, &source, m.from, 1)
+	*changes = min(*changes, before+1) // the save rules count a move once
 	return moved
 }
 
