@@ -165,7 +165,7 @@ func debugObject(c *core.Call) {
 	kind.Encode(&encoder, key.Value)
 	const lruClockMask = 1<<24 - 1
 	c.Status(fmt.Sprintf("Value at:0x0 refcount:1 encoding:%s serializedlength:%d lru:%d lru_seconds_idle:%d",
-		kind.Encoding(key.Value), length+len(encoder.Buf), (c.Now()/1000-int64(key.IdleSeconds))&lruClockMask, key.IdleSeconds))
+		kind.Encoding(key.Value), length+len(encoder.Buf), key.UsedMs/1000&lruClockMask, key.IdleSeconds))
 }
 
 // debugProtocol gives Redis's own samples, which client libraries test against.
