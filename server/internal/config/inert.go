@@ -135,10 +135,13 @@ func inertNumbers() []inertRow {
 
 func inertTexts() []inertRow {
 	return []inertRow{
-		{"aof_rewrite_cpulist aof-rewrite-cpulist", fixed, text(new(""))},
-		{"bgsave_cpulist bgsave-cpulist", fixed, text(new(""))},
+		{"aof_rewrite_cpulist", fixed, text(new(""))},
+		{"aof-rewrite-cpulist", fixed | hidden, text(new(""))},
+		{"bgsave_cpulist", fixed, text(new(""))},
+		{"bgsave-cpulist", fixed | hidden, text(new(""))},
 		{"bind-source-addr", 0, text(new(""))},
-		{"bio_cpulist bio-cpulist", fixed, text(new(""))},
+		{"bio_cpulist", fixed, text(new(""))},
+		{"bio-cpulist", fixed | hidden, text(new(""))},
 		{"cluster-announce-hostname", 0, text(new(""))},
 		{"cluster-announce-human-nodename", 0, text(new(""))},
 		{"cluster-config-file", fixed, text(new("nodes.conf"))},
@@ -152,7 +155,8 @@ func inertTexts() []inertRow {
 		{"propagation-error-behavior", 0, oneOf(new("ignore"), "ignore", "panic", "panic-on-replicas")},
 		{"repl-diskless-load", 0, oneOf(new("disabled"), "disabled", "on-empty-db", "swapdb")},
 		{"sanitize-dump-payload", 0, oneOf(new("no"), "no", "yes", "clients")},
-		{"server_cpulist server-cpulist", fixed, text(new(""))},
+		{"server_cpulist", fixed, text(new(""))},
+		{"server-cpulist", fixed | hidden, text(new(""))},
 		{"shutdown-on-sigint", 0, shutdownOptions(new("default"))},
 		{"shutdown-on-sigterm", 0, shutdownOptions(new("default"))},
 		{"supervised", fixed, oneOf(new("no"), "upstart", "systemd", "auto", "no")},

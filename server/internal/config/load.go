@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/lazuli-db/lazuli/protocol"
 )
@@ -38,9 +39,9 @@ func Load(args []string) (cfg Config, warnings []string, err error) {
 		cfg.Engine.Databases = 1
 	}
 	if len(l.ignored) > 0 {
-		warnings = append(warnings, "these Redis directives have no effect in Lazuli: "+strings.Join(l.ignored, ", "))
+		l.warnings = append(l.warnings, "these Redis directives have no effect in Lazuli: "+strings.Join(l.ignored, ", "))
 	}
-	return cfg, warnings, nil
+	return cfg, l.warnings, nil
 }
 
 type loader struct {
@@ -48,7 +49,8 @@ type loader struct {
 	table table
 	// reading is the chain of files that include one another.
 	reading []string
-	ignored []string
+	// ignored names the inert settings that were given.
+	ignored, warnings []string
 	// given has the settings that a directive has named.
 	given map[string]bool
 	// userSources says in which file each user was defined.
@@ -78,6 +80,10 @@ func (l *loader) readFile(path string) error {
 		}
 		if err != nil {
 			return fmt.Errorf("%s:%d: %w", path, i+1, err)
+		}
+		if len(words) > 0 && !utf8.ValidString(line) {
+			l.warnings = append(l.warnings, fmt.Sprintf(
+				"%s:%d: the value of %s is not UTF-8, and is taken byte for byte; if it is text, save the file as UTF-8", path, i+1, words[0]))
 		}
 	}
 	return nil

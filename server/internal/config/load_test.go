@@ -192,6 +192,14 @@ func TestEncodingsChangeNothing(t *testing.T) {
 	}
 }
 
+func TestLegacyBytesInAValueGetAWarning(t *testing.T) {
+	inTempDir(t, map[string]string{"a.conf": "# caf\xe9\nrequirepass caf\xe9"})
+	_, warnings, err := Load([]string{"a.conf"})
+	if err != nil || len(warnings) != 1 || !strings.Contains(warnings[0], "a.conf:2: the value of requirepass is not UTF-8") {
+		t.Errorf("got %q, %v", warnings, err)
+	}
+}
+
 func TestSampleConfiguration(t *testing.T) {
 	const sample = "../../../deploy/lazuli.conf"
 	if cfg, warnings, err := Load([]string{sample}); err != nil || len(warnings) > 0 || cfg.Dir != "/var/lib/lazuli" {
