@@ -100,6 +100,18 @@ func TestMonitor(t *testing.T) {
 	}
 }
 
+func TestMonitorShowsABlockedCommandOnceAndScriptsFirst(t *testing.T) {
+	s := enginetest.New(t)
+	monitor := s.Connect()
+	monitor.Script("MONITOR => OK")
+	s.Connect().Send("BLPOP l 0")
+	monitor.Expect(`1700000000.000000 [0 127.0.0.1:50000] "BLPOP" "l" "0"`)
+	s.Connect().Send(`EVAL "redis.call('rpush', 'l', 1)" 0`)
+	monitor.Expect(`1700000000.000000 [0 127.0.0.1:50000] "EVAL" "redis.call('rpush', 'l', 1)" "0"; ` +
+		`1700000000.000000 [0 lua] "rpush" "l" "1"`)
+	monitor.Close()
+}
+
 func TestCredentialsAreNeverShown(t *testing.T) {
 	s := enginetest.New(t, func(s *core.Settings) { s.SlowlogSlowerThanMicros, s.SlowlogMaxLen = 0, 1000 })
 	s.Engine.Register(&core.Command{Name: "migrate", Arity: -6, Flags: core.Write, Run: func(c *core.Call) { c.OK() }})
