@@ -119,6 +119,14 @@ func TestCommandRules(t *testing.T) {
 	}
 }
 
+func TestARuleMayNameAnyDebugSubcommand(t *testing.T) {
+	admin, _ := login(enginetest.New(t), "+debug|segfault +debug|sleep")
+	admin.Script(`
+		ACL DRYRUN u DEBUG SLEEP 0 => OK
+		ACL DRYRUN u DEBUG DIGEST  => User u has no permissions to run the 'debug|digest' command
+	`)
+}
+
 func TestARuleCoversACommandRegisteredLater(t *testing.T) {
 	s := enginetest.New(t)
 	_, u := login(s, "+@all -@admin")

@@ -176,7 +176,8 @@ func (r *commandRule) resolve(e *core.Engine) error {
 		return errNestedArgument
 	case r.firstArg == "" || hasBlank(r.firstArg):
 		return errSyntax
-	case r.command.Subcommands != nil:
+	case r.command.Subcommands != nil && r.command.Name != "debug":
+		// Redis takes any word after DEBUG, and a file written for it must load.
 		return errUnknownName
 	}
 	return nil
