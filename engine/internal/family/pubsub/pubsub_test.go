@@ -123,7 +123,9 @@ func TestPublicationsReachReplicasAndOtherNodes(t *testing.T) {
 	for origin, payload := range map[core.Origin]string{core.FromJournal: "old", core.FromPrimary: "primary"} {
 		request := protocol.Request{Args: [][]byte{[]byte("PUBLISH"), []byte("ch"), []byte(payload)}}
 		relay := s.Engine.Connect(nil, core.Peer{}, origin)
-		s.Engine.Relay(relay, []protocol.Request{request}, nil)
+		if err := s.Engine.Relay(relay, []protocol.Request{request}, nil); err != nil {
+			t.Fatal(err)
+		}
 		s.Engine.Disconnect(relay)
 	}
 	b.Script(`PUBLISH ch local => :1`)
