@@ -93,6 +93,7 @@ func TestAFaultyRuleChangesNothing(t *testing.T) {
 		ACL SETUSER u ~* ~b              => -ERR Error in ACL SETUSER modifier '~b': Adding a pattern after the * pattern (or the 'allkeys'...
 		ACL SETUSER u &* &b              => -ERR Error in ACL SETUSER modifier '&b': Adding a pattern after the * pattern (or the 'allchannels'...
 		ACL SETUSER "a b"                => -ERR Usernames can't contain spaces or null characters
+		ACL SETUSER u bogus (+get        => -ERR Unmatched parenthesis in acl selector starting at '(+get'.
 		ACL SETUSER v bogus              => -ERR Error in ACL SETUSER modifier 'bogus': Syntax error
 		ACL LIST => [user default on nopass sanitize-payload ~* &* +@all user u off sanitize-payload ~a resetchannels -@all +get]
 	`)

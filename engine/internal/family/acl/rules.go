@@ -69,6 +69,7 @@ const errUnclosed ruleError = "Unmatched parenthesis in selector definition"
 // applyAll applies rules in order, up to the first fault. A selector may be
 // one word or spread over several.
 func (r *rules) applyAll(e *core.Engine, words []string) *faultyRule {
+	var joined []string
 	for len(words) > 0 {
 		count := 1
 		if strings.HasPrefix(words[0], "(") {
@@ -76,11 +77,12 @@ func (r *rules) applyAll(e *core.Engine, words []string) *faultyRule {
 				return &faultyRule{redact(words[0]), errUnclosed}
 			}
 		}
-		rule := strings.Join(words[:count], " ")
+		joined, words = append(joined, strings.Join(words[:count], " ")), words[count:]
+	}
+	for _, rule := range joined {
 		if err := r.apply(e, rule); err != nil {
 			return &faultyRule{redact(rule), err}
 		}
-		words = words[count:]
 	}
 	return nil
 }
