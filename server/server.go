@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/replication"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 	"github.com/lazuli-db/lazuli/server/internal/conn"
 	"github.com/lazuli-db/lazuli/server/internal/listen"
@@ -59,6 +60,8 @@ type Server struct {
 	host    conn.Host
 	ports   *listen.Ports
 	conns   connections
+
+	replication *replication.Node
 
 	runID   string
 	started time.Time

@@ -1,14 +1,10 @@
 package persist
 
 import (
-	"errors"
-	"io"
-	"strconv"
-
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/engine"
-	"github.com/lazuli-db/lazuli/rdb"
 	"github.com/lazuli-db/lazuli/rdb/codec"
+	"github.com/lazuli-db/lazuli/replication"
 )
 
 // KeepBacklog has the stream kept for replicas from now on: in memory while the
@@ -21,19 +17,9 @@ func (m *Manager) KeepBacklog() {
 	}
 }
 
-// FullSync is a snapshot and the stream after it, for one replica. Both are read
-// from disk, so a slow replica holds no memory.
-type FullSync struct {
-	// Position is where the snapshot stands in the stream.
-	Position aof.Position
-	// Follower belongs to the caller, and outlives Close.
-	Follower *aof.Follower
-
-	view *rdb.View
-}
-
-// OpenFullSync takes a snapshot for a replica. KeepBacklog must have been called.
-func (m *Manager) OpenFullSync() (*FullSync, error) {
+// OpenFullSync takes a snapshot for a replica. It and the stream after it are
+// read from disk, so a slow replica holds no memory. KeepBacklog must have been called.
+func (m *Manager) OpenFullSync() (*replication.FullSync, error) {
 	m.saving.Lock()
 	defer m.saving.Unlock()
 	if err := m.save(); err != nil {
@@ -48,55 +34,42 @@ func (m *Manager) OpenFullSync() (*FullSync, error) {
 		follower.Close()
 		return nil, err
 	}
-	return &FullSync{Position: *m.keep, Follower: follower, view: view}, nil
+	return &replication.FullSync{
+		Position: *m.keep, StreamDB: view.Meta.Catalog.StreamDB, Follower: follower, Libraries: view.Meta.Catalog.Libraries,
+		Export: func(file *codec.FileWriter) error { return view.Export(file, nil) }, Close: view.Close,
+	}, nil
 }
-
-// WriteRDB writes the snapshot as an RDB file. It may be called more than once.
-func (s *FullSync) WriteRDB(w io.Writer) error {
-	file := codec.NewFileWriter(w)
-	file.Aux("redis-ver", engine.RedisVersion)
-	file.Aux("repl-stream-db", strconv.Itoa(max(s.view.Meta.Catalog.StreamDB, 0)))
-	file.Aux("repl-id", s.Position.History.Current().ID)
-	file.Aux("repl-offset", strconv.FormatInt(int64(s.Position.Offset), 10))
-	if err := s.view.Export(file, nil); err != nil {
-		return err
-	}
-	return file.Close()
-}
-
-// Close releases the snapshot.
-func (s *FullSync) Close() error { return s.view.Close() }
-
-// ErrNotStored says that Replace changed the data, but could not put it on disk.
-// Nothing may be acknowledged before Reconcile has succeeded.
-var ErrNotStored = errors.New("the new data is not on disk yet")
 
 // Replace exchanges the engine's data for a loader's, as of a position in a
-// primary's stream, and stores it. Until then a restart finds the old data.
-// Allow is called with the engine's lock held, and may call it all off.
+// primary's stream, and closes the loader. Allow is called with the engine's
+// lock held, and may call it all off. With an error, nothing has changed.
+//
+// Until the new data is stored, a restart finds the old. If that fails, the
+// journal's Status shows it, and Run tries again.
 func (m *Manager) Replace(loader *engine.Loader, at aof.Position, streamDB int, allow func() error) error {
 	m.saving.Lock()
 	defer m.saving.Unlock()
+	err := m.install(loader, at, streamDB, allow)
+	loader.Close() // the old data, before the snapshot takes its own memory
+	if err == nil && m.needsChain() {
+		_ = m.save() // it is logged, shown in INFO and tried again
+	}
+	return err
+}
+
+func (m *Manager) install(loader *engine.Loader, at aof.Position, streamDB int, allow func() error) error {
 	e := m.engine
 	e.Lock()
-	err := allow()
-	if err == nil {
-		err = e.Install(loader)
+	defer e.Unlock()
+	if err := allow(); err != nil {
+		return err
 	}
-	if err != nil {
-		e.Unlock()
+	if err := e.Install(loader); err != nil {
 		return err
 	}
 	e.Fence()
 	e.SetStreamDB(streamDB)
 	e.Stats.Changes += int64(loader.Keys) + 1
 	m.begin(m.backlog(), aof.Position{Offset: at.Offset, History: at.History})
-	e.Unlock()
-	loader.Close() // the old data, before the snapshot takes its own memory
-	if m.needsChain() {
-		if err := m.save(); err != nil {
-			return errors.Join(ErrNotStored, err)
-		}
-	}
 	return nil
 }

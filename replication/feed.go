@@ -1,0 +1,270 @@
+package replication
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"os"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+
+	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/protocol"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+// feedState is how far a replica has got, as INFO names it.
+type feedState string
+
+const (
+	snapshotting feedState = "wait_bgsave"
+	transferring feedState = "send_bulk"
+	online       feedState = "online"
+)
+
+// feed is a primary's end of the link to one replica. The connection's own
+// goroutine sends, and a second one reads the acknowledgements.
+type feed struct {
+	*offer
+	node   *Node
+	client *engine.Client
+	// silent says that the replica came by SYNC, and will acknowledge nothing.
+	silent bool
+
+	wire     wire
+	follower *aof.Follower
+	sent     atomic.Int64 // an offset
+	firstAck signal
+
+	// Guarded by the engine's lock.
+	state         feedState
+	acked, synced aof.Offset
+	ackedMs       int64
+}
+
+func (n *Node) onlineFeeds() iter.Seq[*feed] {
+	return func(yield func(*feed) bool) {
+		for _, f := range n.feeds {
+			if f.state == online && !f.client.Closed() && !yield(f) {
+				return
+			}
+		}
+	}
+}
+
+func (f *feed) remove() {
+	f.node.feeds = slices.DeleteFunc(f.node.feeds, func(other *feed) bool { return other == f })
+}
+
+// drop cuts the replica off. It gets nothing that is appended after this.
+func (f *feed) drop() {
+	if f.remove(); f.follower != nil {
+		f.follower.Stop()
+	}
+	f.client.Kill()
+}
+
+func (n *Node) dropFeeds() {
+	for len(n.feeds) > 0 {
+		n.feeds[0].drop()
+	}
+}
+
+// serve feeds the replica until the link ends. The stream had that ID at fence.
+func (f *feed) serve(id string, fence aof.Fence) {
+	n := f.node
+	conn, unread, ok := n.options.Hijack(f.client)
+	if !ok {
+		return
+	}
+	f.wire.conn, f.wire.node, f.firstAck = conn, n, newSignal()
+	ctx, cancel := context.WithCancelCause(context.Background())
+	var listener sync.WaitGroup
+	listener.Go(func() {
+		cancel(f.listen(unread))
+		n.engine.Lock()
+		defer n.engine.Unlock()
+		f.drop()
+	})
+
+	var err error
+	if f.follower == nil {
+		err = f.sendSnapshot(ctx)
+	} else if err = n.journal.Commit(fence); err == nil && f.takesID {
+		_, err = fmt.Fprintf(&f.wire, "+CONTINUE %s\r\n", id)
+	} else if err == nil {
+		_, err = io.WriteString(&f.wire, "+CONTINUE\r\n")
+	}
+	for err == nil && !f.snapshotOnly {
+		var data []byte
+		if data, err = f.follower.Next(); err == nil {
+			_, err = f.wire.Write(data)
+			f.sent.Add(int64(len(data)))
+		}
+	}
+	cancel(err)
+	f.wire.close()
+	listener.Wait()
+	if err != nil {
+		n.log.Info("a replica has gone", "replica", f.address.String(), "reason", context.Cause(ctx))
+	}
+}
+
+var errDropped = errors.New("the replica was cut off")
+
+// enter moves the feed on to a state, unless it has been dropped.
+func (f *feed) enter(state feedState, follower *aof.Follower) error {
+	e := f.node.engine
+	e.Lock()
+	defer e.Unlock()
+	f.state, f.follower, f.ackedMs = state, follower, e.Now()
+	if f.client.Closed() {
+		return errDropped
+	}
+	return nil
+}
+
+func (f *feed) sendSnapshot(ctx context.Context) error {
+	stopKeepAlive := f.wire.keepAlive()
+	snapshot, err := f.node.options.Store.OpenFullSync()
+	if stopKeepAlive(); err != nil {
+		return fmt.Errorf("taking a snapshot: %w", err)
+	}
+	f.sent.Store(int64(snapshot.Position.Offset))
+	if err = f.enter(transferring, snapshot.Follower); err == nil {
+		err = f.transfer(snapshot)
+	}
+	if err = errors.Join(err, snapshot.Close()); err != nil || f.snapshotOnly {
+		return err
+	}
+	f.wire.expect()
+	if err := f.enter(online, snapshot.Follower); err != nil {
+		return err
+	}
+	// Redis sees the mark only if nothing follows it, and says when it has.
+	if f.takesMark && !f.firstAck.await(ctx) {
+		return context.Cause(ctx)
+	}
+	return nil
+}
+
+func (f *feed) transfer(snapshot *FullSync) error {
+	var header, mark string
+	if !f.silent {
+		header = fmt.Sprintf("+FULLRESYNC %s %d\r\n", snapshot.Position.History.Current().ID, snapshot.Position.Offset)
+	}
+	if f.takesMark {
+		var random [idBytes / 2]byte
+		_, _ = rand.Read(random[:]) // it never fails
+		mark = hex.EncodeToString(random[:])
+		header += "$EOF:" + mark + "\r\n"
+	} else {
+		var size byteCounter
+		stopKeepAlive := f.wire.keepAlive()
+		err := writeRDB(&size, snapshot, f.content)
+		if stopKeepAlive(); err != nil {
+			return err
+		}
+		header += fmt.Sprintf("$%d\r\n", size)
+	}
+	if _, err := io.WriteString(&f.wire, header); err != nil {
+		return err
+	}
+	if err := writeRDB(&f.wire, snapshot, f.content); err != nil {
+		return err
+	}
+	_, err := io.WriteString(&f.wire, mark)
+	return err
+}
+
+type byteCounter int64
+
+func (c *byteCounter) Write(data []byte) (int, error) {
+	*c += byteCounter(len(data))
+	return len(data), nil
+}
+
+func writeRDB(w io.Writer, snapshot *FullSync, wanted content) error {
+	file, at := codec.NewFileWriter(w), snapshot.Position
+	file.Aux("redis-ver", engine.RedisVersion)
+	file.Aux(auxStreamDB, strconv.Itoa(max(snapshot.StreamDB, 0)))
+	file.Aux("repl-id", at.History.Current().ID)
+	file.Aux("repl-offset", strconv.FormatInt(int64(at.Offset), 10))
+	file.Aux(auxHistory, encodeHistory(at.History))
+	switch wanted {
+	case everything:
+		if err := snapshot.Export(file); err != nil {
+			return err
+		}
+	case onlyLibraries:
+		for _, source := range snapshot.Libraries {
+			file.Library(source)
+		}
+	case nothing:
+	}
+	return file.Close()
+}
+
+// listen reads what the replica sends, until the link fails.
+func (f *feed) listen(unread []byte) error {
+	const maxRequestBytes = 4 << 10
+	var reader protocol.Reader
+	_, _ = reader.Write(unread)
+	for {
+		requests, err := reader.Parse(maxRequestBytes, protocol.Limits{MaxBulkBytes: maxRequestBytes})
+		if err != nil {
+			return err
+		}
+		f.note(requests)
+		if reader.Release(); reader.Buffered() > maxRequestBytes {
+			return errors.New("the replica sent too much")
+		}
+		for n := 0; n == 0; reader.Fill(n) {
+			if n, err = f.wire.Read(reader.Space()); err != nil && (!errors.Is(err, os.ErrDeadlineExceeded) || f.owesAcks()) {
+				return err
+			}
+		}
+	}
+}
+
+func (f *feed) owesAcks() bool {
+	f.node.engine.Lock()
+	defer f.node.engine.Unlock()
+	return f.state == online && !f.silent
+}
+
+// note takes in a replica's requests. Even an empty line is a sign of life.
+func (f *feed) note(requests []protocol.Request) {
+	e := f.node.engine
+	e.Lock()
+	defer e.Unlock()
+	f.ackedMs, f.client.ActiveMs = e.Now(), e.Now()
+	for _, request := range requests {
+		if acked, synced, ok := parseAck(request.Args); ok {
+			f.acked, f.synced = max(f.acked, acked), max(f.synced, synced)
+			f.firstAck.raise()
+			e.RetryKeyless()
+		}
+	}
+	f.node.advanceFailover()
+}
+
+// parseAck reads REPLCONF ACK offset [FACK offset].
+func parseAck(args [][]byte) (acked, synced aof.Offset, ok bool) {
+	if len(args) < 3 || !engine.Is(args[0], "replconf") || !engine.Is(args[1], "ack") {
+		return 0, 0, false
+	}
+	applied, ok := protocol.ParseInt(args[2])
+	var stored int64
+	if ok && len(args) >= 5 && engine.Is(args[3], "fack") {
+		stored, ok = protocol.ParseInt(args[4])
+	}
+	return aof.Offset(applied), aof.Offset(stored), ok
+}
