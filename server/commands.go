@@ -122,6 +122,9 @@ func (s *Server) setUpAccess() error {
 		s.live.CurrentUsers = access.Directives
 		return access.Define(cfg.Users)
 	}
+	if len(cfg.Users) > 0 {
+		return errors.New("users are defined both by aclfile and by user directives: keep one of the two")
+	}
 	return access.UseFile(engine.ACLFile{
 		Name: cfg.ACLFile,
 		Read: func() ([]byte, error) {

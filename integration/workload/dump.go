@@ -39,19 +39,11 @@ func dumpValue(do Doer, kind, key string) string {
 	case "zset":
 		members := do("ZRANGE", key, "0", "-1", "WITHSCORES")
 		for i := 1; i < len(members.Items); i += 2 {
-			members.Items[i] = canonicalNumber(members.Items[i])
+			members.Items[i] = members.Items[i].Numeric()
 		}
 		return members.String()
 	}
 	return dumpStream(do, key)
-}
-
-// canonicalNumber evens out the notation: Redis 7.0 prints 17 digits, 7.2 the fewest.
-func canonicalNumber(r Reply) Reply {
-	if f, err := strconv.ParseFloat(r.Text, 64); err == nil {
-		r.Text = strconv.FormatFloat(f+0, 'g', -1, 64)
-	}
-	return r
 }
 
 // dumpStream leaves out times and read counters, which Redis does not replicate exactly.

@@ -64,6 +64,9 @@ type template struct {
 	words                  []string
 	weight, group          int
 	unrepeatable, expiring bool
+	// fragile says that junk could make the command block, depend on the clock,
+	// or have a result that Redis leaves open.
+	fragile bool
 }
 
 func parseTemplate(line string) *template {
@@ -71,6 +74,9 @@ func parseTemplate(line string) *template {
 	t := &template{words: strings.Fields(command), weight: 4}
 	if len(t.words) == 0 {
 		return nil
+	}
+	for _, sign := range []string{"0.001", "$never", "$script", "ZADD $lexset"} {
+		t.fragile = t.fragile || strings.Contains(command, sign)
 	}
 	for _, mark := range strings.Fields(marks) {
 		switch mark {
@@ -99,8 +105,7 @@ func (g *Generator) Next() Command {
 	for _, word := range t.words {
 		args = g.expand(args, word)
 	}
-	// Junk in a time or a timeout could make the command block or depend on the clock.
-	if fragile := args[0][0] == 'B' && args[0][1] != 'I' || strings.Contains(strings.Join(t.words, " "), "$never"); !fragile && g.random.IntN(100) < g.Invalid {
+	if !t.fragile && g.random.IntN(100) < g.Invalid {
 		args = g.spoil(args)
 	}
 	return Command{Args: args, Group: t.group}

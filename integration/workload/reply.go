@@ -95,6 +95,18 @@ func (r Reply) Sorted(group int) Reply {
 	return r
 }
 
+// Numeric returns the reply with all its numbers in one notation.
+func (r Reply) Numeric() Reply {
+	if f, err := strconv.ParseFloat(r.Text, 64); err == nil && r.Kind != ':' {
+		r.Text = strconv.FormatFloat(f+0, 'g', -1, 64) // adding 0 drops the sign of -0
+	}
+	r.Items = slices.Clone(r.Items)
+	for i, item := range r.Items {
+		r.Items[i] = item.Numeric()
+	}
+	return r
+}
+
 // Field returns the value that follows name in a map or a flat array.
 func (r Reply) Field(name string) Reply {
 	for i := 0; i+1 < len(r.Items); i += 2 {

@@ -52,7 +52,9 @@ PERSIST @any
 EXPIRETIME|PEXPIRETIME @any
 RESTORE|RESTORE-ASKING @any 0 $payload REPLACE? # 2
 SORT @list|@set|@zset ALPHA DESC? LIMIT,$count,$count? STORE,@list?
-SORT @list BY,number*|BY,nosort GET,#|GET,string*|GET,hash*->m1? STORE,@list?
+SORT @list BY,number*|BY,nosort GET,#|GET,string*|GET,hash*->m1? STORE,@list? # unrepeatable
+SORT ranked BY,number*|BY,nosort GET,#|GET,string*|GET,hash*->m1? STORE,@list?
+ZADD ranked $int $count
 SORT_RO @list ALPHA
 EVAL $script 1 @number $int # 2
 

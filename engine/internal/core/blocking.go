@@ -149,7 +149,10 @@ func (e *Engine) serveWaiters() {
 			kind := codec.None
 			if q.db != nil {
 				entry := q.db.table.Find([]byte(q.key))
-				if kind = entry.Value().Kind; kind == codec.None && q.anyChange == 0 {
+				if !e.due(entry.Deadline()) {
+					kind = entry.Value().Kind
+				}
+				if kind == codec.None && q.anyChange == 0 {
 					break
 				}
 			}

@@ -83,6 +83,8 @@ type User interface {
 	Name() string
 	// Deny returns the error for a command that the user may not run, or "".
 	Deny(cl *Client, cmd *Command, args [][]byte, from Context) string
+	// Permits is Deny as a question, which leaves no trace in ACL LOG.
+	Permits(cmd *Command, args [][]byte) bool
 	// ReadsAllKeys reports whether the user may run cmd and read any key with it.
 	ReadsAllKeys(cmd *Command, args [][]byte) bool
 }

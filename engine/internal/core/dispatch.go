@@ -207,7 +207,10 @@ func (e *Engine) run(c *Call) {
 			e.Hooks.Slow(c, took)
 		}
 	}
-	c.Args, c.raw = nil, nil
+	const keptScratchBytes = 1 << 20
+	if c.Args, c.raw = nil, nil; cap(c.Scratch) > keptScratchBytes {
+		c.Scratch = nil
+	}
 	e.depth--
 }
 

@@ -130,14 +130,20 @@ func (c *Client) Replies() []workload.Reply {
 	return replies
 }
 
-// Do sends a command and returns its reply, which must be all that arrives.
-func (c *Client) Do(args ...string) workload.Reply {
-	c.server.t.Helper()
+// SendArgs is Send for a command that is already split.
+func (c *Client) SendArgs(args ...string) {
 	var request protocol.Request
 	for _, arg := range args {
 		request.Args = append(request.Args, []byte(arg))
 	}
 	c.pending = append(c.pending, request)
+	c.run()
+}
+
+// Do sends a command and returns its reply, which must be all that arrives.
+func (c *Client) Do(args ...string) workload.Reply {
+	c.server.t.Helper()
+	c.SendArgs(args...)
 	replies := c.Replies()
 	if len(replies) != 1 {
 		c.server.t.Fatalf("%q: want one reply, got %v", args, replies)

@@ -204,6 +204,7 @@ func (c *Conn) parse(cfg *config.Config) bool {
 func (c *Conn) execute() {
 	const flushBytes = 64 << 10
 	c.host.Journal.Reserve(c.unreserved)
+	c.noteInput(c.unreserved)
 	c.unreserved = 0
 	c.outcome = c.host.Engine.Execute(c.client, c.pending)
 	c.pending = c.pending[c.outcome.Done:]
@@ -218,13 +219,18 @@ func (c *Conn) execute() {
 	}
 }
 
+// noteInput publishes the size of the input, for CLIENT LIST.
+func (c *Conn) noteInput(atLeast int) {
+	c.inputBytes.Store(int64(max(c.reader.Buffered(), atLeast)))
+	if capacity := int64(c.reader.Capacity()); capacity != c.inputCapacity.Load() {
+		c.inputCapacity.Store(capacity)
+	}
+}
+
 func (c *Conn) checkInput(cfg *config.Config) {
 	const maxGuestBytes = 1 << 20
 	buffered := int64(c.reader.Buffered())
-	if buffered != c.inputBytes.Load() || int64(c.reader.Capacity()) != c.inputCapacity.Load() {
-		c.inputBytes.Store(buffered)
-		c.inputCapacity.Store(int64(c.reader.Capacity()))
-	}
+	c.noteInput(0)
 	if buffered > cfg.Engine.QueryBufferBytes || (c.outcome.Guest && buffered > maxGuestBytes) {
 		c.host.Log.Warn("closing a client that reached client-query-buffer-limit", "client", c.client.Peer.Addr)
 		c.host.Engine.Stats.QueryLimitDisconnections.Add(1)

@@ -198,6 +198,6 @@ func (r *run) checkACL(c vm.Call) int {
 	if refusal != "" {
 		raise(c, "ERR Wrong number of args for redis.acl_check_cmd()")
 	}
-	_, _, refusal = r.engine.Authorize(r.call.Client, cmd, r.args, core.InScript)
-	return c.Return(lua.LBool(refusal == ""))
+	user := r.call.Client.User
+	return c.Return(lua.LBool(user == nil || (user.Permits(cmd, r.args) && user.Permits(r.engine.Subject(cmd, r.args)))))
 }

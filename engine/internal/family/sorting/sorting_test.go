@@ -98,6 +98,8 @@ func (restricted) Name() string { return "restricted" }
 
 func (restricted) Deny(*core.Client, *core.Command, [][]byte, core.Context) string { return "" }
 
+func (restricted) Permits(*core.Command, [][]byte) bool { return true }
+
 func (restricted) ReadsAllKeys(*core.Command, [][]byte) bool { return false }
 
 func TestPatternsNeedAllKeys(t *testing.T) {
