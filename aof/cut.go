@@ -94,15 +94,7 @@ func (d Dir) Cut(tail Tail) error {
 			return err
 		}
 	}
-	if !tail.Journaled() || tail.Size > 0 {
-		return nil
-	}
-	// A repair has given up the whole segment that the snapshot points to.
-	replacement, err := d.create(tail.Segment)
-	if err != nil {
-		return err
-	}
-	return errors.Join(replacement.file.Close(), d.publish(tail.Segment))
+	return nil
 }
 
 // Unpublished reports whether the segment of a position still has its pending name.

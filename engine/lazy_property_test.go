@@ -197,8 +197,8 @@ func TestEveryWriteSurvives(t *testing.T) {
 			}
 		})
 	}
-	// Function libraries are not keys, and have recovery tests of their own. LAZY has the test above.
-	elsewhere := []string{"function|load", "function|delete", "function|flush", "function|restore", "lazy"}
+	// These have recovery tests of their own.
+	elsewhere := []string{"function|load", "function|delete", "function|flush", "function|restore", "lazy", "debug|populate"}
 	for cmd := range enginetest.New(t).Engine.Commands() {
 		if cmd.Has(core.Write) && !changed[cmd.Name] && !slices.Contains(elsewhere, cmd.Name) && !t.Failed() {
 			t.Errorf("the workload changed nothing with %s", cmd.Name)

@@ -1,6 +1,11 @@
 package rdb
 
-import "github.com/lazuli-db/lazuli/rdb/codec"
+import (
+	"errors"
+	"slices"
+
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
 
 // Export adds the view's libraries and keys to an RDB file. Progress, if not
 // nil, is called after each key and may stop the export.
@@ -25,3 +30,34 @@ func (v *View) Export(file *codec.FileWriter, progress func() error) error {
 		return progress()
 	})
 }
+
+// FileRows returns a RowWriter that adds a full snapshot to an RDB file.
+func FileRows(file *codec.FileWriter, catalog codec.Catalog) codec.RowWriter {
+	for _, source := range catalog.Libraries {
+		file.Library(source)
+	}
+	return &fileRows{file: file, tables: catalog.Tables}
+}
+
+type fileRows struct {
+	file     *codec.FileWriter
+	tables   []codec.Table
+	selected uint32
+}
+
+func (f *fileRows) Begin(row codec.Row) *codec.Encoder {
+	if row.Table != f.selected {
+		table := f.tables[slices.IndexFunc(f.tables, func(t codec.Table) bool { return t.ID == row.Table })]
+		f.file.SelectDB(table.DB, table.Keys)
+		f.selected = row.Table
+	}
+	portable := [...]codec.Type{
+		codec.String: codec.TypeString, codec.List: codec.TypeList, codec.Set: codec.TypeSet,
+		codec.SortedSet: codec.TypeSortedSet, codec.Hash: codec.TypeHash, codec.Stream: codec.TypeStream2,
+	}
+	return f.file.Key(row.Key, row.Deadline, portable[row.Kind])
+}
+
+func (f *fileRows) End() error { return f.file.Err() }
+
+func (f *fileRows) Delete(codec.Row) error { return errors.New("an RDB file cannot hold a delta") }

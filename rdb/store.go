@@ -19,6 +19,7 @@ import (
 	"log/slog"
 	"strings"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/sstable"
@@ -94,9 +95,38 @@ func Open(options Options) (*Store, error) {
 
 func (s *Store) path(name string) string { return s.options.FS.PathJoin(s.options.Path, name) }
 
+// orderedMarkers syncs a directory before Pebble puts a marker in it. Pebble
+// syncs only afterwards, so a power cut could keep the marker and lose the
+// manifest that it names.
+type orderedMarkers struct{ vfs.FS }
+
+func (o orderedMarkers) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	if strings.HasPrefix(o.PathBase(name), "marker.") {
+		dir, err := o.OpenDir(o.PathDir(name))
+		if err != nil {
+			return nil, err
+		}
+		if err := errors.Join(dir.Sync(), dir.Close()); err != nil {
+			return nil, err
+		}
+	}
+	return o.FS.Create(name, category)
+}
+
+// fatalOnPanic is deferred around calls in which Pebble panics with the error of a failed sync.
+func (s *Store) fatalOnPanic() {
+	if cause := recover(); cause != nil {
+		if err, ok := cause.(error); ok && errors.As(err, new(syscall.Errno)) {
+			s.options.Fatal(fmt.Errorf("the snapshot store failed: %w", err))
+		}
+		panic(cause)
+	}
+}
+
 func (s *Store) open(readOnly bool) (err error) {
+	defer s.fatalOnPanic()
 	o := &pebble.Options{
-		FS:                          vfs.OnDiskFull(s.options.FS, func() { _ = s.options.FS.Remove(s.path("ballast")) }),
+		FS:                          vfs.OnDiskFull(orderedMarkers{s.options.FS}, func() { _ = s.options.FS.Remove(s.path("ballast")) }),
 		ReadOnly:                    readOnly,
 		DisableWAL:                  true,
 		DisableAutomaticCompactions: !s.options.compacts,

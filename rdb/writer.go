@@ -192,6 +192,7 @@ func (w *Writer) Delete(row codec.Row) error {
 // Commit makes the snapshot the stored one, durably.
 func (w *Writer) Commit(timeMs int64, journal json.RawMessage) error {
 	s, meta := w.store, &w.meta
+	defer s.fatalOnPanic()
 	w.dropTablesBelow(1 << 32)
 	meta.TimeMs, meta.Journal = timeMs, journal
 	if w.full {

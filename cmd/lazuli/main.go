@@ -50,6 +50,8 @@ func run(args []string) error {
 	case "--version", "-v":
 		fmt.Println("lazuli", server.Version)
 		return nil
+	case "check", "export", "backup", "restore":
+		return runTool(args[0], args[1:])
 	}
 	return serve(args)
 }

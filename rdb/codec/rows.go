@@ -33,6 +33,7 @@ type Row struct {
 	Key         []byte
 	// Deadline is in Unix milliseconds, or 0 for none.
 	Deadline int64
+	Kind     Kind
 }
 
 // RowWriter takes the rows of a snapshot in order of table, hash and CompareKeys.

@@ -87,7 +87,18 @@ func (c *Call) Inspect(key []byte) KeyInfo {
 	if !c.findToRead(&entry, key) {
 		return KeyInfo{}
 	}
-	e, usage := c.Engine, entry.Usage()
+	return c.Engine.describe(&entry)
+}
+
+// Peek is Inspect without any trace: no hit, no miss, and a key that is due is still there.
+func (c *Call) Peek(key []byte) KeyInfo {
+	c.Engine.settleKey(c.DB, key, false)
+	entry := c.DB.table.Find(key)
+	return c.Engine.describe(&entry)
+}
+
+func (e *Engine) describe(entry *keyspace.Entry) KeyInfo {
+	usage := entry.Usage()
 	return KeyInfo{
 		Value: entry.Value(), Deadline: entry.Deadline(), Bytes: entry.Bytes(),
 		IdleSeconds: int(e.idleMs(usage) / 1000), Frequency: int(e.frequency(usage)),

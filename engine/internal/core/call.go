@@ -48,6 +48,7 @@ type callState struct {
 	changed   bool
 	journaled bool
 	blocked   bool
+	failed    bool
 	retried   bool // the command has blocked before
 	// queued is set while a LAZY command runs, long after its receipt.
 	queued *queuedRun

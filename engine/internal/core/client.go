@@ -162,7 +162,13 @@ type Client struct {
 
 func (e *Engine) newClient(conn Conn, origin Origin) *Client {
 	cl := &Client{engine: e, Conn: conn, Origin: origin, DB: e.dbs[0], CreatedMs: e.now, ActiveMs: e.now}
-	cl.Out.OnError = e.Stats.countError
+	cl.Out.OnError = func(message string) {
+		if e.depth > 0 && e.calls[0].Client != cl {
+			e.Stats.countError(message) // another client's command has caused it
+		} else {
+			e.CountError(message)
+		}
+	}
 	cl.SetReplyMode(RepliesOn)
 	return cl
 }

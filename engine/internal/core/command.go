@@ -201,7 +201,9 @@ func (e *Engine) Register(commands ...*Command) {
 			container.Subcommands = append(container.Subcommands, sub)
 		}
 		if len(subcommands) > 0 {
-			container.Categories = InSlow
+			if container.Run == nil {
+				container.Categories = InSlow
+			}
 			slices.SortFunc(container.Subcommands, func(a, b *Command) int { return strings.Compare(a.Name, b.Name) })
 		}
 	}

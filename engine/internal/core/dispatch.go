@@ -169,7 +169,7 @@ func (e *Engine) push(cl *Client, cmd *Command, args [][]byte, reply *protocol.W
 func (e *Engine) run(c *Call) {
 	cl, cmd := c.Client, c.Command
 	nested := e.depth > 1
-	started, errors := e.nowNanos, e.Stats.ErrorReplies
+	started := e.nowNanos
 	if nested {
 		started = e.clock()
 	}
@@ -202,7 +202,7 @@ func (e *Engine) run(c *Call) {
 	}
 	if !c.blocked && cl.Origin != FromJournal {
 		e.Stats.Commands++
-		cmd.Stats.record(took, e.Stats.ErrorReplies != errors && cmd.Name != "exec")
+		cmd.Stats.record(took, c.failed)
 		if took >= e.SlowThreshold {
 			e.Hooks.Slow(c, took)
 		}

@@ -110,7 +110,10 @@ func receiveLazy(c *Call) {
 	e.Stats.LazyEnqueued++
 	if cmd.Reach == nil {
 		length = max(length, longestResult(args))
-	} else if length = cmd.Reach(args, length); length > c.Settings.MaxBulkBytes {
+	} else {
+		length = cmd.Reach(args, length)
+	}
+	if (cmd.Reach != nil && length > c.Settings.MaxBulkBytes) || e.missingDB(cmd, args) != nil {
 		runAtReceipt(c, cmd, args)
 		return
 	}
@@ -143,8 +146,9 @@ func receiveLazy(c *Call) {
 	c.Status("LAZY-ENQUEUED")
 }
 
-// runAtReceipt is for a command that may exceed proto-max-bulk-len. Only
-// running it tells, and it must not reach the journal if it does.
+// runAtReceipt is for a command that a setting may make fail: proto-max-bulk-len
+// or databases. If it does fail it must not reach the journal, which may be
+// replayed under other settings.
 func runAtReceipt(c *Call, cmd *Command, args [][]byte) {
 	e := c.Engine
 	inner := e.push(c.Client, cmd, args, &e.internal.Out)

@@ -73,7 +73,7 @@ func (s *Snapshot) writeTable(w codec.RowWriter, table *keyspace.TableCut) error
 	slices.SortFunc(deleted, compareItems)
 	deleted = slices.CompactFunc(deleted, func(a, b keyspace.Item) bool { return compareItems(a, b) == 0 })
 	row := func(item *keyspace.Item) codec.Row {
-		return codec.Row{Table: table.ID, Hash: item.Hash, Key: item.Key, Deadline: item.Deadline}
+		return codec.Row{Table: table.ID, Hash: item.Hash, Key: item.Key, Deadline: item.Deadline, Kind: item.Value.Kind}
 	}
 	for last := false; !last; last = s.batch.Last() {
 		s.next(table)

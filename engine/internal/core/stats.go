@@ -51,9 +51,13 @@ func (s *Stats) countError(message string) {
 	}
 }
 
-// CountError adds an error reply to the statistics. It is the OnError of a
-// Writer that is passed to Invoke.
-func (e *Engine) CountError(message string) { e.Stats.countError(message) }
+// CountError adds an error reply to the statistics, as the failure of the innermost
+// running command. It is the OnError of a Writer that is passed to Invoke.
+func (e *Engine) CountError(message string) {
+	if e.Stats.countError(message); e.depth > 0 {
+		e.calls[e.depth-1].failed = true
+	}
+}
 
 func (s *Stats) sample(nowMs int64) {
 	slot := &s.recent[s.samples%len(s.recent)]

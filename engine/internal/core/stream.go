@@ -169,9 +169,30 @@ func (e *Engine) checkRelayed(cl *Client, args [][]byte) error {
 	if cmd == nil {
 		return errors.New(withoutGenericCode(refusal))
 	}
-	if len(args) == 2 && cmd.Name == "select" {
-		if index, _ := protocol.ParseInt(args[1]); e.DB(index) == nil {
-			return fmt.Errorf("the data uses database %s, but \"databases\" is %d: raise that setting", args[1], len(e.dbs))
+	if refusal != "" {
+		return nil
+	}
+	if db := e.missingDB(cmd, args); db != nil {
+		return fmt.Errorf("the data uses database %s, but \"databases\" is %d: raise that setting", db, len(e.dbs))
+	}
+	return nil
+}
+
+// missingDB returns the argument that names a database that does not exist, or nil.
+func (e *Engine) missingDB(cmd *Command, args [][]byte) []byte {
+	var named [][]byte
+	if cmd.Has(CarriesDeadline) {
+		for _, ref := range cmd.AppendKeys(nil, args) {
+			if ref.OtherDB != 0 {
+				named = append(named, args[ref.OtherDB])
+			}
+		}
+	} else if cmd.Name == "select" || cmd.Name == "swapdb" {
+		named = args[1:]
+	}
+	for _, arg := range named {
+		if index, _ := protocol.ParseInt(arg); index >= int64(len(e.dbs)) {
+			return arg
 		}
 	}
 	return nil

@@ -116,7 +116,6 @@ func exec(c *Call) {
 	switch {
 	case t.doomed:
 		c.Error("EXECABORT Transaction discarded because of previous errors.")
-		c.Command.Stats.Failed++
 	case stale:
 		c.NullArray()
 	default:

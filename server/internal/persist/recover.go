@@ -19,7 +19,7 @@ func (m *Manager) Recover(ctx context.Context) error {
 	m.loading.startedUnix.Store(started.Unix())
 	load, tail, err := m.loadStored(ctx)
 	if err != nil {
-		return withRemedy(err, m.Layout.Dir)
+		return WithRemedy(err, m.Layout.Dir)
 	}
 	first := m.store.Meta().Version == 0
 	if first {
@@ -100,17 +100,45 @@ func (m *Manager) progress() func(done, total int64) {
 	}
 }
 
-func withRemedy(err error, dir string) error {
-	if errors.As(err, new(*aof.DamageError)) || errors.As(err, new(*rdb.DamageError)) {
-		return fmt.Errorf("%w\nNothing was changed. Restore a backup, or see what can be saved with: lazuli check --repair --dir %s", err, dir)
+// WithRemedy adds to an error of damage the command that deals with it.
+func WithRemedy(err error, dir string) error {
+	if errors.As(err, new(*aof.DamageError)) {
+		return fmt.Errorf("%w\nNothing was changed. To go on with the writes before that point, run: lazuli check --repair --dir %s", err, dir)
+	}
+	if errors.As(err, new(*rdb.DamageError)) {
+		return fmt.Errorf("%w\nNothing was changed. To rebuild the data from what aof-retention has kept, or with --dir naming a backup, run: "+
+			"lazuli restore --dir %s NEW-DIR", err, dir)
 	}
 	return err
 }
 
+// Adopt takes the place of Recover for an engine that has been loaded by other
+// means, up to tail. It stores the data as a snapshot that needs no earlier segment.
+func (m *Manager) Adopt(tail aof.Tail) (err error) {
+	m.saving.Lock()
+	defer m.saving.Unlock()
+	if m.store, err = m.OpenStore(SnapshotDir); err != nil {
+		return err
+	}
+	segments, err := m.Layout.Journal().Segments()
+	for _, id := range segments {
+		tail.Segment.Chain = max(tail.Segment.Chain, id.Chain)
+	}
+	if err := errors.Join(err, m.createStoreDir(), m.journal.Begin(nil, tail.Position)); err != nil {
+		return err
+	}
+	return m.save()
+}
+
+func (m *Manager) createStoreDir() error {
+	layout := m.Layout
+	return errors.Join(layout.FS.MkdirAll(layout.Path(SnapshotDir), 0o700), layout.SyncDirs(layout.Path(), layout.Dir))
+}
+
 func (m *Manager) resumeJournal(tail aof.Tail) error {
-	layout, dir := m.Layout, m.Layout.Journal()
+	dir := m.Layout.Journal()
 	if m.store.Meta().Version == 0 {
-		if err := errors.Join(layout.FS.MkdirAll(layout.Path(SnapshotDir), 0o700), layout.SyncDirs(layout.Path(), layout.Dir)); err != nil {
+		if err := m.createStoreDir(); err != nil {
 			return err
 		}
 	} else if dir.Unpublished(tail.Position) {

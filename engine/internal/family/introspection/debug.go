@@ -154,7 +154,7 @@ func createStrings(c *core.Call, count int64, prefix []byte, size int64) {
 }
 
 func debugObject(c *core.Call) {
-	key := peek(c, c.Args[2])
+	key := c.Peek(c.Args[2])
 	if !key.Exists() {
 		c.Error(core.ErrNoSuchKey)
 		return

@@ -84,7 +84,7 @@ func digestValues(c *core.Call) {
 	c.Array(len(c.Args) - 2)
 	for _, name := range c.Args[2:] {
 		var d digest
-		if key := peek(c, name); key.Exists() {
+		if key := c.Peek(name); key.Exists() {
 			d.chainValue(c, key)
 		}
 		c.Status(hex.EncodeToString(d[:]))
@@ -107,7 +107,7 @@ func digestAll(c *core.Call) {
 			for _, name := range names {
 				var d digest
 				d.chain(name)
-				d.chainValue(c, peek(c, name))
+				d.chainValue(c, c.Peek(name))
 				all.add(d[:])
 			}
 		}

@@ -31,8 +31,6 @@ func Register(e *core.Engine) {
 			Syntax: "[VERSION version] [columns [rows]]", Summary: "Draws a maze and names the version."},
 		commandCommand(), memoryCommand(), newMonitors(e).command(), slow.command(), spikes.command(), debugCommand(),
 	)...)
-	// Register leaves a container no category of its own, but COMMAND also runs alone.
-	e.Command("command").Categories |= core.InConnection
 	help := e.Command("debug|help")
 	help.Run = GuardDebug(help.Run)
 
@@ -53,17 +51,6 @@ const never = time.Duration(math.MaxInt64)
 
 func scaled(count int64, unit time.Duration) time.Duration {
 	return min(time.Duration(count), never/unit) * unit
-}
-
-// peek describes a key, and leaves no trace: no hit, no miss and no expiry.
-func peek(c *core.Call, key []byte) core.KeyInfo {
-	if !c.Engine.HasKey(c.DB, key) {
-		return core.KeyInfo{}
-	}
-	hits := c.Engine.Stats.Hits
-	found := c.Inspect(key)
-	c.Engine.Stats.Hits = hits
-	return found
 }
 
 func serverTime(c *core.Call) {

@@ -37,7 +37,7 @@ func memoryUsage(c *core.Call) {
 			return
 		}
 	}
-	if key := peek(c, c.Args[2]); key.Exists() {
+	if key := c.Peek(c.Args[2]); key.Exists() {
 		c.Int(key.Bytes)
 	} else {
 		c.Null()

@@ -75,7 +75,6 @@ func (r *run) start(c *core.Call, s *script, keyCount int) {
 		s.callback.Env = s.box.env // in case the last run called setfenv
 	}
 
-	errorsBefore := c.Engine.Stats.ErrorReplies
 	result, failure := m.Run(s.callback, r.keys, r.argv)
 	r.finish()
 	out := replier{Writer: c.Writer, booleans: r.reply.RESP3, room: 2 * m.MaxStringBytes}
@@ -83,10 +82,6 @@ func (r *run) start(c *core.Call, s *script, keyCount int) {
 		out.failure(failure, s.name)
 	} else {
 		out.result(result)
-	}
-	// The engine takes any error during a command for that command's failure.
-	if !out.failed && c.Engine.Stats.ErrorReplies != errorsBefore && c.Client.Origin != core.FromJournal {
-		c.Command.Stats.Failed--
 	}
 }
 

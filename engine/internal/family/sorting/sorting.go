@@ -27,7 +27,7 @@ func Register(e *core.Engine) {
 		&core.Command{Name: "sort", Arity: -2, Flags: core.Write | core.DenyOOM | core.Heavy,
 			Keys: core.Keys(source, destination), FindKeys: findKeys, Unlazy: unlazy, Run: run,
 			Syntax: syntax + " [STORE destination]", Summary: "Returns or stores the elements of a list, set or sorted set in order."},
-		&core.Command{Name: "sort_ro", Arity: -2, Flags: core.ReadOnly, Keys: core.Keys(source), Run: run,
+		&core.Command{Name: "sort_ro", Arity: -2, Flags: core.ReadOnly, Keys: core.Keys(core.Key(1, source.Flags|core.Incomplete)), Run: run,
 			Syntax: syntax, Summary: "Is SORT without STORE, which a replica accepts."},
 	)...)
 }

@@ -1,0 +1,193 @@
+package admin
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+	"github.com/lazuli-db/lazuli/server/internal/persist"
+)
+
+// Backup copies the data of dir into target, which a server can then use as its
+// dir. The copy holds every write that was acknowledged before the call.
+//
+// It needs nothing of a running server. Files are only ever appended to or
+// deleted, so it opens them all within a moment, copies them at leisure, and
+// verifies the copy. If a snapshot was stored in just that moment, it starts over.
+func (t Tool) Backup(ctx context.Context, dir, target string) error {
+	if err := requireData(dir); err != nil {
+		return err
+	}
+	return buildIn(target, func(staging string) error {
+		size, err := t.copyData(ctx, dir, staging)
+		if err == nil {
+			t.say("copied %d bytes to %s and verified them", size, target)
+		}
+		return err
+	})
+}
+
+func (t Tool) copyData(ctx context.Context, dir, target string) (size int64, err error) {
+	const attempts = 5
+	to := optionsFor(target).Layout
+	for range attempts {
+		if err = errors.Join(ctx.Err(), os.RemoveAll(to.Path())); err != nil {
+			return 0, err
+		}
+		files := fileSet{root: optionsFor(dir).Layout.Path(), files: map[string]*openFile{}}
+		if err = files.openAll(); err == nil {
+			size, err = files.copyTo(ctx, to, t.progress("copying"))
+		}
+		if files.close(); err != nil {
+			return 0, err
+		}
+		if err = t.verify(ctx, target); err == nil {
+			return size, nil
+		}
+	}
+	return 0, fmt.Errorf("no sound copy could be made of %s: %w", dir, err)
+}
+
+// verify reads a copy through, without holding it in memory.
+func (t Tool) verify(ctx context.Context, dir string) (err error) {
+	options := optionsFor(dir)
+	store, err := options.OpenStore(persist.SnapshotDir)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, store.Close()) }()
+	meta, done, report := store.Meta(), int64(0), t.progress("verifying")
+	from, err := persist.PositionOf(meta)
+	if err != nil || meta.Version == 0 {
+		return errors.Join(err, errors.New("it holds no snapshot"))
+	}
+	sink := codec.Encoder{Spill: func([]byte) {}}
+	err = store.Load(func(_ int, _ []byte, _ int64, _ codec.Type, dec *codec.Decoder) error {
+		dec.CopyTo(&sink)
+		if done++; done%4096 != 0 {
+			return nil
+		}
+		report(done, int64(meta.Keys()))
+		return ctx.Err()
+	})
+	if err != nil {
+		return err
+	}
+	journal := options.Layout.Journal()
+	_, err = journal.Replay(from, func(aof.Commands) error { return ctx.Err() })
+	return errors.Join(err, journal.CheckReach(from))
+}
+
+type openFile struct {
+	file    *os.File
+	content *io.SectionReader
+}
+
+// fileSet holds files open, which keeps their contents even once they are deleted.
+type fileSet struct {
+	root  string
+	files map[string]*openFile // by their path within root
+}
+
+func (s fileSet) openAll() error {
+	journal := filepath.Base(optionsFor("").Layout.Journal().Path)
+	isTable := func(name string) bool { return strings.HasSuffix(name, ".sst") }
+	isManifest := func(name string) bool {
+		return strings.HasPrefix(name, "MANIFEST") || strings.HasPrefix(name, "marker") || strings.HasPrefix(name, "OPTIONS")
+	}
+	all := func(string) bool { return true }
+	// Whatever the manifest refers to is opened before it, in case it goes, and after, in case it is new.
+	err := errors.Join(
+		s.open(journal, all), s.open(persist.SnapshotDir, isTable),
+		s.open(persist.SnapshotDir, isManifest),
+		s.open(persist.SnapshotDir, isTable), s.open(journal, all))
+	retained, listErr := optionsFor(filepath.Dir(s.root)).Layout.Retained()
+	for _, earlier := range retained {
+		err = errors.Join(err, s.open(filepath.Join(persist.RetainedDir, earlier.Name()), func(name string) bool { return isTable(name) || isManifest(name) }))
+	}
+	// Newest first, so that no segment has frames unless the one before is complete.
+	for _, name := range slices.Backward(slices.Sorted(maps.Keys(s.files))) {
+		if open := s.files[name]; open.content == nil {
+			info, statErr := open.file.Stat()
+			if statErr != nil {
+				return statErr
+			}
+			open.content = io.NewSectionReader(open.file, 0, info.Size())
+		}
+	}
+	return errors.Join(err, listErr)
+}
+
+func (s fileSet) open(dir string, wanted func(name string) bool) error {
+	entries, err := os.ReadDir(filepath.Join(s.root, dir))
+	for _, entry := range entries {
+		name := filepath.Join(dir, entry.Name())
+		if s.files[name] != nil || !entry.Type().IsRegular() || !wanted(entry.Name()) {
+			continue
+		}
+		file, err := os.Open(filepath.Join(s.root, name))
+		if errors.Is(err, fs.ErrNotExist) {
+			continue
+		} else if err != nil {
+			return err
+		}
+		s.files[name] = &openFile{file: file}
+		if strings.HasPrefix(entry.Name(), "MANIFEST") {
+			manifest, err := io.ReadAll(file)
+			if err != nil {
+				return err
+			}
+			s.files[name].content = io.NewSectionReader(bytes.NewReader(manifest), 0, int64(len(manifest)))
+		}
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
+}
+
+func (s fileSet) copyTo(ctx context.Context, to persist.Layout, report func(done, total int64)) (done int64, err error) {
+	const stepBytes = 8 << 20
+	var total int64
+	for _, open := range s.files {
+		total += open.content.Size()
+	}
+	dirs := map[string]bool{to.Dir: true}
+	for name, open := range s.files {
+		for dir := filepath.Dir(to.Path(name)); dir != filepath.Clean(to.Dir); dir = filepath.Dir(dir) {
+			dirs[dir] = true
+		}
+		if err := os.MkdirAll(filepath.Dir(to.Path(name)), 0o700); err != nil {
+			return done, err
+		}
+		file, err := os.OpenFile(to.Path(name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+		if err != nil {
+			return done, err
+		}
+		for n := int64(stepBytes); n == stepBytes && err == nil; err = errors.Join(err, ctx.Err()) {
+			n, err = io.Copy(file, io.LimitReader(open.content, stepBytes))
+			done += n
+			report(done, total)
+		}
+		if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+			return done, err
+		}
+	}
+	return done, to.SyncDirs(slices.Collect(maps.Keys(dirs))...)
+}
+
+func (s fileSet) close() {
+	for _, open := range s.files {
+		_ = open.file.Close() // it was only read
+	}
+}

@@ -1,0 +1,88 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/rdb"
+	"github.com/lazuli-db/lazuli/server/internal/persist"
+)
+
+// Restore rebuilds the data of dir, a backup or a server's own directory, as it
+// was at a moment, or with the zero time, at the end. It writes only to target.
+func (t Tool) Restore(ctx context.Context, dir, target string, until time.Time) error {
+	var untilMs int64
+	if !until.IsZero() {
+		untilMs = until.UnixMilli()
+	}
+	if err := requireData(dir); err != nil {
+		return err
+	}
+	return buildIn(target, func(staging string) error {
+		source, release, err := t.still(ctx, dir, staging)
+		if err != nil {
+			return err
+		}
+		defer release()
+		e := newEngine()
+		defer e.Close()
+		l, err := t.loadAsOf(ctx, e, source, untilMs)
+		if err != nil {
+			return err
+		}
+		// With a history of its own, the result cannot pass for what its source went on to be.
+		if err := store(e, staging, aof.Tail{}); err != nil {
+			return err
+		}
+		t.say("restored %d keys to %s, from the snapshot of %s and %d later commands", countKeys(e), target, formatTime(l.meta.TimeMs), l.Commands)
+		return nil
+	})
+}
+
+// loadAsOf starts from the latest sound snapshot that is not later than untilMs.
+func (t Tool) loadAsOf(ctx context.Context, e *engine.Engine, dir string, untilMs int64) (loaded, error) {
+	l, err := t.loadCurrent(ctx, e, dir, untilMs)
+	retained, listErr := optionsFor(dir).Layout.Retained()
+	for _, earlier := range slices.Backward(retained) {
+		if errors.As(err, new(*rdb.DamageError)) {
+			t.say("passing over: %v", err)
+		} else if !errors.Is(err, errTooLate) {
+			break
+		}
+		l, err = t.load(ctx, e, dir, untilMs, persist.RetainedDir, earlier.Name())
+	}
+	if errors.Is(err, errTooLate) {
+		err = fmt.Errorf("the data in %s reaches back only to %s: use an older backup, and set aof-retention to reach further", dir, formatTime(l.meta.TimeMs))
+	}
+	return l, errors.Join(err, listErr)
+}
+
+// buildIn has build make a data directory, and moves it into target only once it is complete.
+func buildIn(target string, build func(staging string) error) error {
+	layout := optionsFor(target).Layout
+	if _, err := os.Lstat(layout.Path()); err == nil {
+		return fmt.Errorf("%s exists already: choose a new directory", layout.Path())
+	}
+	if err := os.MkdirAll(target, 0o700); err != nil {
+		return err
+	}
+	staging, err := os.MkdirTemp(target, ".lazuli-incomplete-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(staging)
+	if err := build(staging); err != nil {
+		return err
+	}
+	if err := os.Rename(optionsFor(staging).Layout.Path(), layout.Path()); err != nil {
+		return err
+	}
+	return layout.SyncDirs(target, filepath.Dir(filepath.Clean(target)))
+}
