@@ -1,10 +1,71 @@
 package server
 
-import "errors"
+import (
+	"cmp"
+	"context"
+	"net"
+
+	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/server/internal/cluster"
+	"github.com/lazuli-db/lazuli/server/internal/cluster/bus"
+	"github.com/lazuli-db/lazuli/server/internal/cluster/commands"
+	"github.com/lazuli-db/lazuli/server/internal/migrate"
+	"github.com/lazuli-db/lazuli/server/internal/persist"
+)
+
+// nodeIDFile is the part of lazuli-data that says which node of a cluster this is.
+const nodeIDFile = "cluster-node"
 
 func (s *Server) setUpCluster() error {
-	if s.config().Engine.ClusterEnabled {
-		return errors.New("cluster mode is not available")
+	e, cfg := s.engine, s.config()
+	e.Lock()
+	defer e.Unlock()
+	closeTargets := migrate.Register(e, s.dialNode)
+	s.closers = append(s.closers, func() error { closeTargets(); return nil })
+	if !cfg.Engine.ClusterEnabled {
+		commands.Register(e, nil)
+		return nil
+	}
+	node, err := cluster.New(cluster.Options{
+		Engine: e, Replication: s.replication, Config: s.config, Port: s.nodePort, Log: s.log.Logger,
+		IDFile: persist.Layout{FS: persist.Disk(), Dir: cfg.Dir}.Path(nodeIDFile),
+		Bus:    bus.Options{Dial: s.dialNode, Login: s.nodeLogin, AwaitJournal: s.awaitJournal, Log: s.log.Logger},
+	})
+	if err != nil {
+		return err
+	}
+	commands.Register(e, node)
+	s.host.Acknowledge = node.Acknowledge
+	s.services = append(s.services, node.Run)
+	s.unready = append(s.unready, node.Err)
+	return nil
+}
+
+func (s *Server) dialNode(ctx context.Context, address string) (net.Conn, error) {
+	return s.ports.Dial(ctx, address, s.config().TLS.Cluster)
+}
+
+func (s *Server) nodePort() int {
+	if tls := &s.config().TLS; tls.Cluster && tls.Port != 0 {
+		return tls.Port
+	}
+	return s.port()
+}
+
+func (s *Server) nodeLogin() []string {
+	cfg := s.config()
+	if r := &cfg.Replication; r.PrimaryPassword != "" {
+		return []string{"AUTH", cmp.Or(r.PrimaryUser, "default"), r.PrimaryPassword}
+	}
+	if cfg.RequirePass != "" {
+		return []string{"AUTH", cfg.RequirePass}
 	}
 	return nil
+}
+
+func (s *Server) awaitJournal() {
+	s.engine.Lock()
+	fence := s.engine.Fence()
+	s.engine.Unlock()
+	_ = s.disk.Journal().Commit(aof.Fence(fence)) // like a read, a message still goes out if the disk has failed
 }

@@ -1,0 +1,227 @@
+package commands
+
+import (
+	"fmt"
+	"math"
+	"net/netip"
+	"slices"
+
+	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/protocol"
+	"github.com/lazuli-db/lazuli/server/internal/cluster"
+	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
+	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
+)
+
+// await runs work outside the lock, and replies with its status or its error.
+func await(c *engine.Call, work func() (status string, err error)) {
+	deferred := c.Defer(func(reply *protocol.Writer) {
+		if status, err := work(); err != nil {
+			reply.Error("ERR " + err.Error())
+		} else {
+			reply.Status(status)
+		}
+	})
+	if !deferred {
+		c.Error("ERR The topology cannot be changed in a transaction or a script")
+	}
+}
+
+func (h handlers) change(c *engine.Call, edit cluster.Edit) {
+	await(c, func() (string, error) { return "OK", h.node.Change(edit) })
+}
+
+func (h handlers) meet(c *engine.Call) {
+	if len(c.Args) > 5 {
+		c.SubcommandSyntaxError()
+		return
+	}
+	// There is no bus port, but tools pass one.
+	for i, arg := range c.Args[3:] {
+		if _, ok := protocol.ParseInt(arg); !ok {
+			c.Errorf("ERR Invalid %s port specified: %.128s", []string{"base", "bus"}[i], arg)
+			return
+		}
+	}
+	port, _ := protocol.ParseInt(c.Args[3])
+	address := topology.Address{Host: string(c.Args[2]), Port: int(port)}
+	ip, err := netip.ParseAddr(address.Host)
+	if err == nil {
+		address.Host = ip.String()
+	}
+	invalid := topology.Refusal(fmt.Sprintf("Invalid node address specified: %.128s:%d", address.Host, port))
+	if port <= 0 || port > math.MaxUint16 {
+		c.Error("ERR " + string(invalid))
+		return
+	}
+	h.change(c, func(t *topology.Topology, self *topology.Node) error {
+		// A name will do if a node announces it.
+		for _, node := range t.Nodes {
+			if ip.IsValid() || node.Address == address {
+				return t.Meet(self, address)
+			}
+		}
+		return invalid
+	})
+}
+
+func (h handlers) forget(c *engine.Call) {
+	id := topology.ID(c.Args[2])
+	h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.Forget(self, id) })
+}
+
+func (h handlers) replicate(c *engine.Call) {
+	id := topology.ID(c.Args[2])
+	await(c, func() (string, error) { return "OK", h.node.Replicate(id) })
+}
+
+// parseOption reads a subcommand's one optional word, and returns it or "".
+func parseOption(c *engine.Call, words ...string) (string, bool) {
+	switch len(c.Args) {
+	case 2:
+		return "", true
+	case 3:
+		if i := slices.IndexFunc(words, func(word string) bool { return engine.Is(c.Args[2], word) }); i >= 0 {
+			return words[i], true
+		}
+		c.Error(engine.ErrSyntax)
+	default:
+		c.SubcommandSyntaxError()
+	}
+	return "", false
+}
+
+func (h handlers) failover(c *engine.Call) {
+	if option, ok := parseOption(c, "force", "takeover"); ok {
+		h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.AskHandover(self, option != "") })
+	}
+}
+
+func (h handlers) reset(c *engine.Call) {
+	if option, ok := parseOption(c, "hard", "soft"); ok {
+		await(c, func() (string, error) { return "OK", h.node.Reset(option == "hard") })
+	}
+}
+
+func parseSlot(c *engine.Call, arg []byte) (slot.Slot, bool) {
+	s, ok := c.ParseIntIn(arg, 0, slot.Count-1, "ERR Invalid or out of range slot")
+	return slot.Slot(s), ok
+}
+
+// parseSlots reads single slots, or with a width of 2, ranges.
+func parseSlots(c *engine.Call, width int) (*slot.Set, bool) {
+	if len(c.Args[2:])%width != 0 {
+		c.ArityError()
+		return nil, false
+	}
+	var slots slot.Set
+	for bounds := range slices.Chunk(c.Args[2:], width) {
+		first, ok := parseSlot(c, bounds[0])
+		if !ok {
+			return nil, false
+		}
+		last, ok := parseSlot(c, bounds[width-1])
+		if !ok {
+			return nil, false
+		}
+		if first > last {
+			c.Errorf("ERR start slot number %d is greater than end slot number %d", first, last)
+			return nil, false
+		}
+		for s := first; s <= last; s++ {
+			if slots.Has(s) {
+				c.Errorf("ERR Slot %d specified multiple times", s)
+				return nil, false
+			}
+			slots.Add(s)
+		}
+	}
+	return &slots, true
+}
+
+func (h handlers) addSlots(width int) func(*engine.Call) {
+	return func(c *engine.Call) {
+		if slots, ok := parseSlots(c, width); ok {
+			h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.AddSlots(self, slots) })
+		}
+	}
+}
+
+func (h handlers) deleteSlots(width int) func(*engine.Call) {
+	return func(c *engine.Call) {
+		if slots, ok := parseSlots(c, width); ok {
+			h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.DeleteSlots(self, slots) })
+		}
+	}
+}
+
+func (h handlers) flushSlots(c *engine.Call) {
+	h.change(c, func(t *topology.Topology, self *topology.Node) error {
+		if h.node.HoldsAnyKeys() {
+			return topology.Refusal("DB must be empty to perform CLUSTER FLUSHSLOTS.")
+		}
+		return t.DeleteSlots(self, new(self.Slots))
+	})
+}
+
+func (h handlers) setSlot(c *engine.Call) {
+	if h.node.View().Self.Primary != "" {
+		c.Error("ERR " + string(topology.ErrNotPrimary))
+		return
+	}
+	s, ok := parseSlot(c, c.Args[2])
+	if !ok {
+		return
+	}
+	asPrimary := func(edit cluster.Edit) {
+		h.change(c, func(t *topology.Topology, self *topology.Node) error {
+			if self.Primary != "" {
+				return topology.ErrNotPrimary
+			}
+			return edit(t, self)
+		})
+	}
+	action, other := c.Args[3], topology.ID(c.Args[len(c.Args)-1])
+	switch named := len(c.Args) == 5; {
+	case named && engine.Is(action, "migrating"):
+		asPrimary(func(t *topology.Topology, self *topology.Node) error { return t.Migrate(self, s, other) })
+	case named && engine.Is(action, "importing"):
+		asPrimary(func(t *topology.Topology, self *topology.Node) error { return t.Import(self, s, other) })
+	case named && engine.Is(action, "node"):
+		await(c, func() (string, error) { return "OK", h.node.Assign(s, other) })
+	case len(c.Args) == 4 && engine.Is(action, "stable"):
+		asPrimary(func(t *topology.Topology, self *topology.Node) error {
+			return t.Stabilize(self, s, h.node.HoldsKeys(s))
+		})
+	default:
+		c.Error("ERR Invalid CLUSTER SETSLOT action or number of arguments. Try CLUSTER HELP")
+	}
+}
+
+func (h handlers) setEpoch(c *engine.Call) {
+	const maxEpoch = math.MaxInt64 / 2 // it must be able to grow
+	epoch, ok := c.ParseInt(c.Args[2])
+	if ok && (epoch < 0 || epoch > maxEpoch) {
+		c.Errorf("ERR Invalid config epoch specified: %d", epoch)
+	} else if ok {
+		h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.SetEpoch(self, epoch) })
+	}
+}
+
+func (h handlers) bumpEpoch(c *engine.Call) {
+	await(c, func() (status string, err error) {
+		err = h.node.Change(func(t *topology.Topology, self *topology.Node) error {
+			word := "STILL"
+			if t.BumpEpoch(self) {
+				word = "BUMPED"
+			}
+			status = fmt.Sprint(word, " ", self.Epoch)
+			return nil
+		})
+		return status, err
+	})
+}
+
+func (h handlers) saveConfig(c *engine.Call) {
+	h.change(c, func(*topology.Topology, *topology.Node) error { return nil })
+}

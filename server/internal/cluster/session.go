@@ -1,0 +1,215 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/lazuli-db/lazuli/server/internal/cluster/store"
+	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
+)
+
+const (
+	// requestTime bounds each step that waits for etcd.
+	requestTime  = 5 * time.Second
+	retryDelay   = 100 * time.Millisecond
+	stepInterval = 100 * time.Millisecond
+	// A lease is renewed so many times in its span, and so survives a few failures.
+	renewalsPerLease = 5
+)
+
+// errRenewed ends a session for no fault of etcd's.
+var errRenewed = errors.New("the node's ID, address or timeout has changed")
+
+// session is a node's time under one lease. It belongs to Run.
+type session struct {
+	*Node
+	store     *store.Store
+	held      *store.Lease
+	announced announcement
+	state     *store.State
+	status    topology.Status // as etcd has it, unless doubtful
+	doubtful  bool
+
+	// These are when the session began, the primary's lease was missed, and a handover was asked for.
+	openedAt, vacantAt, askedAt time.Time
+	asked                       topology.ID
+}
+
+// Run keeps the node in the cluster until ctx ends. The lease is then left to
+// lapse, so a quick restart causes no failover.
+func (n *Node) Run(ctx context.Context) {
+	defer close(n.stopped)
+	defer n.Bus.Close()
+	for ctx.Err() == nil {
+		err := n.runSession(ctx)
+		if ctx.Err() != nil || errors.Is(err, errRenewed) {
+			continue
+		}
+		n.noteTrouble(err)
+		select {
+		case <-ctx.Done():
+		case <-time.After(retryDelay):
+		}
+	}
+}
+
+// noteTrouble logs a failure unless it is the same as the last.
+func (n *Node) noteTrouble(err error) {
+	if last := n.trouble.Swap(&err); last == nil || (*last).Error() != err.Error() {
+		n.log.Warn("out of touch with etcd", "error", err)
+	}
+}
+
+func (n *Node) noteContact() {
+	if n.trouble.Swap(nil) != nil {
+		n.log.Info("in touch with etcd")
+	}
+}
+
+func (n *Node) runSession(ctx context.Context) (err error) {
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
+	ctx, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	s := &session{Node: n, announced: n.announcement()}
+	if s.store, err = store.Open(ctx, &n.options.Config().Cluster); err != nil {
+		return err
+	}
+	defer s.store.Close()
+	if err := s.open(ctx); err != nil {
+		return err
+	}
+	n.noteContact()
+
+	var latest atomic.Int64
+	news, opened := make(chan struct{}, 1), s.state
+	helpers.Go(func() { end(s.keepLease(ctx)) })
+	helpers.Go(func() {
+		end(s.store.Watch(ctx, opened, func(revision int64) {
+			latest.Store(revision)
+			select {
+			case news <- struct{}{}:
+			default:
+			}
+		}))
+	})
+	ticker := time.NewTicker(stepInterval)
+	defer ticker.Stop()
+	for id := n.id; n.id == id && n.announcement() == s.announced; {
+		if err := s.step(ctx, latest.Load()); errors.Is(err, store.ErrLeaseLost) {
+			return err
+		} else if err != nil && ctx.Err() == nil {
+			n.noteTrouble(err)
+		}
+		select {
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		case c := <-n.changes:
+			c.done <- c.make(s)
+		case <-news:
+		case <-ticker.C:
+		}
+	}
+	return errRenewed
+}
+
+// open takes a lease, and then registers the node and puts the topology into effect.
+func (s *session) open(ctx context.Context) (err error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTime)
+	defer cancel()
+	address := s.announced.address
+	if address.Host == "" {
+		if address.Host, err = hostToward(ctx, s.options.Config().Cluster.EtcdEndpoints); err != nil {
+			return err
+		}
+	}
+	const longestMs = 24 * 60 * 60 * 1000
+	ttl := time.Duration(min(s.announced.timeoutMs, longestMs)) * time.Millisecond
+	s.openedAt, s.status = time.Now(), topology.Status{Run: s.run, Address: address}
+	s.lease.limit(safeUntil(s.openedAt, ttl)) // the new lease replaces one that may be longer
+	if s.held, err = s.store.Acquire(ctx, s.id, s.status, ttl); err != nil {
+		return err
+	}
+	state, err := s.store.Load(ctx)
+	for done := false; err == nil && !done; {
+		next := state.Clone()
+		next.Register(s.id, address)
+		state, done, err = s.store.Commit(ctx, state, next)
+	}
+	if err == nil {
+		err = s.adopt(state)
+	}
+	if err == nil {
+		s.lease.set(safeUntil(s.openedAt, s.held.TTL))
+	}
+	return err
+}
+
+// safeUntil returns how long a lease can be relied on that was asked for at a
+// time. A tenth is left for clocks that drift and replies that are under way.
+func safeUntil(asked time.Time, ttl time.Duration) time.Time { return asked.Add(ttl - ttl/10) }
+
+func (s *session) keepLease(ctx context.Context) error {
+	interval := s.held.TTL / renewalsPerLease
+	for pause := interval; ; {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(pause):
+		}
+		asked := time.Now()
+		attempt, cancel := context.WithTimeout(ctx, 2*interval)
+		err := s.held.Renew(attempt)
+		cancel()
+		switch pause = retryDelay; {
+		case err == nil:
+			s.lease.set(safeUntil(asked, s.held.TTL))
+			s.noteContact()
+			pause = interval
+		case errors.Is(err, store.ErrLeaseLost):
+			s.lease.set(time.Time{})
+			return err
+		case ctx.Err() == nil:
+			s.noteTrouble(err)
+		}
+	}
+}
+
+// step catches up with etcd, and does this node's part in a failover.
+func (s *session) step(ctx context.Context, latestRevision int64) error {
+	ctx, cancel := context.WithTimeout(ctx, requestTime)
+	defer cancel()
+	if latestRevision > s.state.Revision {
+		state, err := s.store.Load(ctx)
+		if err == nil {
+			err = s.adopt(state)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return s.attendToRole(ctx)
+}
+
+// adopt puts a state into effect, if the node is still part of it.
+func (s *session) adopt(state *store.State) error {
+	if state.Nodes[s.id] == nil || state.Live[s.id].Run != s.run {
+		s.lease.set(time.Time{})
+		return store.ErrLeaseLost
+	}
+	s.state = state
+	s.install(state.ViewOf(s.id))
+	return nil
+}
+
+// commit tries once to store an edit of the current state, and adopts the state that etcd then has.
+func (s *session) commit(ctx context.Context, next *topology.Topology) (done bool, err error) {
+	state, done, err := s.store.Commit(ctx, s.state, next)
+	if err == nil && state.Revision > s.state.Revision {
+		err = s.adopt(state)
+	}
+	return done, err
+}
