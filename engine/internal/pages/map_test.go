@@ -1,0 +1,72 @@
+package pages
+
+import (
+	"maps"
+	"math/rand/v2"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+func contents(m *Map) map[string]string {
+	all := map[string]string{}
+	for key, value := range m.All() {
+		all[string(key)] = string(value)
+	}
+	return all
+}
+
+func TestMapAndItsForksMatchGoMaps(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	m, model := NewMap(), map[string]string{}
+	forks := map[*Map]map[string]string{}
+	for step := range 120_000 {
+		key := strconv.Itoa(random.IntN(6000))
+		_, had := model[key]
+		if growing := step/20_000%2 == 0; (random.IntN(20) > 0) == growing {
+			model[key] = strings.Repeat("v", random.IntN(1+random.IntN(2)*maxInlineBytes*5/4))
+			if m.Set([]byte(key), []byte(model[key])) == had {
+				t.Fatalf("Set was wrong about whether %s is new", key)
+			}
+		} else if delete(model, key); m.Delete([]byte(key)) != had {
+			t.Fatalf("Delete was wrong about whether %s was there", key)
+		}
+		if step%9000 == 0 {
+			forks[m.Fork()] = maps.Clone(model)
+		}
+	}
+	forks[m] = model
+	for fork, want := range forks {
+		if !maps.Equal(contents(fork), want) || fork.Len() != len(want) {
+			t.Fatalf("a map of %d entries differs from its model of %d", fork.Len(), len(want))
+		}
+	}
+	for key := range model {
+		m.Delete([]byte(key))
+	}
+	if m.Bytes() > 4096 {
+		t.Errorf("an emptied map counts %d bytes", m.Bytes())
+	}
+}
+
+func TestScanSeesWhatStaysWhileTheMapChanges(t *testing.T) {
+	m, seen := NewMap(), map[string]bool{}
+	for i := range 1000 {
+		m.Set([]byte("stays"+strconv.Itoa(i)), nil)
+	}
+	for cursor, round := uint64(0), 0; round == 0 || cursor != 0; round++ {
+		cursor = m.Scan(cursor, 10, func(key, _ []byte) { seen[string(key)] = true })
+		for i := range 3000 {
+			if key := []byte(strconv.Itoa(i)); round%2 == 0 {
+				m.Set(key, nil)
+			} else {
+				m.Delete(key)
+			}
+		}
+	}
+	for i := range 1000 {
+		if !seen["stays"+strconv.Itoa(i)] {
+			t.Fatalf("entry %d was missed", i)
+		}
+	}
+}
