@@ -102,12 +102,8 @@ func (f *feed) serve(id string, fence aof.Fence) {
 	} else if err == nil {
 		_, err = io.WriteString(&f.wire, "+CONTINUE\r\n")
 	}
-	for err == nil && !f.snapshotOnly {
-		var data []byte
-		if data, err = f.follower.Next(); err == nil {
-			_, err = f.wire.Write(data)
-			f.sent.Add(int64(len(data)))
-		}
+	if err == nil && !f.snapshotOnly {
+		err = f.sendStream()
 	}
 	cancel(err)
 	f.wire.close()
@@ -117,7 +113,22 @@ func (f *feed) serve(id string, fence aof.Fence) {
 	}
 }
 
-var errDropped = errors.New("the replica was cut off")
+var errDropped = errors.New("this server has cut it off")
+
+func (f *feed) sendStream() error {
+	for {
+		data, err := f.follower.Next()
+		if errors.Is(err, aof.ErrGone) {
+			return errDropped
+		} else if err != nil {
+			return err
+		}
+		n, err := f.wire.Write(data)
+		if f.sent.Add(int64(n)); err != nil {
+			return err
+		}
+	}
+}
 
 // enter moves the feed on to a state, unless it has been dropped.
 func (f *feed) enter(state feedState, follower *aof.Follower) error {
