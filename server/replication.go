@@ -52,6 +52,9 @@ func (s *Server) replicationSettings() replication.Settings {
 
 // recordPrimary lets CONFIG GET and CONFIG REWRITE see the role.
 func (s *Server) recordPrimary(host string, port int) {
+	if s.config().Engine.ClusterEnabled {
+		return // the role is in etcd, and a replicaof directive would stop the next start
+	}
 	err := s.live.Change(func(next *config.Config) error {
 		next.Replication.PrimaryHost, next.Replication.PrimaryPort = host, port
 		return nil
