@@ -25,8 +25,12 @@ func (c *Call) find(entry *keyspace.Entry, db *DB, key []byte, write bool) bool 
 	if c.Client.Origin != FromNetwork || !e.due(entry.Deadline()) {
 		return entry.Exists()
 	}
-	if write || e.mayExpire() {
-		e.expire(db, entry)
+	// Replay sees a key until its deletion, so a write must journal that first,
+	// even if it only reads the key and nothing else may expire now.
+	if write || (c.Command.Has(Write) && !e.replica) || e.mayExpire() {
+		if e.settleKey(db, key, true); entry.Exists() {
+			e.expire(db, entry)
+		}
 	}
 	return false
 }

@@ -43,7 +43,7 @@ func (e *Engine) admit(cl *Client, cmd *Command, args [][]byte) (Flags, string) 
 	if from == InMulti && cmd.Name == "exec" {
 		flags = cl.transaction.flags(flags)
 	}
-	if e.OutOfMemory = e.Settings.MaxMemoryBytes > 0 && e.busy == "" && !e.makeRoom(); e.OutOfMemory {
+	if e.OutOfMemory = e.Settings.MaxMemoryBytes > 0 && e.memoryExhausted(); e.OutOfMemory {
 		// A transaction's queue takes memory too, whatever is in it.
 		if flags&DenyOOM != 0 || (from == InMulti && flags&ControlsTransaction == 0) {
 			return 0, ErrOOM

@@ -13,6 +13,8 @@ const (
 	// A batch also ends at this much output or time, so that others get a turn.
 	batchOutputBytes = 256 << 10
 	batchTime        = time.Millisecond
+	// busyPollMs is how often a timeout that a busy script puts off is tried again.
+	busyPollMs = 50
 )
 
 // Outcome tells a connection what to do after Execute.
@@ -62,6 +64,9 @@ func (e *Engine) Execute(cl *Client, requests []protocol.Request) Outcome {
 	switch {
 	case cl.waiter != nil:
 		outcome.Wait, outcome.Blocked, outcome.WakeAtMs = true, true, cl.waiter.TimeoutMs
+		if e.busy != "" && outcome.WakeAtMs != 0 {
+			outcome.WakeAtMs = max(outcome.WakeAtMs, e.now+busyPollMs)
+		}
 	case cl.isHeld:
 		outcome.Wait, outcome.WakeAtMs = true, e.pause.endMs(e.now)
 	case cl.task != nil:
@@ -107,7 +112,7 @@ func (e *Engine) process(cl *Client, request *protocol.Request, index int) bool 
 		e.reject(cl, cmd, refusal)
 	case cl.transaction.open && !cmd.Has(ControlsTransaction):
 		cl.enqueue(cmd, args)
-	case (e.lazy.queue.Len() > 0 || e.lazy.draining > 0) && !e.settle(cl, cmd, args):
+	case (e.lazy.queue.Len() > 0 || e.lazy.draining > 0 || cl.settling.begun) && !e.settle(cl, cmd, args):
 		return false
 	default:
 		c := e.push(cl, cmd, args, &cl.Out)

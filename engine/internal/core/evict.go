@@ -92,8 +92,19 @@ func (e *Engine) UsedMemory() int64 {
 }
 
 // OverMemoryLimit reports whether commands flagged DenyOOM are to be refused.
-func (e *Engine) OverMemoryLimit() bool {
-	return !e.replica && e.Settings.MaxMemoryBytes > 0 && e.UsedMemory() > e.Settings.MaxMemoryBytes
+func (e *Engine) OverMemoryLimit() bool { return e.overLimitWith(0) }
+
+// overLimitWith leaves out what a snapshot keeps. Evicting a key that it has yet
+// to read frees nothing, so counting that would evict one key after another.
+func (e *Engine) overLimitWith(moreBytes int64) bool {
+	limit := e.Settings.MaxMemoryBytes
+	return !e.replica && limit > 0 && e.UsedMemory()-e.space.CaptureBytes()+moreBytes > limit
+}
+
+// memoryExhausted makes room for a command, and reports whether there is none.
+// While eviction is only put off, writes are held or refused for that reason.
+func (e *Engine) memoryExhausted() bool {
+	return e.busy == "" && !e.Loading && !e.WritesPaused() && !e.makeRoom()
 }
 
 // makeRoom works toward the memory limit. It reports false if memory is over
@@ -111,20 +122,24 @@ func (e *Engine) makeRoom() bool {
 	return true
 }
 
+// evictOne evicts a key or gets nearer to that, and reports false if it can do neither.
 func (e *Engine) evictOne() bool {
 	policy := e.Settings.MaxMemoryPolicy
 	if policy == NoEviction || !e.mayExpire() {
 		return false
 	}
-	ev := &e.eviction
+	ev, pinned := &e.eviction, 0
 	for range poolSize {
-		if !e.sample(policy) {
+		if !e.sample(policy, pinned) {
 			return false
 		}
 		last := len(ev.pool) - 1
 		best := ev.pool[last]
 		ev.pool, ev.spareKeys = ev.pool[:last], append(ev.spareKeys, best.key)
-		if !e.clearForRemoval(best.db, best.key) {
+		if result := e.clearForRemoval(best.db, best.key); result == sliceUsed {
+			return true
+		} else if result == awaitsJob {
+			pinned++
 			continue
 		}
 		entry := best.db.table.Find(best.key)
@@ -135,11 +150,12 @@ func (e *Engine) evictOne() bool {
 			return true
 		}
 	}
-	return len(e.lazy.jobs) == 0 // the pool is now free of stale candidates
+	return pinned < poolSize // the pool has fewer stale candidates now
 }
 
 // sample offers the pool some keys of each database. It reports whether there are any.
-func (e *Engine) sample(policy EvictionPolicy) bool {
+// Pinned is how many candidates have turned out to wait for a heavy LAZY command.
+func (e *Engine) sample(policy EvictionPolicy, pinned int) bool {
 	offered := false
 	for _, db := range e.dbs {
 		if db.Len() == 0 || (policy >= VolatileLRU && db.table.VolatileLen() == 0) {
@@ -148,7 +164,7 @@ func (e *Engine) sample(policy EvictionPolicy) bool {
 		offered = true
 		switch count := e.Settings.MaxMemorySamples; policy {
 		case VolatileTTL:
-			found, _ := db.table.Soonest(0)
+			found, _ := db.table.Soonest(pinned % db.table.VolatileLen())
 			e.offer(db, found, math.MaxInt64-found.Deadline)
 		case AllKeysRandom:
 			e.offer(db, db.table.Random(e.Rand), e.Rand.Int64())

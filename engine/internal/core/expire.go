@@ -37,7 +37,7 @@ func (e *Engine) expireSome() bool {
 	if !e.ActiveExpiry || !e.mayExpire() {
 		return false
 	}
-	budget := sliceSteps
+	budget, pinned := sliceSteps, 0
 	for _, db := range e.dbs {
 		for skip := 0; budget > 0; budget-- {
 			found, ok := db.table.Soonest(skip)
@@ -45,8 +45,11 @@ func (e *Engine) expireSome() bool {
 				break
 			}
 			e.victim = append(e.victim[:0], found.Key...)
-			if !e.clearForRemoval(db, e.victim) {
+			if result := e.clearForRemoval(db, e.victim); result == sliceUsed {
+				return true
+			} else if result == awaitsJob {
 				skip++
+				pinned++
 				continue
 			}
 			if entry := db.table.Find(e.victim); e.due(entry.Deadline()) {
@@ -54,5 +57,5 @@ func (e *Engine) expireSome() bool {
 			}
 		}
 	}
-	return budget == 0 && len(e.lazy.jobs) == 0
+	return budget == 0 && pinned < sliceSteps
 }

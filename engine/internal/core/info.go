@@ -161,7 +161,7 @@ func (e *Engine) memoryInfo(i *Info) {
 	i.Int64("allocator_frag_bytes", m.Reclaimable)
 	i.Bytes("maxmemory", e.Settings.MaxMemoryBytes)
 	i.Text("maxmemory_policy", e.Settings.MaxMemoryPolicy.String())
-	i.Int("mem_not_counted_for_evict", 0)
+	i.Int64("mem_not_counted_for_evict", e.space.CaptureBytes())
 	i.Text("mem_allocator", "lazuli-slab")
 	i.Int("lazyfree_pending_objects", e.space.RetiredKeys())
 }

@@ -119,16 +119,19 @@ func receiveLazy(c *Call) {
 	}
 	c.Journal(args...)
 
-	item := &lazy.Item{Command: cmd.ID, DB: c.DB.Index, Args: args, ReceivedMs: e.now, Disposable: cmd.Has(Accumulates)}
+	growth, keyBytes := e.estimateGrowth(cmd, args, accesses)
+	item := &lazy.Item{Command: cmd.ID, DB: c.DB.Index, Args: args, ReceivedMs: e.now, Disposable: cmd.Has(Accumulates), GrowthBytes: growth}
 	e.lazy.queue.Add(item, accesses)
 	e.Stats.Changes++
-	awaited := false
+	// In a transaction or script it could not be held, so it would overtake those who drain the queue.
+	awaited := e.lazy.draining > 0 && c.From != AtTopLevel
 	for _, access := range accesses {
 		if db := e.dbs[access.DB]; access.Write {
 			e.invalidate(db, access.Key, c.Client)
 			awaited = awaited || db.waiters[string(access.Key)] != nil
 			queued := e.lazy.queue.Key(access.DB, access.Key)
 			queued.IncomingLength = max(queued.IncomingLength, length)
+			queued.IncomingBytes = max(queued.IncomingBytes, keyBytes)
 			if cmd.Has(CarriesDeadline) {
 				queued.IncomingDeadline = min(queued.IncomingDeadline, earliest)
 			}

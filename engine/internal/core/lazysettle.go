@@ -23,6 +23,8 @@ type lazyState struct {
 	// there are any, new ones are held.
 	draining int
 
+	// removal outlasts a slice, which may be too short to reach the start of a chain.
+	removal lazy.Plan
 	passive lazy.Plan
 	wanted  chan struct{}
 
@@ -120,7 +122,7 @@ func (e *Engine) settle(cl *Client, cmd *Command, args [][]byte) bool {
 	all := e.accesses(space[:0], cl.DB, cmd, args)
 	accesses := all
 	result := e.settleSlice(&cl.settling, func() *lazy.Item {
-		if cmd.Has(SeesAllKeys) || (isLazy && e.lazyQueueExceeds(1, lazy.Cost(args, len(all)))) {
+		if cmd.Has(SeesAllKeys) || (isLazy && (e.lazyQueueExceeds(1, lazy.Cost(args, len(all))) || e.lazyQueueOverdraws())) {
 			return e.lazy.queue.Oldest()
 		}
 		for ; len(accesses) > 0; accesses = accesses[1:] {
@@ -211,20 +213,23 @@ func (e *Engine) LockDrained() {
 	}
 }
 
-// clearForRemoval runs the queued commands that must not be discarded when a
-// key expires or is evicted. It reports false if the key must be left for now.
-func (e *Engine) clearForRemoval(db *DB, key []byte) bool {
-	if e.lazy.queue.Len() == 0 {
-		return true
-	}
-	var s settling
-	defer e.endSettling(&s)
-	return settled == e.settleSlice(&s, func() *lazy.Item {
+// clearForRemoval runs a slice of the queued commands that must not be discarded
+// when a key expires or is evicted. Unless that settles it, the key must stay for now.
+func (e *Engine) clearForRemoval(db *DB, key []byte) progress {
+	next := func() *lazy.Item {
 		if queued := e.lazy.queue.Key(db.Index, key); queued != nil && !queued.Disposable() {
 			return queued.Blocker(true)
 		}
 		return nil
-	})
+	}
+	if next() == nil {
+		return settled
+	}
+	s := settling{plan: e.lazy.removal}
+	result := e.settleSlice(&s, next)
+	e.lazy.removal = s.plan
+	e.endSettling(&s)
+	return result
 }
 
 // runOldestLazy frees memory by running a queued command, if one can run now.

@@ -149,6 +149,8 @@ func (e *Engine) Relay(cl *Client, requests []protocol.Request, raw []byte) erro
 		}
 	}
 	cl.ActiveMs = e.now
+	// Until the stream selects a database, the client's own is only a guess.
+	selected := e.stream.db >= 0 || slices.ContainsFunc(requests, func(r protocol.Request) bool { return Is(r.Args[0], "select") })
 	e.stream.pending = append(e.stream.pending, raw...)
 	for len(requests) > 0 {
 		batch := requests[:min(len(requests), MaxBatch)]
@@ -158,7 +160,7 @@ func (e *Engine) Relay(cl *Client, requests []protocol.Request, raw []byte) erro
 		}
 		requests = requests[len(batch):]
 	}
-	if e.replica {
+	if e.replica && selected {
 		e.stream.db = cl.DB.Index
 	}
 	return nil

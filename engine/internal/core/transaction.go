@@ -121,14 +121,26 @@ func exec(c *Call) {
 	default:
 		c.Array(len(t.queued))
 		for _, queued := range t.queued {
-			// The user's rules may have changed since the command was queued.
-			if _, _, refusal := e.Authorize(cl, queued.Command, queued.Args, InMulti); refusal != "" {
-				c.Error("NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. " +
-					"This command is no longer allowed for the following reason: " + refusal)
-				continue
-			}
-			c.Invoke(queued.Command, queued.Args, c.Writer, InMulti)
+			c.runInTransaction(queued)
 		}
+	}
+}
+
+// runInTransaction runs one command of an EXEC, unless the user's rules or the
+// server's role have changed since it was admitted.
+func (c *Call) runInTransaction(queued QueuedCommand) {
+	e, cl := c.Engine, c.Client
+	switch subject, _, refusal := e.Authorize(cl, queued.Command, queued.Args, InMulti); {
+	case refusal != "":
+		c.Error("NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. " +
+			"This command is no longer allowed for the following reason: " + refusal)
+	case e.replica && e.Settings.ReplicaReadOnly && cl.Origin == FromNetwork && subject.Has(Write):
+		c.Error(ErrReadOnly) // no journal would hold it
+	default:
+		c.Invoke(queued.Command, queued.Args, c.Writer, InMulti)
+	}
+	if c.ReplyOverflows() { // the client is cut off, but its transaction stays whole
+		c.Buf, c.Muted = nil, true
 	}
 }
 

@@ -24,6 +24,8 @@ type Capture struct {
 	Tables []*TableCut
 
 	space *Space
+	// keptBytes is the memory of the preserved records and the retired tables that are yet to be read.
+	keptBytes int64
 }
 
 // TableCut is one table's part of a Capture.
@@ -37,6 +39,8 @@ type TableCut struct {
 	full      bool
 	position  uint64
 	preserved []preservedKey // a min-heap by hash
+	// retiredBytes estimates the table's memory, once it has been retired.
+	retiredBytes int64
 }
 
 type preservedKey struct {
@@ -106,6 +110,26 @@ func (c *Capture) Close(stored bool) {
 // Capturing reports whether a capture is open.
 func (s *Space) Capturing() bool { return s.capture != nil }
 
+// CaptureBytes returns the part of UsedBytes that is kept only for a capture.
+func (s *Space) CaptureBytes() int64 {
+	if s.capture == nil {
+		return 0
+	}
+	return s.capture.keptBytes
+}
+
+// retire counts the table's memory as the capture's, taking its keys to be of average size.
+func (c *TableCut) retire() {
+	s, keys := c.table.space, 0
+	for _, t := range slices.Concat(s.tables, s.retired) {
+		if t.cut == nil || t.cut.retiredBytes == 0 {
+			keys += t.count
+		}
+	}
+	c.retiredBytes = max(s.UsedBytes()-s.CaptureBytes(), 0) / int64(max(keys, 1)) * int64(c.table.count)
+	s.capture.keptBytes += c.retiredBytes
+}
+
 func (c *TableCut) oldMark() uint32 { return c.table.space.changed ^ (markEven | markOdd) }
 
 // claim reports whether the capture still wants a slot that it has not passed.
@@ -123,6 +147,7 @@ func (c *TableCut) preserve(s *slot) {
 	}
 	space := c.table.space
 	kept := preservedKey{hash: s.hash, ref: space.arena.Clone(s.ref())}
+	space.capture.keptBytes += int64(len(space.record(kept.ref)))
 	if r := space.record(s.ref()); r.holdsObject() {
 		kept.handle = space.addUncountedObject(space.objects[r.handle()].object.Clone())
 	}
@@ -161,7 +186,8 @@ func (c *TableCut) Next(b *Batch) {
 		c.position = c.fill(b)
 	}
 	if b.End = c.position; b.Last() {
-		c.table.cut = nil
+		c.table.space.capture.keptBytes -= c.retiredBytes
+		c.table.cut, c.retiredBytes = nil, 0
 	}
 }
 
@@ -212,6 +238,7 @@ func (c *TableCut) takePreserved(b *Batch, limit uint64) (uint64, bool) {
 			space.dropObject(kept.handle)
 		}
 		b.add(space, kept.hash, kept.ref, object)
+		space.capture.keptBytes -= int64(len(space.record(kept.ref)))
 		space.arena.Free(kept.ref)
 	}
 	return 0, true

@@ -29,6 +29,9 @@ func (t *Table) Retire() {
 	s.heapBytes -= int64(len(t.deadlines.blocks)) * blockBytes
 	t.deadlines = deadlineIndex{}
 	s.retired = append(s.retired, t)
+	if t.cut != nil {
+		t.cut.retire()
+	}
 }
 
 // RetiredKeys returns how many keys of retired tables still take memory.

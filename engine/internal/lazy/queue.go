@@ -30,6 +30,8 @@ type Item struct {
 	// Disposable says that the command uses one key, and neither removes that
 	// key nor changes its deadline. It has no effect once the key expires.
 	Disposable bool
+	// GrowthBytes estimates the memory that running it will add.
+	GrowthBytes int64
 
 	seq        uint64
 	bytes      int
@@ -68,6 +70,8 @@ type Key struct {
 	IncomingDeadline int64
 	// IncomingLength bounds the length of any string that a queued command leaves here.
 	IncomingLength int64
+	// IncomingBytes estimates the memory of any value that a queued command leaves here.
+	IncomingBytes int64
 }
 
 func (k *Key) list(write bool) *useList {
@@ -99,6 +103,7 @@ type Queue struct {
 	keys           []*Key
 	oldest, newest *Item
 	count, bytes   int
+	growthBytes    int64
 	lastSeq        uint64
 }
 
@@ -107,6 +112,9 @@ func (q *Queue) Len() int { return q.count }
 
 // Bytes returns the memory that they take.
 func (q *Queue) Bytes() int { return q.bytes }
+
+// GrowthBytes returns the sum of the items' estimates.
+func (q *Queue) GrowthBytes() int64 { return q.growthBytes }
 
 // Oldest returns the first item, which never waits for another, or nil.
 func (q *Queue) Oldest() *Item { return q.oldest }
@@ -152,6 +160,7 @@ func (q *Queue) Add(it *Item, accesses []Access) {
 	q.newest = it
 	q.count++
 	q.bytes += it.bytes
+	q.growthBytes += it.GrowthBytes
 
 	// Writes go first, so that a key named twice gets one use, the stronger.
 	it.uses = make([]use, 0, len(accesses))
@@ -229,6 +238,7 @@ func (q *Queue) Remove(it *Item) {
 	it.done, it.prev, it.next = true, nil, nil
 	q.count--
 	q.bytes -= it.bytes
+	q.growthBytes -= it.GrowthBytes
 	const keptKeys = 1024
 	if q.count == 0 && cap(q.keys) > keptKeys {
 		q.byName, q.keys = nil, nil // a Go map never shrinks
