@@ -81,6 +81,8 @@ func differsIn70(command workload.Command, ours, theirs workload.Reply) bool {
 		return len(command.Args) == 4 && theirs.IsError()
 	case strings.HasPrefix(theirs.Text, "ERR Unbalanced XREAD"): // the error now names the command
 		return strings.HasPrefix(ours.Text, "ERR Unbalanced")
+	case name == "xgroup|createconsumer": // XREADGROUP now creates its consumer even if it finds nothing
+		return ours.String() == ":0" && theirs.String() == ":1"
 	case name == "lpos" && ours.IsError(): // the lowest RANK is now refused
 		return slices.Contains(command.Args, "-9223372036854775808")
 	}

@@ -52,10 +52,12 @@ func TestAFirstStartImportsRedisFiles(t *testing.T) {
 			c.Do("BGREWRITEAOF")
 			c.AwaitInfo("aof_rewrite_in_progress", "0")
 			fill(c, 2, 1000)
-			want := c.Dump()
 			if name == "dump.rdb" {
 				c.Expect("SAVE", "OK")
 			}
+			// The right answer is what Redis loads, which is not always what it held.
+			redis.Stop()
+			want := redis.Serve().Client().Dump()
 			redis.Stop()
 			parts := filepath.Join(redis.Dir, "appendonlydir")
 			if name == "appendonly.aof" { // as Redis 6 had it

@@ -125,7 +125,7 @@ func New(t T) *Process {
 	t.Cleanup(func() {
 		if p.Kill(); t.Failed() {
 			log := p.Log()
-			t.Logf("%s:\n%s", strings.Join(p.Command, " "), log[max(0, len(log)-4000):])
+			t.Logf("%s:\n%s", strings.Join(p.Command, " "), log[max(0, len(log)-2000):])
 		}
 	})
 	return p
@@ -196,6 +196,7 @@ func (p *Process) Start(extra ...string) *Process {
 // Serve is Start, and then waits until the process answers PING with anything but LOADING.
 func (p *Process) Serve(extra ...string) *Process {
 	p.t.Helper()
+	logged := len(p.Log())
 	p.Start(extra...)
 	Eventually(p.t, p.Command[0]+" serves", func() bool {
 		if p.Exited() {
@@ -207,6 +208,9 @@ func (p *Process) Serve(extra ...string) *Process {
 		}
 		defer client.Close()
 		reply, err := client.Try("PING")
+		if strings.HasPrefix(reply.Text, "NOAUTH") { // which hides LOADING
+			return strings.Contains(strings.ToLower(p.Log()[logged:]), "ready")
+		}
 		return err == nil && !strings.HasPrefix(reply.Text, "LOADING")
 	})
 	return p
