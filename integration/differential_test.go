@@ -52,7 +52,7 @@ func compareReplies(t *testing.T, generator *workload.Generator, ours, theirs *h
 	var commands []workload.Command
 	var requests [][]string
 	for len(commands) < 400 {
-		if command := generator.Next(); !overflowsInRedis(command) {
+		if command := generator.Next(); !overflowsInRedis(command) && (!older || !changesOtherwiseIn70(command)) {
 			commands, requests = append(commands, command), append(requests, command.Args)
 		}
 	}
@@ -74,7 +74,12 @@ func overflowsInRedis(command workload.Command) bool {
 	return (name == "lset" || strings.HasPrefix(name, "restore")) && len(command.Args) > 2 && len(command.Args[2]) >= 19
 }
 
-// differsIn70 lists the known differences between Redis 7.0 and 7.2. Lazuli follows 7.2.
+// The last two functions list the known differences between Redis 7.0 and 7.2. Lazuli follows 7.2.
+
+func changesOtherwiseIn70(command workload.Command) bool {
+	return command.Name() == "xsetid" // it now refuses an ID below one that was deleted
+}
+
 func differsIn70(command workload.Command, ours, theirs workload.Reply) bool {
 	switch name := command.Name(); {
 	case name == "zrank" || name == "zrevrank": // they have gained WITHSCORE
