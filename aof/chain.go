@@ -62,7 +62,7 @@ func NewBacklog() *Chain {
 	return c
 }
 
-// Prepare returns a new chain on disk, for Begin or Discard.
+// Prepare returns a new chain on disk, for Begin.
 func (j *Journal) Prepare() (*Chain, error) {
 	j.mu.Lock()
 	j.lastChain++
@@ -75,11 +75,9 @@ func (j *Journal) Prepare() (*Chain, error) {
 	return &Chain{dir: j.options.Dir, segmentBytes: j.options.SegmentBytes, segments: []*segment{first}, firstOpen: id}, nil
 }
 
-// Discard gives up a chain that was never begun.
+// Discard deletes a chain that has been left, and that no snapshot points to.
 func (c *Chain) Discard() {
-	first := c.segments[0]
-	_ = first.file.Close()
-	_ = c.dir.FS.Remove(c.dir.path(first.id, pendingSuffix)) // the next start removes it otherwise
+	_ = c.dir.FS.Remove(c.dir.path(c.firstOpen, pendingSuffix)) // Trim or the next start removes it otherwise
 }
 
 // Begin sends the stream to chain from now on, or nowhere if that is nil, and
@@ -100,7 +98,7 @@ func (j *Journal) Begin(chain *Chain, at Position) error {
 			break
 		} else if len(j.pending.bytes) > 0 {
 			j.writeLocked()
-		} else if j.syncLocked(); !j.writing {
+		} else if j.syncLocked(); !j.writing && !j.attestLocked() {
 			break
 		}
 	}
@@ -118,7 +116,7 @@ func (j *Journal) Begin(chain *Chain, at Position) error {
 		_ = next.file.Close()
 	}
 	j.pending, j.outgoing = batch{}, batch{}
-	j.written, j.synced = j.appended, j.appended
+	j.written, j.synced, j.attested = j.appended, j.appended, j.appended
 	j.chain, j.history, j.shift = chain, at.History, at.Offset-Offset(j.appended)
 	j.lastChain = max(j.lastChain, at.Segment.Chain)
 	j.room.Store(unlimitedRoom)

@@ -70,8 +70,12 @@ func (d Dir) Cut(tail Tail) error {
 	if err != nil {
 		return err
 	}
+	published, err := d.Segments()
+	if err != nil {
+		return err
+	}
 	for _, id := range pending {
-		if tail.Journaled() && id == tail.Segment {
+		if tail.Journaled() && id == tail.Segment && !slices.Contains(published, id) {
 			err = d.publish(id)
 		} else {
 			err = d.FS.Remove(d.path(id, pendingSuffix))

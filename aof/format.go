@@ -18,7 +18,8 @@ import (
 //
 // Numbers in a frame header are hexadecimal. Offset is the stream offset of the
 // payload's first byte, and synced the offset up to which the stream was known
-// to be on disk when the frame was written.
+// to be on disk when the frame was written. A frame of commands may be empty, to
+// say only that.
 
 // FormatVersion is the version of the segments that this package writes.
 const FormatVersion = 1

@@ -102,6 +102,7 @@ type Journal struct {
 
 	pending, outgoing         batch
 	appended, written, synced Fence
+	attested                  Fence // the highest that a frame shows as synced
 	writing, syncing          bool
 	lastSync                  time.Time
 
@@ -143,6 +144,15 @@ func (j *Journal) openFrameLocked(kind frameKind) {
 	b.frames = append(b.frames, batchFrame{kind: kind, at: len(b.bytes), offset: j.offsetLocked(j.appended)})
 	b.bytes = append(b.bytes, headerTemplate...)
 	j.room.Add(-int64(headerBytes))
+}
+
+// attestLocked adds an empty frame if no other will show how far the stream is
+// synced. Without it, damage to the last writes would pass for a torn tail.
+func (j *Journal) attestLocked() (added bool) {
+	if added = j.attested < j.synced && len(j.pending.bytes) == 0; added {
+		j.openFrameLocked(commandsFrame)
+	}
+	return added
 }
 
 func (j *Journal) offsetLocked(fence Fence) Offset { return Offset(fence) + j.shift }
@@ -213,7 +223,7 @@ func (j *Journal) advanceLocked(fence Fence, sync bool) {
 	case j.writing || (sync && j.syncing):
 		j.changed.Wait()
 	case sync:
-		if j.writeLocked(); j.writeErr == nil && !j.syncing {
+		if j.writeLocked(); j.failureLocked() == nil && !j.syncing {
 			j.syncLocked()
 		}
 	default:
@@ -229,7 +239,7 @@ func (j *Journal) writeLocked() {
 			return
 		}
 		j.pending, j.outgoing = j.outgoing, j.pending
-		j.outgoing.end = j.appended
+		j.outgoing.end, j.attested = j.appended, j.synced
 	}
 	b, last, synced := &j.outgoing, j.chain.last(), j.offsetLocked(j.synced)
 	j.writing = true
@@ -347,6 +357,7 @@ func (j *Journal) Tick() error {
 		return nil
 	}
 	if !j.writing {
+		j.attestLocked()
 		j.writeLocked()
 	}
 	policy := Policy(j.policy.Load())

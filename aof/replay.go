@@ -148,7 +148,7 @@ func (r *replay) apply(header frameHeader, payload []byte, id SegmentID, at int6
 		}
 	case commandsFrame:
 		r.offset += Offset(len(payload))
-		if r.offset > r.from.Offset {
+		if len(payload) > 0 && r.offset > r.from.Offset {
 			if err := r.visit(Commands{Bytes: payload[max(r.from.Offset-header.offset, 0):], TimeMs: header.timeMs}); err != nil {
 				return fmt.Errorf("%s, frame at byte %d: %w", r.dir.SegmentPath(id), at, err)
 			}
@@ -222,24 +222,23 @@ func hasHole(data []byte, at, length int64) bool {
 		start = end
 	}
 	// A file can also have grown beyond the data that reached it.
-	return int64(len(data)) >= length && len(bytes.TrimLeft(data[length-2:], "\x00")) == 0
+	return int64(len(data)) >= length && len(bytes.TrimLeft(data[length-1:], "\x00")) == 0
 }
 
 // maxSynced returns the highest synced offset in any intact header from at on.
+// It steps over their payloads, in which a value could pose as a header.
 func maxSynced(reader *frameReader, at, size int64) (Offset, error) {
 	var synced Offset
-	for at+int64(headerBytes) <= size {
-		window, err := reader.peek(at, readAheadBytes, size)
+	for ; at+int64(headerBytes) <= size; at++ {
+		line, err := reader.peek(at, int64(headerBytes), size)
 		if err != nil {
 			return 0, err
 		}
-		for rest := window; len(rest) >= headerBytes; rest = rest[1:] {
-			var header frameHeader
-			if rest[0] == '#' && header.decode(rest) {
-				synced = max(synced, header.synced)
-			}
+		var header frameHeader
+		if line[0] == '#' && header.decode(line) {
+			synced = max(synced, header.synced)
+			at += int64(headerBytes) + header.length - 1
 		}
-		at += int64(len(window) - headerBytes + 1)
 	}
 	return synced, nil
 }

@@ -35,6 +35,7 @@ func (f *fixture) expectDamage(what, path string) {
 func TestATornTailIsCutAndWrittenOver(t *testing.T) {
 	f, _, last := written(t)
 	whole := f.read(last)
+	whole = whole[:len(whole)-headerBytes] // the frame that shows it to be synced
 	good := len(whole) - headerBytes - len("four;")
 	for size := good + 1; size < len(whole); size++ {
 		for _, zeros := range []int{0, 4096} {

@@ -3,6 +3,7 @@ package aof
 import (
 	"errors"
 	"math"
+	"syscall"
 )
 
 const (
@@ -41,14 +42,28 @@ func (j *Journal) reserve(bytes int64, retry bool) {
 	var err error
 	if from, need := max(last.reserved, last.size), used()+bytes+reserveMarginBytes; need > last.reserved {
 		j.mu.Unlock()
-		if err = last.file.Preallocate(from, need+reserveStepBytes-from); err == nil || errors.Is(err, errors.ErrUnsupported) {
-			last.reserved, err = need+reserveStepBytes, nil
-		} else if err = last.file.Preallocate(from, need-from); err == nil {
-			last.reserved = need
+		if err = j.options.Dir.allocate(last, from, need+reserveStepBytes); err != nil {
+			err = j.options.Dir.allocate(last, from, need)
 		}
 		j.mu.Lock()
 	}
 	j.room.Store(last.reserved - used())
 	j.noRoom = err
 	j.publishRefusalLocked()
+}
+
+// allocate reserves a segment's bytes from one place to another. It does not try
+// for much more than is free: a failed attempt keeps what it got, which would
+// leave nothing for the snapshot that frees the journal.
+func (d Dir) allocate(s *segment, from, to int64) error {
+	if to-from > 2*reserveMarginBytes {
+		if usage, err := d.FS.GetDiskUsage(d.Path); err == nil && usage.TotalBytes > 0 && usage.AvailBytes < uint64(to-from) {
+			return syscall.ENOSPC
+		}
+	}
+	if err := s.file.Preallocate(from, to-from); err != nil && !errors.Is(err, errors.ErrUnsupported) {
+		return err
+	}
+	s.reserved = to
+	return nil
 }

@@ -1,6 +1,5 @@
 package aof
 
-
 // Retention says which segments Trim must leave.
 type Retention struct {
 	// From is the oldest position that a snapshot points to.
