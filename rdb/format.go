@@ -37,7 +37,9 @@ const (
 
 // Meta describes a snapshot.
 type Meta struct {
-	Version int           `json:"version"`
+	Version int `json:"version"`
+	// Number counts the snapshots that the store has held.
+	Number  int64         `json:"number"`
 	TimeMs  int64         `json:"time_ms"`
 	Catalog codec.Catalog `json:"catalog"`
 	// Journal is the caller's record of where the journal carries on.

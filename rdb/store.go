@@ -40,11 +40,12 @@ type Options struct {
 
 // Store is the latest snapshot.
 type Store struct {
-	options  Options
-	pebble   *pebble.Options
-	db       *pebble.DB // nil while nothing has been stored
-	writable bool
-	meta     Meta
+	options   Options
+	pebble    *pebble.Options
+	db        *pebble.DB // nil while nothing has been stored
+	writable  bool
+	meta      Meta
+	witnessed int64 // the Number that the witness shows
 	// chunked holds the keys of the rows that have further chunks. It is known
 	// once Load has run or a full snapshot is stored.
 	chunked map[string]struct{}
@@ -81,7 +82,7 @@ func Open(options Options) (*Store, error) {
 		return s, nil
 	}
 	if err := s.open(true); errors.Is(err, pebble.ErrDBDoesNotExist) {
-		return s, nil
+		return s, s.checkWitness(names)
 	} else if err != nil {
 		return nil, s.damage(err)
 	}
@@ -90,7 +91,10 @@ func Open(options Options) (*Store, error) {
 		return nil, errors.Join(err, s.Close())
 	}
 	s.meta = view.Meta
-	return s, view.Close()
+	if err := errors.Join(view.Close(), s.checkWitness(names)); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
 }
 
 func (s *Store) path(name string) string { return s.options.FS.PathJoin(s.options.Path, name) }

@@ -194,7 +194,7 @@ func (w *Writer) Commit(timeMs int64, journal json.RawMessage) error {
 	s, meta := w.store, &w.meta
 	defer s.fatalOnPanic()
 	w.dropTablesBelow(1 << 32)
-	meta.TimeMs, meta.Journal = timeMs, journal
+	meta.Number, meta.TimeMs, meta.Journal = meta.Number+1, timeMs, journal
 	if w.full {
 		meta.BaseBytes, meta.Deltas, meta.DeltaBytes = w.bytes, 0, 0
 	} else {
@@ -217,6 +217,7 @@ func (w *Writer) Commit(timeMs int64, journal json.RawMessage) error {
 		return w.err
 	}
 	s.meta = *meta
+	s.advanceWitness()
 	return nil
 }
 
