@@ -51,7 +51,7 @@ func optionsFor(dir string) persist.Options {
 }
 
 func requireData(dir string) error {
-	if _, err := os.Stat(optionsFor(dir).Layout.Path(persist.SnapshotDir)); err != nil {
+	if _, err := os.Stat(optionsFor(dir).Layout.Path()); err != nil {
 		return fmt.Errorf("%s holds no Lazuli data: --dir names the directory that has lazuli-data in it", dir)
 	}
 	return nil
@@ -103,7 +103,7 @@ func (t Tool) load(ctx context.Context, e *engine.Engine, dir string, untilMs in
 func (t Tool) loadCurrent(ctx context.Context, e *engine.Engine, dir string, untilMs int64) (loaded, error) {
 	l, err := t.load(ctx, e, dir, untilMs, persist.SnapshotDir)
 	if err == nil {
-		err = optionsFor(dir).Layout.Journal().CheckReach(l.tail.Position)
+		err = optionsFor(dir).Layout.CheckLatest(l.meta)
 	}
 	return l, err
 }

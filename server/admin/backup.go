@@ -19,7 +19,8 @@ import (
 )
 
 // Backup copies the data of dir into target, which a server can then use as its
-// dir. The copy holds every write that was acknowledged before the call.
+// dir. The copy holds every write that was acknowledged before the call, or
+// with appendonly off, those up to the last snapshot.
 //
 // It needs nothing of a running server. Files are only ever appended to or
 // deleted, so it opens them all within a moment, copies them at leisure, and

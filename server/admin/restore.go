@@ -41,15 +41,18 @@ func (t Tool) Restore(ctx context.Context, dir, target string, until time.Time) 
 		if err := store(e, staging, aof.Tail{}); err != nil {
 			return err
 		}
-		t.say("restored %d keys to %s, from the snapshot of %s and %d later commands", countKeys(e), target, formatTime(l.meta.TimeMs), l.Commands)
+		t.say("restored %d keys to %s, from the snapshot of %s and %d later commands, up to %s",
+			countKeys(e), target, formatTime(l.meta.TimeMs), l.Commands, formatTime(l.AsOfMs))
 		return nil
 	})
 }
 
 // loadAsOf starts from the latest sound snapshot that is not later than untilMs.
 func (t Tool) loadAsOf(ctx context.Context, e *engine.Engine, dir string, untilMs int64) (loaded, error) {
+	layout := optionsFor(dir).Layout
 	l, err := t.loadCurrent(ctx, e, dir, untilMs)
-	retained, listErr := optionsFor(dir).Layout.Retained()
+	latest := l.meta
+	retained, listErr := layout.Retained()
 	for _, earlier := range slices.Backward(retained) {
 		if errors.As(err, new(*rdb.DamageError)) {
 			t.say("passing over: %v", err)
@@ -57,11 +60,26 @@ func (t Tool) loadAsOf(ctx context.Context, e *engine.Engine, dir string, untilM
 			break
 		}
 		l, err = t.load(ctx, e, dir, untilMs, persist.RetainedDir, earlier.Name())
+		if err == nil && l.meta.Version == 0 {
+			err = &rdb.DamageError{Path: layout.Path(persist.RetainedDir, earlier.Name()), Cause: errors.New("it has no manifest")}
+		} else if err == nil && !l.Stopped && endsAtGap(layout, l.meta, latest) {
+			if untilMs == 0 {
+				return l, fmt.Errorf("the journal has a gap after %[1]s: to go on without the later writes, add --until %[1]s", formatTime(l.AsOfMs))
+			}
+			t.say("the journal has a gap after %s: any writes between then and that moment are missing", formatTime(l.AsOfMs))
+		}
 	}
 	if errors.Is(err, errTooLate) {
 		err = fmt.Errorf("the data in %s reaches back only to %s: use an older backup, and set aof-retention to reach further", dir, formatTime(l.meta.TimeMs))
 	}
 	return l, errors.Join(err, listErr)
+}
+
+// endsAtGap reports whether the journal that continues an earlier snapshot was
+// later switched off or begun anew.
+func endsAtGap(layout persist.Layout, earlier, latest rdb.Meta) bool {
+	position, _ := persist.PositionOf(latest)
+	return layout.CheckLatest(earlier) != nil || (latest.Version > 0 && !position.Journaled())
 }
 
 // buildIn has build make a data directory, and moves it into target only once it is complete.

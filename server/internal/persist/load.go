@@ -29,6 +29,10 @@ type Load struct {
 
 	// Keys is the size of the snapshot, and Commands the length of the journal.
 	Keys, Commands int
+	// AsOfMs is the time of the last write that was loaded, or else of the snapshot.
+	AsOfMs int64
+	// Stopped says that the journal goes on beyond UntilMs.
+	Stopped bool
 }
 
 var errLater = errors.New("the frame was written later")
@@ -46,16 +50,17 @@ func (l *Load) Run(ctx context.Context) (aof.Tail, error) {
 	}
 	replayer := newReplayer(l.Engine, meta.Catalog.StreamDB)
 	defer replayer.close()
+	l.AsOfMs = meta.TimeMs
 	tail, err := l.Journal.Replay(from, func(frame aof.Commands) error {
 		if l.UntilMs != 0 && frame.TimeMs > l.UntilMs {
 			return errLater
 		}
-		done += int64(len(frame.Bytes))
+		done, l.AsOfMs = done+int64(len(frame.Bytes)), frame.TimeMs
 		l.Progress(meta.BaseBytes+done, total)
 		return errors.Join(replayer.run(frame.Bytes), ctx.Err())
 	})
 	l.Commands = replayer.commands
-	if errors.Is(err, errLater) {
+	if l.Stopped = errors.Is(err, errLater); l.Stopped {
 		err = nil
 	}
 	return tail, err

@@ -59,6 +59,10 @@ type Manager struct {
 	store   *rdb.Store
 	trimErr error
 	keep    *aof.Position // from where the journal is needed; nil until this process has stored a snapshot
+	// abandoned is the current chain, if the snapshot that was to confirm it has failed.
+	abandoned *aof.Chain
+	// backlogUntil is how long the replicas of an earlier run have to come back.
+	backlogUntil time.Time
 
 	// replicates is set once the stream may be wanted by a replica.
 	replicates atomic.Bool
@@ -75,6 +79,9 @@ type state struct {
 	took                         time.Duration
 	err                          error
 	unconfirmed                  bool // the journal awaits a snapshot that has failed
+	// interrupted says that the journal, though on throughout, has left a chain
+	// that counted. Until a snapshot is stored, a restart would not find new writes.
+	interrupted bool
 
 	storedAt       time.Time
 	storedChanges  int64
@@ -160,6 +167,9 @@ func (m *Manager) writeRefusal() string {
 	if s.err != nil && ((s.unconfirmed && cfg.AppendOnly) || (cfg.StopWritesOnBgsaveError && len(cfg.Save) > 0)) {
 		return "MISCONF Lazuli is configured to save snapshots, but the last one failed: " + rootCause(s.err) +
 			". Writes are refused until one succeeds (stop-writes-on-bgsave-error)."
+	}
+	if s.interrupted && cfg.AppendOnly {
+		return "MISCONF The journal is starting anew. Writes are refused until its snapshot is stored."
 	}
 	return ""
 }

@@ -55,6 +55,9 @@ func (m *Manager) Recover(ctx context.Context) error {
 	for _, db := range e.DBs() {
 		s.recoveredKeys += db.Len()
 	}
+	if !first {
+		m.backlogUntil = m.Now().Add(time.Duration(m.Config().Replication.TimeoutSeconds) * time.Second)
+	}
 	s.recoveryTook = m.Now().Sub(started)
 	m.Log.Info("recovered", "dir", m.Layout.Path(), "keys", s.recoveredKeys, "snapshot_keys", load.Keys,
 		"journal_commands", load.Commands, "took", s.recoveryTook.Round(time.Millisecond))
@@ -70,16 +73,25 @@ func (m *Manager) loadStored(ctx context.Context) (load *Load, tail aof.Tail, er
 	if m.store, err = m.OpenStore(SnapshotDir); err != nil {
 		return nil, tail, err
 	}
-	from, err := PositionOf(m.store.Meta())
-	if err != nil {
-		return nil, tail, err
-	}
-	if err := m.Layout.Journal().CheckReach(from); err != nil {
+	if err := m.Layout.CheckLatest(m.store.Meta()); err != nil {
 		return nil, tail, err
 	}
 	load = m.newLoad()
 	tail, err = load.Run(ctx)
 	return load, tail, err
+}
+
+// CheckLatest fails if the journal shows that a later snapshot than meta's was stored.
+func (l Layout) CheckLatest(meta rdb.Meta) error {
+	from, err := PositionOf(meta)
+	if err != nil {
+		return err
+	}
+	if err = l.Journal().CheckReach(from); meta.Version == 0 && errors.As(err, new(*aof.DamageError)) {
+		// No repair of the journal can help.
+		return &rdb.DamageError{Path: l.Path(SnapshotDir), Cause: errors.New("it is gone, though the journal is there")}
+	}
+	return err
 }
 
 func (m *Manager) newLoad() *Load {

@@ -72,7 +72,10 @@ func (m *Manager) backlog() *aof.Chain {
 	return nil
 }
 
+// begin needs the engine's lock held.
 func (m *Manager) begin(chain *aof.Chain, at aof.Position) {
+	left := m.journal.Status()
+	m.state.interrupted = m.Config().AppendOnly && (m.state.interrupted || (left.Durable && !left.Unconfirmed))
 	if err := m.journal.Begin(chain, at); err != nil {
 		m.Log.Warn("leaving a journal that could not be completed", "error", err)
 	}
@@ -129,6 +132,7 @@ func (m *Manager) save() error {
 	defer e.Unlock()
 	s.finished = m.Now()
 	s.err, s.took, s.unconfirmed = err, s.finished.Sub(s.started), m.needsChain()
+	s.interrupted = s.interrupted && s.unconfirmed
 	if s.rewriting {
 		s.rewrites++
 	}
@@ -170,9 +174,14 @@ func (m *Manager) storeSnapshot() (c cut, err error) {
 		}
 		c.at, c.journal = m.Now(), m.journal.Status()
 	})
+	if chain != nil && m.abandoned != nil {
+		m.abandoned.Discard()
+	}
+	m.abandoned = nil
 	c.changes, c.full = snapshot.Changes, snapshot.Full
 	c.bytes, err = m.write(snapshot, c, chain == nil)
 	if snapshot.Close(err == nil); err != nil {
+		m.abandoned = chain
 		return c, err
 	}
 
@@ -209,7 +218,7 @@ func (m *Manager) write(snapshot *engine.Snapshot, c cut, continues bool) (bytes
 func (m *Manager) trim() {
 	cfg := m.Config()
 	keep := aof.Retention{MaxLagBytes: cfg.Replication.MaxLagBytes}
-	if m.replicates.Load() {
+	if m.replicates.Load() || m.Now().Before(m.backlogUntil) {
 		keep.BacklogBytes = cfg.Replication.BacklogBytes
 	}
 	var err error

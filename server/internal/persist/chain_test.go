@@ -1,0 +1,131 @@
+package persist
+
+import (
+	"errors"
+	"math/rand/v2"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
+
+	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/rdb"
+)
+
+// hookedNode is a node whose operations on its disk pass through a hook.
+type hookedNode struct {
+	*node
+	memory *vfs.MemFS
+	hook   atomic.Pointer[func(errorfs.Op) error]
+}
+
+func startHookedNode(t *testing.T) *hookedNode {
+	n := &hookedNode{memory: vfs.NewCrashableMem()}
+	n.on(func(errorfs.Op) error { return nil })
+	var err error
+	n.node, err = startNode(errorfs.Wrap(n.memory, errorfs.InjectorFunc(func(op errorfs.Op) error { return (*n.hook.Load())(op) })), "always")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(n.stop)
+	return n
+}
+
+func (n *hookedNode) on(hook func(errorfs.Op) error) { n.hook.Store(&hook) }
+
+func creates(op errorfs.Op, suffix string) bool {
+	return op.Kind == errorfs.OpCreate && strings.HasSuffix(op.Path, suffix)
+}
+
+// writeAndKill fails the test if a write is acknowledged now that a kill would lose.
+func (n *hookedNode) writeAndKill(t *testing.T, step int) {
+	if n.step(step) {
+		if err := holds(n.memory.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: 100, RNG: rand.New(rand.NewPCG(0, 0))}), []int{step}); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestAJournalThatHealsAsItIsReplacedAcknowledgesNothingEarly(t *testing.T) {
+	n := startHookedNode(t)
+	full := true
+	n.on(func(op errorfs.Op) error {
+		switch {
+		case full && op.Kind == errorfs.OpFileWriteAt:
+			return syscall.ENOSPC
+		case creates(op, ".pending"):
+			full = false
+			return n.journal.Tick()
+		case creates(op, ".sst"):
+			n.writeAndKill(t, 1)
+		}
+		return nil
+	})
+	if n.step(0) || n.Save() != nil || !n.step(2) {
+		t.Error("writes must be refused on the full disk, and accepted after the snapshot")
+	}
+}
+
+// A replica can be promoted while it stores what its primary has sent.
+func TestReplacedDataTakesNoWritesUntilItIsStored(t *testing.T) {
+	n := startHookedNode(t)
+	n.on(func(op errorfs.Op) error {
+		if creates(op, ".sst") {
+			n.writeAndKill(t, 0)
+		}
+		return nil
+	})
+	if err := n.Replace(n.engine.NewLoader(), aof.Position{}, 0, func() error { return nil }); err != nil || !n.step(1) {
+		t.Errorf("writes are still refused: %v", err)
+	}
+}
+
+func TestFailedSnapshotsLeaveNoPileOfSegments(t *testing.T) {
+	n := startHookedNode(t)
+	n.on(func(op errorfs.Op) error {
+		if op.Kind == errorfs.OpFileSyncData || creates(op, ".sst") {
+			return syscall.EIO
+		}
+		return nil
+	})
+	n.step(0)
+	for range 20 {
+		n.now = n.now.Add(2 * time.Second)
+		n.Tend()
+	}
+	if names, _ := n.memory.List(n.Layout.Journal().Path); n.state.failed != 20 || len(names) > 2 {
+		t.Errorf("%d failures left %v", n.state.failed, names)
+	}
+}
+
+func TestALostSnapshotIsNotBlamedOnTheJournal(t *testing.T) {
+	n := startHookedNode(t)
+	files := n.memory.CrashClone(vfs.CrashCloneCfg{})
+	if err := files.RemoveAll(n.Layout.Path(SnapshotDir)); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := startNode(files, "always"); !errors.As(err, new(*rdb.DamageError)) || !strings.Contains(err.Error(), "lazuli restore") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestTheBacklogOutlivesARestartForAsLongAsReplicasMayReturn(t *testing.T) {
+	before := startHookedNode(t)
+	before.step(0)
+	n, err := startNode(before.memory.CrashClone(vfs.CrashCloneCfg{}), "always")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer n.stop()
+	if err := n.Save(); err != nil || n.journal.Status().Oldest != 0 {
+		t.Fatalf("the journal starts at %d: %v", n.journal.Status().Oldest, err)
+	}
+	n.now = n.now.Add(time.Duration(n.cfg.Replication.TimeoutSeconds) * time.Second)
+	if n.Tend(); n.journal.Status().Oldest == 0 {
+		t.Error("the backlog is kept although no replica came")
+	}
+}
