@@ -53,6 +53,8 @@ func (s *Server) shutDown(o shutdownOptions) error {
 	}
 	if err == nil && (o.save || (!o.noSave && len(cfg.Save) > 0)) {
 		err = s.disk.Save()
+	} else if err == nil && !o.noSave {
+		err = s.disk.Reconcile() // a journal that has failed, or is not yet begun, lacks some of the data
 	}
 	if err == nil || (o.force && !errors.Is(err, errAborted)) || o.interrupt {
 		s.stop(errStopped)

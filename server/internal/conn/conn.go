@@ -109,7 +109,9 @@ func (c *Conn) serveInput() bool {
 	} else {
 		for err == nil && c.work() {
 			var n int
-			n, err = c.stream.Read(c.reader.Space())
+			if n, err = c.stream.Read(c.reader.Space()); n > 0 {
+				err = nil // TLS can return its last bytes together with its end, which the next read finds again
+			}
 			c.received(n)
 		}
 	}
@@ -133,10 +135,16 @@ func (c *Conn) serveInput() bool {
 	return true
 }
 
+// untilWake is never nothing: while a script runs, a wait can outlast its
+// timeout, and must not spin.
+func (c *Conn) untilWake() time.Duration {
+	return max(time.Until(time.UnixMilli(c.outcome.WakeAtMs)), time.Millisecond)
+}
+
 func (c *Conn) awaitWake() {
 	var timeout <-chan time.Time
-	if at := c.outcome.WakeAtMs; at != 0 {
-		timeout = time.After(time.Until(time.UnixMilli(at)))
+	if c.outcome.WakeAtMs != 0 {
+		timeout = time.After(c.untilWake())
 	}
 	select {
 	case <-c.wakes:
@@ -209,7 +217,7 @@ func (c *Conn) execute() {
 	c.outcome = c.host.Engine.Execute(c.client, c.pending)
 	c.pending = c.pending[c.outcome.Done:]
 	if c.outcome.WakeAtMs != 0 {
-		c.socket.setDeadline(time.UnixMilli(c.outcome.WakeAtMs), false)
+		c.socket.setDeadline(time.Now().Add(c.untilWake()), false)
 	}
 	if len(c.pending) > 0 || c.outbox.bytes.Load() >= flushBytes {
 		c.flush()
