@@ -124,9 +124,6 @@ func (l *loader) readFlags(args []string) error {
 		for len(rest) > 0 && (!strings.HasPrefix(rest[0], "--") || (len(values) == 0 && name != "save")) {
 			values, rest = append(values, rest[0]), rest[1:]
 		}
-		if name == "save" && len(values) == 0 {
-			values = []string{""}
-		}
 		if err := l.apply(name, values); err != nil {
 			return fmt.Errorf("command line: %w", err)
 		}
@@ -171,7 +168,7 @@ func startsComment(word string) bool { return strings.HasPrefix(word, "#") }
 func otherDirectives() []string { return []string{"include", "rename-command", "user"} }
 
 func (l *loader) set(s setting, values []string) error {
-	if len(values) == 0 || (len(values) > 1 && !s.value.multiword) {
+	if (len(values) == 0 && s.name() != "save") || (len(values) > 1 && !s.value.multiword) {
 		return errArgumentCount
 	}
 	text := strings.Join(values, " ")

@@ -55,6 +55,7 @@ func TestDirectives(t *testing.T) {
 		{"requirepass 'caf\xe9'", "requirepass", "caf\xe9"},
 		{"save 900 1\nsave 300 10", "save", "900 1 300 10"},
 		{"save 900 1\nsave \"\"", "save", ""},
+		{"save 900 1\nsave", "save", ""},
 		{"save \"\"\nsave \"60 5\"", "save", "60 5"},
 		{"slave-read-only NO", "replica-read-only", "no"},
 		{"hash-max-ziplist-entries 7", "hash-max-listpack-entries", "7"},
