@@ -10,6 +10,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/engine/internal/core"
 	"github.com/lazuli-db/lazuli/engine/internal/enginetest"
+	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
 // boundaryData gives each key a type, in the small form and in the large.
@@ -158,4 +159,36 @@ func tryBoundaries(t *testing.T, s *enginetest.Server, b boundaries, cmd *core.C
 	s.Engine.Lock()
 	s.Engine.Unpause(core.PausedByClient)
 	s.Engine.Unlock()
+}
+
+// TestDamagedValues restores payloads that have a right checksum but a wrong
+// byte. Whatever is accepted must then bear any command, and be recovered.
+func TestDamagedValues(t *testing.T) {
+	s := enginetest.New(t, smallLimits, func(s *core.Settings) { s.MaxBulkBytes, s.OutputLimits[core.ClassNormal].HardBytes = 1<<16, 1<<17 })
+	b, c := newBoundaries(1), s.Connect()
+	commands := slices.DeleteFunc(slices.Collect(s.Engine.Commands()), func(cmd *core.Command) bool { return len(cmd.Keys) == 0 })
+	for round := range 1000 {
+		key := b.pick([]string{"sketch", "List", "Set", "Hash", "Zset", "stream", "stream", "stream"})
+		c.SendArgs("DEL", key)
+		c.Send(boundaryData(key)...)
+		c.Replies()
+		body, err := codec.OpenPayload([]byte(c.Do("DUMP", key).Text))
+		if err != nil {
+			t.Fatal(err)
+		}
+		body[b.IntN(len(body))] = []byte{0, 1, 2, 0x7f, 0xff, byte(b.Uint32())}[b.IntN(6)]
+		if c.Do("RESTORE", key, "0", string(codec.SealPayload(body)), "REPLACE").Text != "OK" {
+			continue
+		}
+		c.Do("COPY", key, fmt.Sprint("kept", round))
+		other := s.Connect()
+		for range 100 {
+			if args, home := b.command(commands[b.IntN(len(commands))]); home == key {
+				other.SendArgs(args...)
+				other.Close()
+				other = s.Connect()
+			}
+		}
+		other.Close()
+	}
 }

@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"fmt"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -106,4 +107,36 @@ func TestATransactionsReplyStopsAtTheOutputLimit(t *testing.T) {
 		t.Errorf("the reply grew to %d bytes, and the client is closed: %v", replyBytes, c.Closed())
 	}
 	s.Connect().Script("GET last => 1")
+}
+
+// allocatedBy returns how many bytes of the Go heap a function asks for.
+func allocatedBy(run func()) uint64 {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	run()
+	runtime.ReadMemStats(&after)
+	return after.TotalAlloc - before.TotalAlloc
+}
+
+func TestPushesStopAtTheOutputLimit(t *testing.T) {
+	const limit = 1 << 20
+	s := enginetest.New(t, func(s *core.Settings) { s.OutputLimits[core.ClassPubSub].HardBytes = limit })
+	subscriber, publisher, payload := s.Connect(), s.Connect(), strings.Repeat("x", limit/4)
+	for n := range 400 {
+		subscriber.SendArgs("PSUBSCRIBE", strings.Repeat("*", n+1))
+	}
+	if allocated := allocatedBy(func() { publisher.Do("PUBLISH", "news", payload) }); allocated > 20*limit || !subscriber.Closed() {
+		t.Errorf("one message took %d bytes, and the subscriber is closed: %v", allocated, subscriber.Closed())
+	}
+}
+
+func TestSortDoesNotCopyALongWeightForEachElement(t *testing.T) {
+	const weightBytes = 256 << 10
+	c := enginetest.New(t).Connect()
+	c.Do("MSET", "wa", strings.Repeat("z", weightBytes), "wb", strings.Repeat("y", weightBytes), "wc", "yz")
+	c.Send("RPUSH l" + strings.Repeat(" a", 200) + " c b")
+	c.Replies()
+	if allocated := allocatedBy(func() { c.Script("SORT l BY w* ALPHA LIMIT 0 3 => [b c a]") }); allocated > 10*weightBytes {
+		t.Errorf("sorting took %d bytes", allocated)
+	}
 }

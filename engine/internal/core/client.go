@@ -145,6 +145,7 @@ type Client struct {
 	closed    bool
 
 	pushes       protocol.Writer
+	pushesLost   bool // to the output limit
 	unflushed    bool
 	replies      int
 	acknowledges bool

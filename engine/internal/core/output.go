@@ -1,16 +1,28 @@
 package core
 
-import "github.com/lazuli-db/lazuli/protocol"
+import (
+	"cmp"
+
+	"github.com/lazuli-db/lazuli/protocol"
+)
 
 // maxReplyBytes bounds one batch's output where no limit is configured. A tiny
 // request can ask for an endless reply, as SRANDMEMBER can.
 const maxReplyBytes = 1 << 30
 
+func (s *Settings) maxOutputBytes(class Class) int64 {
+	return cmp.Or(s.OutputLimits[class].HardBytes, maxReplyBytes)
+}
+
 // Pushes returns the writer for out-of-band messages to a client. They are
 // sent between replies, never inside one, and whatever CLIENT REPLY says.
 func (cl *Client) Pushes() *protocol.Writer {
 	cl.markUnflushed()
-	cl.pushes.RESP3, cl.pushes.Muted = cl.Out.RESP3, cl.closed || cl.Origin != FromNetwork
+	// One command can cause any number of pushes. The client is cut off after it.
+	if cl.Origin == FromNetwork && int64(len(cl.pushes.Buf)) > cl.engine.Settings.maxOutputBytes(cl.Class()) {
+		cl.pushesLost = true
+	}
+	cl.pushes.RESP3, cl.pushes.Muted = cl.Out.RESP3, cl.closed || cl.pushesLost || cl.Origin != FromNetwork
 	return &cl.pushes
 }
 
@@ -27,11 +39,7 @@ func (c *Call) Unsilenced(write func()) {
 // which case the client is cut off. A handler whose reply is not bounded by
 // the size of the data must ask as it goes, and stop. While Muted the reply never grows.
 func (c *Call) ReplyOverflows() bool {
-	limit := int64(maxReplyBytes)
-	if hard := c.Settings.OutputLimits[ClassNormal].HardBytes; hard > 0 {
-		limit = hard
-	}
-	if int64(len(c.Buf)) > limit && !c.Client.closed {
+	if int64(len(c.Buf)) > c.Settings.maxOutputBytes(ClassNormal) && !c.Client.closed {
 		c.Engine.Stats.OutputLimitDisconnections++
 		c.Client.drop()
 	}
@@ -90,7 +98,7 @@ func (e *Engine) overOutputLimit(cl *Client) bool {
 		return false
 	}
 	limit := &e.Settings.OutputLimits[class]
-	if limit.HardBytes|limit.SoftBytes == 0 {
+	if limit.HardBytes|limit.SoftBytes == 0 && !cl.pushesLost {
 		return false
 	}
 	waiting := int64(len(cl.Out.Buf) + cl.Conn.Buffers().Output)
@@ -99,7 +107,7 @@ func (e *Engine) overOutputLimit(cl *Client) bool {
 	} else if cl.overSoftMs == 0 {
 		cl.overSoftMs = e.now
 	}
-	over := (limit.HardBytes > 0 && waiting >= limit.HardBytes) ||
+	over := cl.pushesLost || (limit.HardBytes > 0 && waiting >= limit.HardBytes) ||
 		(cl.overSoftMs != 0 && e.now-cl.overSoftMs > limit.SoftSeconds*1000)
 	if over {
 		e.Stats.OutputLimitDisconnections++

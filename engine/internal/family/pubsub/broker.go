@@ -38,6 +38,7 @@ func (b *Broker) registries() [3]*registry { return [3]*registry{&b.channels, &b
 
 // Deliver sends a message to the subscribers on this node, and counts them.
 func (b *Broker) Deliver(m Message) int {
+	defer func() { b.body.Buf = recycle(b.body.Buf) }()
 	if m.Shard {
 		return b.send(&b.shards, b.shards.byName[string(m.Channel)], m)
 	}
@@ -55,6 +56,7 @@ func (b *Broker) send(r *registry, t *topic, m Message) int {
 		return 0
 	}
 	parts := 3
+	b.body.Buf = b.body.Buf[:0]
 	b.body.BulkString(r.messageWord)
 	if r == &b.patterns {
 		parts++
@@ -71,7 +73,6 @@ func (b *Broker) send(r *registry, t *topic, m Message) int {
 			reached++
 		}
 	}
-	b.body.Buf = recycle(b.body.Buf)
 	return reached
 }
 

@@ -18,12 +18,14 @@ type table struct {
 	query *query
 	rows  []row
 	text  []byte
+	// longWeights are not copied to text, since any number of elements may share one.
+	longWeights [][]byte
 	// stable keeps rows of equal weight in the source's order, instead of comparing their elements.
 	stable bool
 }
 
 // row is an element, text[start:middle], and what it is sorted by: its score
-// first, and then its weight, text[middle:end].
+// first, and then its weight, text[middle:end] or with a negative end, longWeights[^end].
 type row struct {
 	score              float64
 	start, middle, end int
@@ -31,10 +33,24 @@ type row struct {
 
 func (t *table) element(r row) []byte { return t.text[r.start:r.middle] }
 
+func (t *table) weight(r row) []byte {
+	if r.end < 0 {
+		return t.longWeights[^r.end]
+	}
+	return t.text[r.middle:r.end]
+}
+
+// add copies a short weight, which may be digits in a buffer. A long one is a
+// key's own bytes, and no key that has been read changes during the sort.
 func (t *table) add(element, weight []byte, score float64) {
-	start := len(t.text)
-	t.text = append(append(t.text, element...), weight...)
-	t.rows = append(t.rows, row{score, start, start + len(element), len(t.text)})
+	const maxCopiedBytes = 64
+	r := row{score: score, start: len(t.text), middle: len(t.text) + len(element)}
+	if t.text = append(t.text, element...); len(weight) > maxCopiedBytes {
+		r.end, t.longWeights = ^len(t.longWeights), append(t.longWeights, weight)
+	} else {
+		r.end, t.text = r.middle+len(weight), append(t.text, weight...)
+	}
+	t.rows = append(t.rows, r)
 }
 
 // fill selects from a source that exists. It reports false if a score is not a number.
@@ -111,10 +127,10 @@ func (t *table) compare(a, b row) int {
 	t.call.Breathe()
 	order := cmp.Compare(a.score, b.score)
 	if order == 0 {
-		order = bytes.Compare(t.text[a.middle:a.end], t.text[b.middle:b.end])
+		order = bytes.Compare(t.weight(a), t.weight(b))
 	}
 	if order == 0 && t.stable {
-		return cmp.Or(cmp.Compare(a.start, b.start), cmp.Compare(a.end, b.end))
+		return cmp.Or(cmp.Compare(a.start, b.start), cmp.Compare(a.middle, b.middle))
 	}
 	if order == 0 {
 		order = bytes.Compare(t.element(a), t.element(b))
