@@ -138,10 +138,12 @@ func (e *Engine) settle(cl *Client, cmd *Command, args [][]byte) bool {
 		}
 		return nil
 	})
-	if result == awaitsJob {
+	switch result {
+	case awaitsJob:
 		e.hold(cl)
-	} else if result == settled {
+	case settled:
 		e.stopSettling(cl)
+	case sliceUsed:
 	}
 	return result == settled
 }

@@ -59,6 +59,9 @@ func (e *Engine) CountError(message string) {
 	}
 }
 
+// CountFailure counts the command as failed, for an error that is in the statistics already.
+func (c *Call) CountFailure() { c.failed = true }
+
 func (s *Stats) sample(nowMs int64) {
 	slot := &s.recent[s.samples%len(s.recent)]
 	slot.ms, slot.commands, slot.input, slot.output = nowMs, s.Commands, s.InputBytes.Load(), s.OutputBytes.Load()

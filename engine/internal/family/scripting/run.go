@@ -83,6 +83,9 @@ func (r *run) start(c *core.Call, s *script, keyCount int) {
 	} else {
 		out.result(result)
 	}
+	if out.failed {
+		c.CountFailure()
+	}
 }
 
 // argumentLists returns KEYS and ARGV, whose strings share one allocation.
