@@ -71,6 +71,10 @@ func (s *Store) NewWriter(catalog codec.Catalog, full bool) (*Writer, error) {
 		}
 	}
 	slices.Sort(w.dropped)
+	// A delta that builds on nothing, as after FLUSHALL, can free the old files at once.
+	if len(w.dropped) == len(s.meta.Catalog.Tables) {
+		w.full, w.dropped = true, nil
+	}
 	return w, nil
 }
 
