@@ -199,6 +199,10 @@ func (c *Conn) parse(cfg *config.Config) bool {
 	}
 	c.pending, c.violation = c.reader.Parse(count, limits)
 	for i, request := range c.pending {
+		if int64(len(request.Raw)) > cfg.Engine.QueryBufferBytes {
+			c.closeOverLimit()
+			return false
+		}
 		// A web page can make a browser send a request whose body holds commands.
 		if name := request.Args[0]; request.Raw == nil && (engine.Is(name, "post") || engine.Is(name, "host:")) {
 			c.host.Log.Warn("closing a connection that sent an HTTP request", "client", c.client.Peer.Addr)
@@ -240,6 +244,12 @@ func (c *Conn) checkInput(cfg *config.Config) {
 	buffered := int64(c.reader.Buffered())
 	c.noteInput(0)
 	if buffered > cfg.Engine.QueryBufferBytes || (c.outcome.Guest && buffered > maxGuestBytes) {
+		c.closeOverLimit()
+	}
+}
+
+func (c *Conn) closeOverLimit() {
+	if c.pending = nil; !c.closed.Load() {
 		c.host.Log.Warn("closing a client that reached client-query-buffer-limit", "client", c.client.Peer.Addr)
 		c.host.Engine.Stats.QueryLimitDisconnections.Add(1)
 		c.Close()

@@ -139,7 +139,7 @@ func (m *Manager) save() error {
 	s.running, s.rewriting = false, false
 	if err != nil {
 		s.failed++
-		m.Log.Error("snapshot failed", "error", err)
+		m.Log.Error("snapshot failed", "error", err.Error()) // or Pebble's errors bring a stack trace
 		return err
 	}
 	s.saves++
