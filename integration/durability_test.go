@@ -166,7 +166,7 @@ func TestLostOrDamagedFilesStopTheStart(t *testing.T) {
 		want    string
 	}{
 		"a missing segment":  {"journal/*.aof", remove, "the file is missing"},
-		"a missing snapshot": {"snapshot", remove, "the snapshot that this segment continues is gone"},
+		"a missing snapshot": {"snapshot", remove, "it is gone, though the journal is there"},
 		"a missing table":    {"snapshot/*.sst", remove, "lazuli restore"},
 		"a flipped bit in a table": {"snapshot/*.sst", func(path string) {
 			editFile(t, path, func(data []byte) []byte { data[len(data)/4] ^= 4; return data })
