@@ -6,15 +6,18 @@ import (
 	"github.com/lazuli-db/lazuli/engine/internal/keyindex"
 )
 
-// The types that cluster mode and MIGRATE work with.
 type (
-	Flags    = core.Flags
-	KeyRef   = core.KeyRef
-	KeySpec  = core.KeySpec
+	// Flags describe a command.
+	Flags = core.Flags
+	// KeySpec locates a run of keys among a command's arguments.
+	KeySpec = core.KeySpec
+	// KeyRef is one key of one invocation.
+	KeyRef = core.KeyRef
+	// KeyIndex lists keys by bucket.
 	KeyIndex = keyindex.Index
 )
 
-// The constants that go with them.
+// The constants that cluster mode and MIGRATE work with.
 const (
 	Write         = core.Write
 	SkipSlowlog   = core.SkipSlowlog

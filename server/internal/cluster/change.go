@@ -83,9 +83,6 @@ func (n *Node) Assign(moved slot.Slot, to topology.ID) error {
 			n.router.Sealed.Remove(moved)
 		}()
 		return s.apply(ctx, func(t *topology.Topology, self *topology.Node) error {
-			if self.Primary != "" {
-				return topology.ErrNotPrimary
-			}
 			owned := self.Slots.Has(moved)
 			err := t.Assign(self, moved, to, owned && n.HoldsKeys(moved))
 			if err == nil && owned && to != self.ID {

@@ -72,6 +72,7 @@ type Node struct {
 	joined  chan struct{} // closed once a topology is in effect
 	stopped chan struct{}
 	lease   deadline
+	granted atomic.Int64 // the lease's span, as a time.Duration
 	primary atomic.Bool
 	trouble atomic.Pointer[error] // why the last attempt to reach etcd failed
 
@@ -129,6 +130,14 @@ func (n *Node) Serving() bool { return !n.router.Down() && n.Leased() }
 
 // Leased reports whether the node's lease is sure to be in force. It needs no lock.
 func (n *Node) Leased() bool { return n.lease.ahead(time.Now()) }
+
+// LeaseSpan returns how long a lease etcd has granted, or 0 unless Leased. It needs no lock.
+func (n *Node) LeaseSpan() time.Duration {
+	if !n.Leased() {
+		return 0
+	}
+	return time.Duration(n.granted.Load())
+}
 
 // Err says why the node is out of touch with etcd, or returns nil. It needs no lock.
 func (n *Node) Err() error {

@@ -48,6 +48,9 @@ func (n *Node) Run(ctx context.Context) {
 		if ctx.Err() != nil || errors.Is(err, errRenewed) {
 			continue
 		}
+		if errors.Is(err, store.ErrUnreadable) {
+			n.lease.set(time.Time{}) // the view in effect is known to be out of date
+		}
 		n.noteTrouble(err)
 		select {
 		case <-ctx.Done():
@@ -99,7 +102,7 @@ func (n *Node) runSession(ctx context.Context) (err error) {
 	ticker := time.NewTicker(stepInterval)
 	defer ticker.Stop()
 	for id := n.id; n.id == id && n.announcement() == s.announced; {
-		if err := s.step(ctx, latest.Load()); errors.Is(err, store.ErrLeaseLost) {
+		if err := s.step(ctx, latest.Load()); errors.Is(err, store.ErrLeaseLost) || errors.Is(err, store.ErrUnreadable) {
 			return err
 		} else if err != nil && ctx.Err() == nil {
 			n.noteTrouble(err)
@@ -143,6 +146,7 @@ func (s *session) open(ctx context.Context) (err error) {
 		err = s.adopt(state)
 	}
 	if err == nil {
+		s.granted.Store(int64(s.held.TTL))
 		s.lease.set(safeUntil(s.openedAt, s.held.TTL))
 	}
 	return err

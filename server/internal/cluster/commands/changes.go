@@ -56,12 +56,10 @@ func (h handlers) meet(c *engine.Call) {
 	}
 	h.change(c, func(t *topology.Topology, self *topology.Node) error {
 		// A name will do if a node announces it.
-		for _, node := range t.Nodes {
-			if ip.IsValid() || node.Address == address {
-				return t.Meet(self, address)
-			}
+		if !ip.IsValid() && t.RunningAt(address, self) == nil {
+			return invalid
 		}
-		return invalid
+		return t.Meet(self, address)
 	})
 }
 
@@ -173,24 +171,16 @@ func (h handlers) setSlot(c *engine.Call) {
 	if !ok {
 		return
 	}
-	asPrimary := func(edit cluster.Edit) {
-		h.change(c, func(t *topology.Topology, self *topology.Node) error {
-			if self.Primary != "" {
-				return topology.ErrNotPrimary
-			}
-			return edit(t, self)
-		})
-	}
 	action, other := c.Args[3], topology.ID(c.Args[len(c.Args)-1])
 	switch named := len(c.Args) == 5; {
 	case named && engine.Is(action, "migrating"):
-		asPrimary(func(t *topology.Topology, self *topology.Node) error { return t.Migrate(self, s, other) })
+		h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.Migrate(self, s, other) })
 	case named && engine.Is(action, "importing"):
-		asPrimary(func(t *topology.Topology, self *topology.Node) error { return t.Import(self, s, other) })
+		h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.Import(self, s, other) })
 	case named && engine.Is(action, "node"):
 		await(c, func() (string, error) { return "OK", h.node.Assign(s, other) })
 	case len(c.Args) == 4 && engine.Is(action, "stable"):
-		asPrimary(func(t *topology.Topology, self *topology.Node) error {
+		h.change(c, func(t *topology.Topology, self *topology.Node) error {
 			return t.Stabilize(self, s, h.node.HoldsKeys(s))
 		})
 	default:

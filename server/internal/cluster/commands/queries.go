@@ -75,7 +75,7 @@ func (h handlers) info(c *engine.Call) {
 	i.Int64("cluster_stats_messages_sent", h.node.Bus.Sent)
 	i.Int64("cluster_stats_messages_received", h.node.Bus.Received)
 	i.Int64("total_cluster_links_buffer_limit_exceeded", h.node.Bus.Overflows)
-	i.Flag("cluster_etcd_lease", h.node.Leased())
+	i.Int64("cluster_lease_seconds", int64(h.node.LeaseSpan()/time.Second))
 	var text strings.Builder
 	for _, field := range i.Fields {
 		text.WriteString(field.Name + ":" + field.Value + "\r\n")

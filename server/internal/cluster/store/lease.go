@@ -29,7 +29,6 @@ type Lease struct {
 // the same process, or of one at the same address, which must have ended. Any
 // other process with this node's ID may still be taking writes, so it fails.
 func (s *Store) Acquire(ctx context.Context, id topology.ID, status topology.Status, ttl time.Duration) (*Lease, error) {
-	const maxSeconds = 9_000_000_000 // etcd's limit
 	var granted *etcd.LeaseGrantResponse
 	key := s.prefix + liveDir + string(id)
 	for {
@@ -41,7 +40,7 @@ func (s *Store) Acquire(ctx context.Context, id topology.ID, status topology.Sta
 			return nil, fmt.Errorf("a process at %s holds the lease of node %s", holder.Address, id)
 		}
 		if granted == nil {
-			if granted, err = s.client.Grant(ctx, min(int64((ttl-1)/time.Second)+1, maxSeconds)); err != nil {
+			if granted, err = s.client.Grant(ctx, int64((ttl-1)/time.Second)+1); err != nil {
 				return nil, err
 			}
 		}

@@ -46,6 +46,9 @@ const (
 	pingTime = 10 * time.Second
 )
 
+// ErrUnreadable says that etcd holds something that this version cannot make sense of.
+var ErrUnreadable = errors.New("unreadable data")
+
 // Store is a connection to etcd.
 type Store struct {
 	client *etcd.Client
@@ -199,7 +202,7 @@ func (s *Store) decode(pairs []*mvccpb.KeyValue, revision int64) (*State, error)
 			err = fmt.Errorf("the topology has format %.20s, but this Lazuli knows only format %d: upgrade it", pair.Value, format)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("etcd key %s: %w", pair.Key, err)
+			return nil, fmt.Errorf("%w at etcd's key %s: %w", ErrUnreadable, pair.Key, err)
 		}
 	}
 	return &State{Topology: t, Revision: revision}, nil

@@ -17,15 +17,21 @@ func (t *Topology) Register(id ID, address Address) {
 	t.Nodes[id].Address = address
 }
 
-// Meet joins self's group to that of the running node at an address.
-func (t *Topology) Meet(self *Node, address Address) error {
-	var other *Node
+// RunningAt returns the node with a lease that announces an address, or nil. A
+// killed node's lease may outlast the start of a new node there, so it prefers
+// one that self does not know yet.
+func (t *Topology) RunningAt(address Address, self *Node) (found *Node) {
 	for id, node := range t.Nodes {
-		// A killed node's lease may outlast the start of a new node at its address.
-		if node.Address == address && t.Alive(id) && (other == nil || other.Group == self.Group) {
-			other = node
+		if node.Address == address && t.Alive(id) && (found == nil || found.Group == self.Group) {
+			found = node
 		}
 	}
+	return found
+}
+
+// Meet joins self's group to that of the running node at an address.
+func (t *Topology) Meet(self *Node, address Address) error {
+	other := t.RunningAt(address, self)
 	if other == nil {
 		return refuse("No running Lazuli node with this etcd and cluster-name announces the address %s", address)
 	}
@@ -48,7 +54,7 @@ func (t *Topology) Meet(self *Node, address Address) error {
 	self.Forgotten, other.Forgotten = false, false
 	// A forgotten replica may be back after its primary has become a replica too.
 	for _, node := range t.Members(self) {
-		if primary := t.Member(node, node.Primary); primary != nil && primary.Primary != "" {
+		for primary := t.Member(node, node.Primary); primary != nil && primary.Primary != ""; primary = t.Member(node, node.Primary) {
 			t.follow(node, primary.Primary, primary.Shard)
 		}
 	}

@@ -61,6 +61,8 @@ const errTargetIsReplica = Refusal("Target node is not a master")
 
 func (t *Topology) mark(self *Node, moves *map[slot.Slot]ID, s slot.Slot, id ID) error {
 	switch other := t.Member(self, id); {
+	case self.Primary != "":
+		return ErrNotPrimary
 	case other == nil:
 		return refuse("I don't know about node %s", id)
 	case other.Primary != "":
@@ -89,6 +91,8 @@ func (t *Topology) Stabilize(self *Node, s slot.Slot, holdsKeys bool) error {
 // Assign gives a slot to a primary, which ends its move. HoldsKeys is about self.
 func (t *Topology) Assign(self *Node, s slot.Slot, to ID, holdsKeys bool) error {
 	switch owner := t.Member(self, to); {
+	case self.Primary != "":
+		return ErrNotPrimary
 	case owner == nil:
 		return refuse("Unknown node %s", to)
 	case owner.Primary != "":
