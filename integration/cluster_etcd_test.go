@@ -115,5 +115,5 @@ func TestClusterNodesUseTLSAndPasswords(t *testing.T) {
 	second.await("GET a", "-MOVED 15495 127.0.0.1:"+ports[0])
 	second.Expect("SUBSCRIBE news", "[subscribe news :1]")
 	first.Expect("PUBLISH news hello", ":0")
-	expectNext(t, second.Client, "[message news hello]")
+	expectReceived(t, second.Client, "[message news hello]")
 }

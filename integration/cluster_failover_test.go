@@ -134,7 +134,7 @@ func TestClusterManualFailoverLosesNothing(t *testing.T) {
 		}
 		return false
 	})
-	expectNext(t, blocked, "-MOVED 3300 "+replica.Addr())
+	expectReceived(t, blocked, "-MOVED 3300 "+replica.Addr())
 	replica.await("INCRBY a 0", fmt.Sprint(":", written))
 	primary.awaitFollowing(replica)
 	r.awaitAgreement()

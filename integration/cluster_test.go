@@ -17,7 +17,7 @@ const (
 	errOnlyReads = "-CLUSTERDOWN The cluster is down and only accepts read commands"
 )
 
-func expectNext(t *testing.T, c *harness.Client, want string) {
+func expectReceived(t *testing.T, c *harness.Client, want string) {
 	t.Helper()
 	if got, err := c.Receive(); err != nil || got.String() != want {
 		t.Fatalf("received %s, %v; want %s", got, err, want)
@@ -120,8 +120,8 @@ func TestClusterSlotMove(t *testing.T) {
 	source.Expect("LAZY SADD {b}lazy y", "LAZY-ENQUEUED")
 	migrate("{b}lazy")
 	target.Expect("CLUSTER SETSLOT 3300 NODE "+target.id, "OK")
-	expectNext(t, blocked, "-MOVED 3300 "+target.Addr())
-	expectNext(t, subscriber, "[sunsubscribe {b}news :0]")
+	expectReceived(t, blocked, "-MOVED 3300 "+target.Addr())
+	expectReceived(t, subscriber, "[sunsubscribe {b}news :0]")
 	target.Expect("SCARD {b}lazy", ":2")
 
 	// A slot that is taken away takes its keys with it, for good.
@@ -158,7 +158,7 @@ func TestClusterPublish(t *testing.T) {
 		}
 		for _, subscriber := range subscribers {
 			for i := range messages {
-				expectNext(t, subscriber, "[message news "+strconv.Itoa(i)+"]")
+				expectReceived(t, subscriber, "[message news "+strconv.Itoa(i)+"]")
 			}
 		}
 	}
@@ -167,15 +167,15 @@ func TestClusterPublish(t *testing.T) {
 	subscribers[2].Expect("SSUBSCRIBE b", "[ssubscribe b :1]")
 	r.nodes[0].Expect("SPUBLISH b once", ":0")
 	r.nodes[0].Expect("PUBLISH news end", ":1")
-	expectNext(t, subscribers[2], "[smessage b once]")
-	expectNext(t, subscribers[2], "[message news end]")
+	expectReceived(t, subscribers[2], "[smessage b once]")
+	expectReceived(t, subscribers[2], "[message news end]")
 
 	batch := "CLUSTER DELIVER " + last.id + " sender link "
 	last.Expect(batch+"1 PUBLISH news first", "OK")
 	last.Expect(batch+"1 PUBLISH news first", "OK")
 	last.Expect(batch+"2 PUBLISH news second", "OK")
-	expectNext(t, subscribers[2], "[message news first]")
-	expectNext(t, subscribers[2], "[message news second]")
+	expectReceived(t, subscribers[2], "[message news first]")
+	expectReceived(t, subscribers[2], "[message news second]")
 }
 
 func TestClusterMembership(t *testing.T) {
