@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -61,6 +62,20 @@ func TestAReplicasStreamHasNoDatabaseUntilItSelectsOne(t *testing.T) {
 		args, _ := protocol.SplitLine([]byte(step.line))
 		if err := e.Relay(primary, []protocol.Request{{Args: args}}, nil); err != nil || e.StreamDB() != step.want {
 			t.Errorf("after %s the database is %d, not %d (%v)", step.line, e.StreamDB(), step.want, err)
+		}
+	}
+}
+
+// The keys that a walk finds due have nothing in common, such as a cluster slot.
+func TestAWalkJournalsEachExpiryAlone(t *testing.T) {
+	for _, walk := range []string{"SCAN 0", "RANDOMKEY"} {
+		s := enginetest.New(t)
+		c := s.Connect()
+		c.Send("SET a 1 PX 1", "SET b 1 PX 1")
+		s.Advance(time.Second)
+		c.Send(walk)
+		if journal := s.Journal(); !slices.Contains(journal, "DEL a") || slices.Contains(journal, "MULTI") {
+			t.Errorf("%s journals %q", walk, journal)
 		}
 	}
 }

@@ -53,10 +53,20 @@ func (c *Call) ScanKeys(db *DB, cursor uint64, count int, visit func(key []byte,
 		}
 	})
 	for _, key := range due {
-		var entry keyspace.Entry
-		c.find(&entry, db, key, false)
+		c.meet(db, key)
 	}
 	return cursor
+}
+
+// meet is find for a key that the command did not name. Its expiry stands alone
+// in the journal, since a transaction may not span the slots of a cluster.
+func (c *Call) meet(db *DB, key []byte) bool {
+	var entry keyspace.Entry
+	found := c.find(&entry, db, key, false)
+	if c.From == AtTopLevel {
+		c.Engine.closeUnit()
+	}
+	return found
 }
 
 // RandomKey returns any key, or false if there is none.
@@ -65,8 +75,7 @@ func (c *Call) RandomKey() ([]byte, bool) {
 	const maxTries = 100
 	for tries := 0; c.DB.Len() > 0; tries++ {
 		key := bytes.Clone(c.DB.table.Random(c.Engine.Rand).Key)
-		var entry keyspace.Entry
-		if c.find(&entry, c.DB, key, false) || (tries >= maxTries && !c.Engine.mayExpire()) {
+		if c.meet(c.DB, key) || (tries >= maxTries && !c.Engine.mayExpire()) {
 			return key, true
 		}
 	}
