@@ -1,10 +1,18 @@
 package integration
 
 import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
 	"net/http"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/lazuli-db/lazuli/integration/harness"
 )
@@ -35,6 +43,32 @@ func TestReplicaLogsIn(t *testing.T) {
 	replica.Expect("CONFIG SET masteruser copier", "OK")
 	replica.awaitLink()
 	expectReadiness(http.StatusOK)
+}
+
+// selfSignedTLS returns the flags for a certificate that is its own authority.
+func selfSignedTLS(t *testing.T) []string {
+	t.Helper()
+	public, private, _ := ed25519.GenerateKey(nil)
+	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IsCA: true, BasicConstraintsValid: true}
+	certificate, certificateErr := x509.CreateCertificate(rand.Reader, template, template, public, private)
+	key, keyErr := x509.MarshalPKCS8PrivateKey(private)
+	text := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
+	file := filepath.Join(t.TempDir(), "both.pem")
+	if err := errors.Join(certificateErr, keyErr, os.WriteFile(file, text, 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	return []string{"--tls-cert-file", file, "--tls-key-file", file, "--tls-ca-cert-file", file}
+}
+
+func TestReplicationOverTLS(t *testing.T) {
+	keys, port := selfSignedTLS(t), harness.FreePort(t)
+	primary := lazuliNode(t, append([]string{"--tls-port", strconv.Itoa(port)}, keys...)...)
+	primary.Expect("SET a 1", "OK")
+	replica := lazuliNode(t, replicaOf(port, append(keys, "--tls-replication", "yes")...)...)
+	replica.awaitLink()
+	primary.Expect("SET b 1", "OK")
+	primary.Expect("WAIT 1 0", ":1")
+	replica.Expect("MGET a b", "[1 1]")
 }
 
 func TestReplicaDescribesItself(t *testing.T) {

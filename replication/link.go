@@ -86,7 +86,7 @@ func (l *link) run(ctx context.Context) {
 	log := l.node.log.With("primary", l.primary.String())
 	var pace backoff
 	for logged := ""; l.ctx.Err() == nil; {
-		s := &session{link: l, node: l.node}
+		s := &session{link: l, node: l.node, started: time.Now()}
 		err := s.run()
 		halted := errors.As(err, new(haltError))
 		if l.locked(func() error { l.wentDown(halted); return nil }) != nil {
@@ -120,8 +120,8 @@ func (l *link) wentDown(halted bool) {
 type outcome struct {
 	// fullSync says that the primary had to take a snapshot.
 	fullSync bool
-	// streamed is how long the link was up, if it was.
-	streamed time.Duration
+	// syncing is how long the session lasted before the link was up, and streamed how long after.
+	syncing, streamed time.Duration
 }
 
 // backoff spaces out a link's sessions.
@@ -130,10 +130,10 @@ type backoff struct{ failures, fullSyncs int }
 func (b *backoff) after(o outcome) time.Duration {
 	const (
 		minDelay, maxDelay = 25 * time.Millisecond, time.Second
-		// Full syncs are dear, so a run of them is slowed down much further.
-		maxFullSyncDelay = 5 * time.Minute
-		steadyTime       = time.Minute
-		maxDoublings     = 16
+		// A run of full syncs is slowed down until they take a tenth of the time.
+		restFactor   = 9
+		steadyTime   = time.Minute
+		maxDoublings = 16
 	)
 	if b.failures = min(b.failures+1, maxDoublings); o.streamed > 0 {
 		b.failures = 0
@@ -142,7 +142,7 @@ func (b *backoff) after(o outcome) time.Duration {
 		b.fullSyncs = 0
 	} else if o.fullSync {
 		b.fullSyncs = min(b.fullSyncs+1, maxDoublings)
-		return min(minDelay<<b.fullSyncs, maxFullSyncDelay)
+		return min(minDelay<<b.fullSyncs, max(maxDelay, restFactor*o.syncing))
 	}
 	return min(minDelay<<b.failures, maxDelay)
 }

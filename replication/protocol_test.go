@@ -94,7 +94,8 @@ func TestBackoffSlowsFullSyncsMostOfAll(t *testing.T) {
 		{outcome{}, 100, time.Second},
 		{outcome{streamed: time.Millisecond}, 1, 25 * time.Millisecond},
 		{outcome{fullSync: true}, 2, 100 * time.Millisecond},
-		{outcome{fullSync: true, streamed: time.Second}, 100, 5 * time.Minute},
+		{outcome{fullSync: true, syncing: time.Millisecond}, 100, time.Second},
+		{outcome{fullSync: true, syncing: time.Minute, streamed: time.Second}, 1, 9 * time.Minute},
 		{outcome{fullSync: true, streamed: time.Hour}, 1, 25 * time.Millisecond},
 		{outcome{fullSync: true}, 1, 50 * time.Millisecond},
 	} {

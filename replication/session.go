@@ -29,7 +29,8 @@ type session struct {
 	client *engine.Client // set under the engine's lock
 
 	fullSync bool
-	linked   time.Time // when the stream began
+	// started is when the session began, and linked when its stream did.
+	started, linked time.Time
 	// The snapshot begins after snapshotStart received bytes. Its size is -1 if unknown.
 	snapshotStart, snapshotBytes atomic.Int64
 
@@ -39,9 +40,9 @@ type session struct {
 
 func (s *session) outcome() outcome {
 	if s.linked.IsZero() {
-		return outcome{fullSync: s.fullSync}
+		return outcome{fullSync: s.fullSync, syncing: time.Since(s.started)}
 	}
-	return outcome{fullSync: s.fullSync, streamed: time.Since(s.linked)}
+	return outcome{fullSync: s.fullSync, syncing: s.linked.Sub(s.started), streamed: time.Since(s.linked)}
 }
 
 // run returns why the session has ended.
