@@ -53,6 +53,8 @@ const (
 	PausedForFailover = core.PausedForFailover
 	PausedForShutdown = core.PausedForShutdown
 
+	ClassReplica = core.ClassReplica
+
 	ErrSyntax = core.ErrSyntax
 )
 
@@ -63,3 +65,6 @@ func Is(arg []byte, word string) bool { return core.Is(arg, word) }
 func Family(group string, category core.Categories, commands ...*Command) []*Command {
 	return core.Family(group, category, commands...)
 }
+
+// CloneArgs copies arguments into one new buffer.
+func CloneArgs(args [][]byte) [][]byte { return core.CloneArgs(args) }

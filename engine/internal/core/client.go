@@ -234,6 +234,9 @@ func (cl *Client) detach() {
 	e.stopSettling(cl)
 }
 
+// Leaving reports whether the client has gone, or will once its output is sent.
+func (cl *Client) Leaving() bool { return cl.closing || cl.closed }
+
 // Closed reports whether the client has been killed or has gone.
 func (cl *Client) Closed() bool { return cl.closed }
 
@@ -286,6 +289,16 @@ func (cl *Client) SetReplyMode(mode ReplyMode) {
 
 // Arm sets a flag for the client's next command.
 func (cl *Client) Arm(shot OneShot) { cl.nextShots |= shot }
+
+// Arm sets a flag for the client's next command or, inside a transaction, for
+// the rest of that and no longer.
+func (c *Call) Arm(shot OneShot) {
+	if c.From == AtTopLevel {
+		c.Client.Arm(shot)
+	} else {
+		c.Client.shots |= shot
+	}
+}
 
 // Armed reports whether the flag is set for the current command.
 func (cl *Client) Armed(shot OneShot) bool { return (cl.shots|cl.nextShots)&shot != 0 }

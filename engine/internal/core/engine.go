@@ -14,6 +14,7 @@
 package core
 
 import (
+	"iter"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -87,6 +88,21 @@ type Tracker interface {
 	Flushed()
 	// CommandDone follows each command that a client sent, and each chore.
 	CommandDone()
+}
+
+// Users is the accounts that clients authenticate as.
+type Users interface {
+	// Has reports whether there is a user of that name.
+	Has(name []byte) bool
+	// Authenticate makes the caller's client that user, or writes the error.
+	Authenticate(c *Call, name, password []byte) bool
+}
+
+// Broker is the subscriptions of pub/sub.
+type Broker interface {
+	// Subscriptions yields the names that a client has subscribed to, and
+	// whether each is a pattern.
+	Subscriptions(cl *Client) iter.Seq2[string, bool]
 }
 
 // Libraries is the source code of the function libraries.

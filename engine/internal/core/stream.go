@@ -200,6 +200,10 @@ func (e *Engine) missingDB(cmd *Command, args [][]byte) []byte {
 	return nil
 }
 
+// StreamEnd returns the end of the effects so far. Unlike Fence it hands the
+// journal nothing, so it does not split a transaction.
+func (e *Engine) StreamEnd() Fence { return e.stream.flushed + Fence(len(e.stream.pending)) }
+
 // StreamDB returns the database that the stream has selected, or -1 if its
 // next write will select one.
 func (e *Engine) StreamDB() int { return e.stream.db }
