@@ -2,7 +2,6 @@ package conn
 
 import (
 	"bytes"
-	"errors"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -11,6 +10,7 @@ import (
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/engine"
 	"github.com/lazuli-db/lazuli/protocol"
+	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
 
 const (
@@ -162,17 +162,10 @@ func (c *Conn) commit(output *engine.Output) {
 		c.Close()
 	default:
 		var reply protocol.Writer
-		reply.Error("MISCONF A write in this batch is not safely stored, and may or may not take effect: " + rootCause(err))
+		reply.Error("MISCONF A write in this batch is not safely stored, and may or may not take effect: " + persist.RootCause(err))
 		output.Bytes = bytes.Repeat(reply.Buf, output.Replies)
 	}
 	c.outbox.bytes.Add(int64(len(output.Bytes) - size))
-}
-
-func rootCause(err error) string {
-	for errors.Unwrap(err) != nil {
-		err = errors.Unwrap(err)
-	}
-	return err.Error()
 }
 
 // awaitOutput returns once nothing is left to send.

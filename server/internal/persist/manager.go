@@ -161,11 +161,11 @@ func Promise(p config.Persistence) string {
 
 func (m *Manager) writeRefusal() string {
 	if err := m.journal.Err(); err != nil {
-		return "MISCONF Errors writing to the AOF file: " + rootCause(err)
+		return "MISCONF Errors writing to the AOF file: " + RootCause(err)
 	}
 	s, cfg := &m.state, m.Config()
 	if s.err != nil && ((s.unconfirmed && cfg.AppendOnly) || (cfg.StopWritesOnBgsaveError && len(cfg.Save) > 0)) {
-		return "MISCONF Lazuli is configured to save snapshots, but the last one failed: " + rootCause(s.err) +
+		return "MISCONF Lazuli is configured to save snapshots, but the last one failed: " + RootCause(s.err) +
 			". Writes are refused until one succeeds (stop-writes-on-bgsave-error)."
 	}
 	if s.interrupted && cfg.AppendOnly {
@@ -174,8 +174,8 @@ func (m *Manager) writeRefusal() string {
 	return ""
 }
 
-// rootCause leaves out the paths, which are not for clients.
-func rootCause(err error) string {
+// RootCause describes a disk error without the paths, which are not for clients.
+func RootCause(err error) string {
 	for errors.Unwrap(err) != nil {
 		err = errors.Unwrap(err)
 	}
