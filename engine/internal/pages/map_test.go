@@ -44,8 +44,21 @@ func TestMapAndItsForksMatchGoMaps(t *testing.T) {
 	for key := range model {
 		m.Delete([]byte(key))
 	}
-	if m.Bytes() > 4096 {
+	if m.Bytes() > 1024 {
 		t.Errorf("an emptied map counts %d bytes", m.Bytes())
+	}
+}
+
+func TestMapGivesMemoryBackWhenValuesShrink(t *testing.T) {
+	m := NewMap()
+	fill := func(size int) int {
+		for i := range 5000 {
+			m.Set([]byte(strconv.Itoa(i)), make([]byte, size))
+		}
+		return m.Bytes()
+	}
+	if before, after := fill(400), fill(1); after > before/8 {
+		t.Errorf("the map went from %d bytes to %d", before, after)
 	}
 }
 

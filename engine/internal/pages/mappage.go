@@ -103,6 +103,12 @@ func (p *mapPage) remove(i int) {
 			p.offsets[j] -= width
 		}
 	}
+	if cap(p.data) > 2*len(p.data)+maxInlineBytes {
+		p.data = append(Grow(nil, len(p.data)), p.data...)
+	}
+	if len(p.large) == 0 {
+		p.large = nil
+	}
 }
 
 func (p *mapPage) bytes() int {
