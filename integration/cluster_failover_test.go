@@ -69,7 +69,7 @@ func TestClusterFailover(t *testing.T) {
 	// The frozen one finds writes waiting when it wakes, and hears nothing from etcd.
 	frozen, heir := r.nodes[2], r.nodes[5]
 	shortenLeases(heir, frozen)
-	frozen.Signal(syscall.SIGSTOP)
+	frozen.Freeze()
 	heir.await("APPEND a new", ":6")
 	frozen.toEtcd.setCut(true)
 	_ = frozen.Send([]string{"SET", "a", "stale"})

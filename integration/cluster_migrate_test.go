@@ -5,7 +5,6 @@ import (
 	"maps"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/lazuli-db/lazuli/integration/harness"
@@ -52,7 +51,7 @@ func TestMigrate(t *testing.T) {
 
 	to.Kill()
 	migrate("d 0 60000", "-IOERR error or timeout connecting")
-	to.Serve().Signal(syscall.SIGSTOP)
+	to.Serve().Freeze()
 	migrate("d 0 200", "-IOERR error or timeout")
 	from.Kill()
 	from.Serve().Client().Expect("KEYS *", "[d]")

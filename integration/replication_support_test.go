@@ -258,7 +258,7 @@ func readSizedSnapshot(t *testing.T, conn net.Conn) string {
 
 func (n *replNode) freeze() {
 	n.t.Helper()
-	n.process.Signal(syscall.SIGSTOP)
+	n.process.Freeze()
 	var status syscall.WaitStatus
 	if _, err := syscall.Wait4(n.process.PID(), &status, syscall.WUNTRACED, nil); err != nil || !status.Stopped() {
 		n.t.Fatalf("the process has not stopped: %v", err)

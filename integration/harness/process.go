@@ -236,6 +236,17 @@ func (p *Process) Wait() int {
 // Signal sends a signal.
 func (p *Process) Signal(signal syscall.Signal) { _ = p.cmd.Process.Signal(signal) }
 
+// Freeze sends SIGSTOP, and waits until every thread has obeyed it.
+func (p *Process) Freeze() {
+	p.t.Helper()
+	p.Signal(syscall.SIGSTOP)
+	Eventually(p.t, p.Command[0]+" is frozen", func() bool {
+		var status syscall.WaitStatus
+		pid, _ := syscall.Wait4(p.PID(), &status, syscall.WUNTRACED|syscall.WNOHANG, nil)
+		return pid > 0
+	})
+}
+
 // Stop sends SIGTERM, and returns the exit code.
 func (p *Process) Stop() int {
 	p.t.Helper()
