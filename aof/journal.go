@@ -354,7 +354,7 @@ func (j *Journal) Tick() error {
 	j.mu.Lock()
 	if j.chain == nil || j.syncErr != nil {
 		j.mu.Unlock()
-		return nil
+		return nil //nolint:nilerr // Err reports a failed sync
 	}
 	if !j.writing {
 		j.attestLocked()

@@ -3,6 +3,8 @@ package engine
 import "github.com/lazuli-db/lazuli/engine/internal/core"
 
 // The types that the server works with. Package core documents them.
+//
+//nolint:revive // a comment on each alias would repeat core's
 type (
 	Engine     = core.Engine
 	Options    = core.Options

@@ -127,16 +127,21 @@ func TestASlowSubscriberIsCutOff(t *testing.T) {
 	publisher.AwaitInfo("client_output_buffer_limit_disconnections", "1")
 }
 
+func socketPath(t *testing.T) string {
+	dir, err := os.MkdirTemp("", "socket") //nolint:usetesting // t.TempDir is too long for a socket's path
+	must(t, err)
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	return filepath.Join(dir, "s")
+}
+
 func TestTLSAndUnixSockets(t *testing.T) {
 	keys, tlsPort := harness.NewKeys(t), harness.FreePort(t)
-	dir, err := os.MkdirTemp("", "socket") // a socket's path must be short
-	must(t, err)
-	defer os.RemoveAll(dir)
-	server := harness.Lazuli(t, append(keys.Flags(tlsPort), "--unixsocket", filepath.Join(dir, "s"), "--requirepass", "secret")...)
+	path := socketPath(t)
+	server := harness.Lazuli(t, append(keys.Flags(tlsPort), "--unixsocket", path, "--requirepass", "secret")...)
 
 	for _, dial := range []func() (net.Conn, error){
 		func() (net.Conn, error) { return tls.Dial("tcp", harness.Address(tlsPort), keys.Client) },
-		func() (net.Conn, error) { return net.Dial("unix", filepath.Join(dir, "s")) },
+		func() (net.Conn, error) { return net.Dial("unix", path) },
 	} {
 		conn, err := dial()
 		must(t, err)

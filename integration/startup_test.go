@@ -96,10 +96,8 @@ func TestATakenDefaultMetricsPortOnlyWarns(t *testing.T) {
 }
 
 func TestSystemdIsToldOfReadiness(t *testing.T) {
-	dir, err := os.MkdirTemp("", "notify") // a socket's path must be short
-	must(t, err)
-	defer os.RemoveAll(dir)
-	socket, err := net.ListenPacket("unixgram", filepath.Join(dir, "s"))
+	path := socketPath(t)
+	socket, err := net.ListenPacket("unixgram", path)
 	must(t, err)
 	defer socket.Close()
 	server := harness.NewServer(t, harness.Binary(), "--daemonize", "yes", "--pidfile", "pid")

@@ -179,7 +179,7 @@ func (n *Node) attach(c *engine.Call, f *feed) bool {
 	if len(n.feeds) == 0 {
 		n.pingedMs = e.Now()
 	}
-	client.Replica, f.offer.feed, n.feeds = true, f, append(n.feeds, f)
+	client.Replica, f.feed, n.feeds = true, f, append(n.feeds, f)
 	f.ackedMs = e.Now()
 
 	// An ID is handed out only once it has something to its name, and so is in the

@@ -250,7 +250,8 @@ func (s *Server) fatal(err error) {
 	synced := make(chan error, 1)
 	go func() { synced <- s.disk.Journal().Sync() }()
 	select {
-	case <-synced:
+	case syncErr := <-synced:
+		err = errors.Join(err, syncErr)
 	case <-time.After(5 * time.Second): // the disk may be what has failed
 	}
 	s.log.Error("cannot go on", "error", err)

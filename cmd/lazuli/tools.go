@@ -29,12 +29,13 @@ func runTool(name string, args []string) error {
 		flags.Func("until", "", func(text string) (err error) { until, err = parseMoment(text); return err })
 	}
 	targets, err := parseAnyOrder(flags, args)
-	if errors.Is(err, flag.ErrHelp) {
+	switch {
+	case errors.Is(err, flag.ErrHelp):
 		fmt.Print(usage)
 		return nil
-	} else if err != nil {
+	case err != nil:
 		return fmt.Errorf("%s: %w", name, err)
-	} else if len(targets) != operands {
+	case len(targets) != operands:
 		return fmt.Errorf("%s takes %d arguments beside its flags, not %d: see lazuli --help", name, operands, len(targets))
 	}
 

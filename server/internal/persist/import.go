@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/lazuli-db/lazuli/engine"
@@ -88,7 +89,7 @@ func (m *Manager) readManifest(path string) ([]string, error) {
 			fields[string(words[0])] = string(words[1])
 		}
 		switch name := files.PathJoin(files.PathDir(path), fields["file"]); {
-		case !filepath.IsLocal(fields["file"]) || len(fields["type"]) != 1 || !strings.Contains("bih", fields["type"]):
+		case !filepath.IsLocal(fields["file"]) || !slices.Contains([]string{"b", "i", "h"}, fields["type"]):
 			return nil, fmt.Errorf("%s has a line that names no file and type: %q", path, line)
 		case fields["type"] == "b":
 			base = append(base, name)

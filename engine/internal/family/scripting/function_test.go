@@ -107,6 +107,8 @@ func TestLibrariesPersist(t *testing.T) {
 		t.Error("two libraries with the same function were installed")
 	}
 	replayed := []protocol.Request{{Args: [][]byte{[]byte("FUNCTION"), []byte("LOAD"), []byte(source("c", "h"))}}}
-	other.Engine.Relay(other.Engine.Connect(nil, core.Peer{}, core.FromJournal), replayed, nil)
+	if err := other.Engine.Relay(other.Engine.Connect(nil, core.Peer{}, core.FromJournal), replayed, nil); err != nil {
+		t.Fatal(err)
+	}
 	other.Connect().Script("FCALL g 0 => b\nFCALL h 0 => c\nFCALL f 0 => -ERR Function not found")
 }
