@@ -84,6 +84,8 @@ type Journal struct {
 	// room is how much more can be appended within the disk space reserved.
 	room    atomic.Int64
 	refusal atomic.Pointer[error]
+	// behind says that more than maxUnwrittenBytes wait to be written.
+	behind atomic.Bool
 
 	// The locks are taken in this order. Rotation is held while a segment is
 	// made, and layout while the last one is replaced or space is reserved in it.
@@ -137,6 +139,9 @@ func (j *Journal) Append(commands []byte) {
 	j.pending.bytes = append(j.pending.bytes, commands...)
 	j.appended += Fence(len(commands))
 	j.room.Add(-int64(len(commands)))
+	if len(j.pending.bytes) > maxUnwrittenBytes {
+		j.behind.Store(true)
+	}
 }
 
 func (j *Journal) openFrameLocked(kind frameKind) {
@@ -240,6 +245,7 @@ func (j *Journal) writeLocked() {
 		}
 		j.pending, j.outgoing = j.outgoing, j.pending
 		j.outgoing.end, j.attested = j.appended, j.synced
+		j.behind.Store(false)
 	}
 	b, last, synced := &j.outgoing, j.chain.last(), j.offsetLocked(j.synced)
 	j.writing = true

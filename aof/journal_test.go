@@ -195,3 +195,14 @@ func TestHistoriesShareOnlyTheirCommonPast(t *testing.T) {
 		t.Errorf("%v is wrong about what it shares", history)
 	}
 }
+
+func TestWritersThatNeverCommitDoNotOutrunTheDisk(t *testing.T) {
+	f, commands := newFixture(t, EverySecond), []byte(strings.Repeat("x", 10_000))
+	for range 200 {
+		f.Reserve(len(commands))
+		if pending := f.Status().PendingBytes; pending > maxUnwrittenBytes {
+			t.Fatalf("%d bytes wait to be written", pending)
+		}
+		f.Append(commands)
+	}
+}

@@ -12,14 +12,29 @@ const (
 	// is for effects that are larger than their requests.
 	reserveStepBytes   = 8 << 20
 	reserveMarginBytes = 1 << 20
+	// maxUnwrittenBytes keeps the buffer within the processor's cache.
+	maxUnwrittenBytes = 256 << 10
 )
 
 // Reserve sets disk space aside for requests of so many bytes, before they run.
 // A full disk then shows in Err while the write can still be refused, not
 // after it has changed the data.
 func (j *Journal) Reserve(bytes int) {
+	if j.behind.Load() {
+		j.catchUp()
+	}
 	if j.room.Load() < int64(bytes)+reserveMarginBytes && j.Err() == nil {
 		j.reserve(int64(bytes), false)
+	}
+}
+
+// catchUp writes the buffer. Clients that have turned replies off never commit,
+// and must not outrun the disk.
+func (j *Journal) catchUp() {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for fence := j.appended; j.written < fence && j.failureLocked() == nil; {
+		j.advanceLocked(fence, false)
 	}
 }
 
@@ -30,12 +45,6 @@ func (j *Journal) reserve(bytes int64, retry bool) {
 	defer j.mu.Unlock()
 	if !j.chain.durable() || j.failureLocked() != nil || (j.noRoom != nil && !retry) {
 		return
-	}
-	// Clients that have turned replies off never commit, and must not outrun the disk.
-	if !j.writing && len(j.pending.bytes) > reserveMarginBytes {
-		if j.writeLocked(); j.writeErr != nil {
-			return
-		}
 	}
 	last := j.chain.last()
 	used := func() int64 { return last.size + int64(len(j.outgoing.bytes)+len(j.pending.bytes)) }
