@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/lazuli-db/lazuli/engine/internal/keyspace"
+	"github.com/lazuli-db/lazuli/engine/internal/slab"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -88,7 +89,7 @@ func (s *Snapshot) writeTable(w codec.RowWriter, table *keyspace.TableCut) error
 					return err
 				}
 			}
-			s.engine.TypeOf(item.Value).Encode(w.Begin(row(item)), item.Value)
+			s.encode(w.Begin(row(item)), item.Value)
 			if err := w.End(); err != nil {
 				return err
 			}
@@ -100,6 +101,23 @@ func (s *Snapshot) writeTable(w codec.RowWriter, table *keyspace.TableCut) error
 		}
 	}
 	return nil
+}
+
+// encode writes a value, and gives way to clients in the course of a huge one.
+// It does so seldom, since each page that they change meanwhile is copied.
+func (s *Snapshot) encode(enc *codec.Encoder, v Value) {
+	const chunksPerTurn = 8
+	if enc.Spill != nil && (v.Object != nil || len(v.Packed) > slab.MaxClassBytes) {
+		spill, chunks := enc.Spill, 0
+		defer func() { enc.Spill = spill }()
+		enc.Spill = func(chunk []byte) {
+			spill(chunk)
+			if chunks++; chunks%chunksPerTurn == 0 {
+				s.engine.yield()
+			}
+		}
+	}
+	s.engine.TypeOf(v).Encode(enc, v)
 }
 
 func (s *Snapshot) next(table *keyspace.TableCut) {

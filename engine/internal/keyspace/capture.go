@@ -197,10 +197,13 @@ func (c *TableCut) fill(b *Batch) uint64 {
 	for visited := 0; position < hashLimit && visited < batchSlots; visited++ {
 		g := c.table.segmentOf(uint32(position))
 		if c.full || g.marks&oldMark != 0 {
-			for i := g.seek(uint32(position)); i < len(g.slots); i++ {
+			for i, warmed := g.seek(uint32(position)), 0; i < len(g.slots); i++ {
 				s := &g.slots[i]
-				if s.empty() || (!c.full && s.meta&oldMark == 0) {
+				if !c.visits(s, oldMark) {
 					continue
+				}
+				if i >= warmed {
+					warmed = i + c.warm(g.slots[i:], oldMark)
 				}
 				if stop, ok := c.takePreserved(b, uint64(s.hash)); !ok {
 					return stop
@@ -221,6 +224,25 @@ func (c *TableCut) fill(b *Batch) uint64 {
 		}
 	}
 	return position
+}
+
+func (c *TableCut) visits(s *slot, oldMark uint32) bool {
+	return !s.empty() && (c.full || s.meta&oldMark != 0)
+}
+
+// warm touches the records of the next few slots, so that their cache misses
+// overlap. It returns how many slots it has passed.
+func (c *TableCut) warm(slots []slot, oldMark uint32) (passed int) {
+	var sum byte
+	for records := 0; passed < len(slots) && records < 64; passed++ {
+		if s := &slots[passed]; c.visits(s, oldMark) {
+			r := c.table.space.record(s.ref())
+			sum += r[0] + r[min(len(r)-1, 64)] + r[min(len(r)-1, 127)]
+			records++
+		}
+	}
+	c.table.space.warmed = sum
+	return passed
 }
 
 // takePreserved adds the preserved keys below limit. If the batch fills up
