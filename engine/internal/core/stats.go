@@ -59,8 +59,8 @@ func (e *Engine) CountError(message string) {
 	}
 }
 
-// CountFailure counts the command as failed, for an error that is in the statistics already.
-func (c *Call) CountFailure() { c.failed = true }
+// SetFailed says whether the command counts as failed, whatever errors it has met and counted.
+func (c *Call) SetFailed(failed bool) { c.failed = failed }
 
 func (s *Stats) sample(nowMs int64) {
 	slot := &s.recent[s.samples%len(s.recent)]

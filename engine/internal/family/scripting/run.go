@@ -83,9 +83,7 @@ func (r *run) start(c *core.Call, s *script, keyCount int) {
 	} else {
 		out.result(result)
 	}
-	if out.failed {
-		c.CountFailure()
-	}
+	c.SetFailed(out.failed)
 }
 
 // argumentLists returns KEYS and ARGV, whose strings share one allocation.
