@@ -11,19 +11,21 @@ import (
 var unsaved = []string{"--save", "", "--auto-aof-rewrite-percentage", "0"}
 
 func (b *bench) memory() {
-	header("Resident bytes per key or element", "Lazuli", "Peer", "Ratio")
+	header("Resident bytes per key or element", "Lazuli", "Peer", "Ratio", "Ratio above idle")
 	measure := func(name string, count int, command func(i int) []string) {
 		if !b.rows.MatchString(name) {
 			return
 		}
-		var figures [2]float64
-		for i := range figures {
+		var idle, full [2]float64
+		for i := range full {
 			s := b.start(i == 0, unsaved...)
+			idle[i] = s.resident()
 			s.load(count, command)
-			figures[i] = s.restingResident() / float64(count)
+			full[i] = s.restingResident()
 			b.cleanUp()
 		}
-		compare(name, "%.1f", figures)
+		fmt.Printf("| %s | %.1f | %.1f | %.2f | %.2f |\n", name,
+			full[0]/float64(count), full[1]/float64(count), full[0]/full[1], (full[0]-idle[0])/(full[1]-idle[1]))
 	}
 	measure("5 million keys", 5*million, setKey)
 	measure("5 million keys with TTLs", 5*million, func(i int) []string { return append(setKey(i), "EX", strconv.Itoa(3600+rand.IntN(3600))) })
@@ -40,8 +42,8 @@ func (b *bench) memory() {
 		{"stream", func(key string, i int) []string { return []string{"XADD", key, "*", "field", keyName(i)} }},
 	} {
 		const elements = 5 * million
-		measure(fmt.Sprintf("500,000 %ss of 10", kind.name), elements, func(i int) []string { return kind.add(keyName(i/10), i) })
-		measure(fmt.Sprintf("One %s of 5 million", kind.name), elements, func(i int) []string { return kind.add("huge", i) })
+		measure(fmt.Sprintf("Half a million of 10: %s", kind.name), elements, func(i int) []string { return kind.add(keyName(i/10), i) })
+		measure(fmt.Sprintf("One of 5 million: %s", kind.name), elements, func(i int) []string { return kind.add("huge", i) })
 	}
 }
 

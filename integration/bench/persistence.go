@@ -13,6 +13,7 @@ func (b *bench) persistence() {
 	header("Work", "Lazuli", "Peer", "Ratio")
 	for _, keys := range []int{million / 2, 5 * million} {
 		servers := b.pair(unsaved...)
+		idle := map[*server]float64{servers[0]: servers[0].resident(), servers[1]: servers[1].resident()}
 		medians := b.alternate(servers, func(s *server) []float64 {
 			s.load(keys, setKey)
 			full := s.timed("SAVE")
@@ -26,10 +27,10 @@ func (b *bench) persistence() {
 			restart := time.Since(started).Seconds() * 1000
 			s.Client = s.connect()
 			s.Expect("DBSIZE", fmt.Sprint(":", keys))
-			return []float64{full, delta, restart, s.restingResident() / float64(keys)}
+			return []float64{full, delta, restart, (s.restingResident() - idle[s]) / float64(keys)}
 		})
 		size := fmt.Sprintf("%g million keys: ", float64(keys)/million)
-		for i, name := range []string{"full save, ms", "save after 1% changed, ms", "restart, ms", "resident bytes per key after it"} {
+		for i, name := range []string{"full save, ms", "save after 1% changed, ms", "restart, ms", "resident bytes per key after it, above idle"} {
 			compare(size+name, "%.0f", medians[i])
 		}
 		if keys > million {
