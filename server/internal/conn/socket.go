@@ -12,6 +12,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// turnBytes is how much a connection whose input never runs dry reads before it lets others run.
+const turnBytes = 256 << 10
+
 // socket is the descriptor under a connection.
 //
 // net.Conn's Read tries the socket before it waits, so a client that sends one
@@ -54,7 +57,7 @@ func (s *socket) readLoop(c *Conn) error {
 	var readErr error
 	s.reading = true
 	err := s.raw.Read(func(uintptr) bool {
-		for {
+		for unbroken := 0; ; {
 			space := c.reader.Space()
 			n, err := read(s.fd, space)
 			switch {
@@ -73,6 +76,10 @@ func (s *socket) readLoop(c *Conn) error {
 			if n < len(space) && !c.outcome.Wait {
 				s.quietTicks.Store(1)
 				return false
+			}
+			if unbroken += n; unbroken >= turnBytes {
+				unbroken = 0
+				c.host.Yield()
 			}
 		}
 	})
