@@ -151,9 +151,9 @@ func (s *Server) setUpProcess() error {
 	s.running.Go(func() {
 		every(s.ctx, tickInterval, func() {
 			s.engine.Lock()
-			used := s.engine.UsedMemory()
+			memory, limit := s.engine.Memory(), s.engine.Settings.MaxMemoryBytes
 			s.engine.Unlock()
-			collector.Tune(used)
+			collector.Tune(process.Usage{Bytes: memory.Used, HeapBytes: memory.Used - memory.OffHeap, LimitBytes: limit})
 		})
 	})
 	s.services = append(s.services, func(ctx context.Context) {

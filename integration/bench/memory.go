@@ -78,7 +78,7 @@ func (b *bench) eviction() {
 	peer := b.start(false, append(flags(limit), unsaved...)...)
 	hits[1], resident[1] = peer.hitRate(), peer.resident()/megabyte
 	peer.Kill()
-	lazuli := b.start(true, append(flags(resident[1]*megabyte-32*megabyte), unsaved...)...)
+	lazuli := b.start(true, append(flags(resident[1]*megabyte-44*megabyte), unsaved...)...)
 	hits[0], resident[0] = lazuli.hitRate(), lazuli.resident()/megabyte
 	compare("Hit rate on a Zipf load, %", "%.1f", hits)
 	compare("Resident MB in that run", "%.0f", resident)

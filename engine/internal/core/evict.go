@@ -115,9 +115,11 @@ func (e *Engine) makeRoom() bool {
 		if steps == sliceSteps*4 {
 			return true
 		}
+		before := e.space.UsedBytes()
 		if !e.space.FreeRetired() && !e.evictOne() && !e.runOldestLazy() {
 			return false
 		}
+		e.space.CompactFor(max(before-e.space.UsedBytes(), 0))
 	}
 	return true
 }

@@ -287,8 +287,11 @@ func (b *Batch) add(space *Space, hash uint32, ref slab.Ref, object Object) {
 	b.Items = append(b.Items, item)
 }
 
-// Behind reports whether the keys kept for the walk have become a notable share of the table.
-func (c *TableCut) Behind() bool { return len(c.preserved) > batchItems+c.Len/64 }
+// Behind reports whether the keys kept for the walk have become a notable share of the data.
+func (c *TableCut) Behind() bool {
+	s := c.table.space
+	return len(c.preserved) > batchItems+c.Len/64 || s.CaptureBytes()-c.retiredBytes > batchBytes+s.UsedBytes()/64
+}
 
 // tombstones is a list of deleted keys, each after its length.
 type tombstones struct {

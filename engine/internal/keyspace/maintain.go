@@ -12,7 +12,9 @@ const (
 
 	// Compaction starts when it can give back this much, and this share of the data.
 	minReclaimBytes = 4 << 20
-	minReclaimShare = 16
+	minReclaimShare = 24
+	// maxPacedSlices bounds one call of CompactFor.
+	maxPacedSlices = 256
 )
 
 // compaction is the progress of a pass that moves records out of sparse pages.
@@ -79,10 +81,34 @@ func (s *Space) FreeRetired() bool {
 // ReclaimableBytes returns the memory lost to sparse pages.
 func (s *Space) ReclaimableBytes() int64 { return s.arena.ReclaimableBytes() }
 
+// CompactFor compacts in proportion to the bytes that eviction has freed, a
+// whole pass for each share of the data. Otherwise writers could empty the pages
+// of one size, and fill those of another, faster than Maintain gives them back.
+// Like Maintain, it must not run within a command.
+func (s *Space) CompactFor(freedBytes int64) {
+	const minBytes, share = 64 << 10, 2 * minReclaimShare
+	if s.freedBytes += freedBytes; s.freedBytes < minBytes {
+		return
+	}
+	segments := s.freedBytes * share * int64(s.keys()) / max(s.UsedBytes(), 1) / (splitCount / 2)
+	s.freedBytes = 0
+	for done := int64(0); done <= min(segments, maxPacedSlices) && s.compact(); done++ {
+		continue
+	}
+}
+
+func (s *Space) keys() (count int) {
+	for _, t := range s.tables {
+		count += t.count
+	}
+	return count
+}
+
+// compact does one slice of a pass, if one is due, and reports whether there is more.
 func (s *Space) compact() bool {
 	if s.compaction == nil {
-		// The copies that a capture holds cannot move, and would pin their pages.
-		if s.capture != nil || s.arena.ReclaimableBytes() < max(minReclaimBytes, s.arena.UsedBytes()/minReclaimShare) {
+		// A retired table's records do not move, and would pin their pages.
+		if len(s.retired) > 0 || s.arena.ReclaimableBytes() < max(minReclaimBytes, s.arena.UsedBytes()/minReclaimShare) {
 			return false
 		}
 		s.arena.BeginCompaction()
@@ -94,15 +120,26 @@ func (s *Space) compact() bool {
 		s.compaction = nil
 		return false
 	}
-	if t := pass.tables[0]; t.freed == 0 {
+	t := pass.tables[0]
+	if t.freed == 0 {
 		pass.position = t.relocate(pass.position)
 	} else {
 		pass.position = hashLimit
 	}
 	if pass.position == hashLimit {
+		if t.cut != nil {
+			t.cut.relocate()
+		}
 		pass.tables, pass.position = pass.tables[1:], 0
 	}
 	return true
+}
+
+// relocate moves the records that are kept for the walk.
+func (c *TableCut) relocate() {
+	for i := range c.preserved {
+		c.preserved[i].ref = c.table.space.arena.Relocate(c.preserved[i].ref)
+	}
 }
 
 // relocate moves the blocks of the segment at position, and returns the next position.

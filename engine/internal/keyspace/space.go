@@ -71,6 +71,7 @@ type Space struct {
 
 	retired    []*Table
 	compaction *compaction
+	freedBytes int64 // that CompactFor has yet to act on
 
 	sorting [2 * splitCount]slot // room to rebuild a segment
 	warmed  byte                 // keeps the loads of Warm from being optimised away

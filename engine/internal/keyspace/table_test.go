@@ -154,3 +154,40 @@ func TestCapturesShowTheCut(t *testing.T) {
 		t.Errorf("only %d captures were deltas", deltas)
 	}
 }
+
+func TestCompactionKeepsUpWithDeletesDuringACapture(t *testing.T) {
+	const keys = 40_000
+	m := newModelled(t, 4, keys)
+	name := func(i int) []byte { return fmt.Append(nil, "key", i) }
+	value := func(key []byte) string { return strings.Repeat(string(key), 100)[:400] }
+	for i := range 2 * keys {
+		entry := m.table.Find(name(i))
+		entry.Put(Value{Kind: codec.String, Packed: []byte(value(name(i)))}, 0)
+	}
+	capture, seen := m.space.Capture(true), 0
+	var batch Batch
+	read := func() {
+		capture.Tables[0].Next(&batch)
+		for _, item := range batch.Items {
+			if seen++; string(item.Value.Packed) != value(item.Key) {
+				t.Fatalf("%s is %.20q", item.Key, item.Value.Packed)
+			}
+		}
+	}
+	for i, at := range m.random.Perm(2 * keys)[:3*keys/2] {
+		entry := m.table.Find(name(at))
+		entry.Delete()
+		if m.space.CompactFor(400); i%300 == 0 && !batch.Last() {
+			read()
+		}
+		if lost := m.space.ReclaimableBytes(); lost > 2*minReclaimBytes {
+			t.Fatalf("%d bytes are lost to sparse pages", lost)
+		}
+	}
+	for !batch.Last() {
+		read()
+	}
+	if seen != 2*keys {
+		t.Errorf("the capture had %d keys", seen)
+	}
+}

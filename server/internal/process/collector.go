@@ -4,6 +4,7 @@ import (
 	"os"
 	"runtime/debug"
 	"runtime/metrics"
+	"time"
 )
 
 // Collector keeps the resident set close to the memory in use.
@@ -14,21 +15,29 @@ type Collector struct {
 	percent   int
 	quiet     int
 	allocated int64
-	peakUsed  int64
+	// The peaks are since memory was last handed back.
+	peakUsed, peakHeap int64
+	restUntil          time.Time
 }
+
+// Usage is used_memory, the part of it that is on the Go heap, and maxmemory.
+type Usage struct{ Bytes, HeapBytes, LimitBytes int64 }
 
 const (
 	// Garbage may reach the larger of these, or the size of what a collection has to scan.
+	// Near maxmemory the share is half as large.
 	minGarbageBytes = 12 << 20
 	garbageShare    = 12
 
 	// quietTicks is how long the heap must rest before memory is handed back by force.
 	quietTicks = 10
 	quietBytes = 256 << 10
+	// Handing memory back takes at most one part in restFactor of the time.
+	restFactor = 5
 )
 
-// Tune is called about ten times a second with used_memory. Setting GOGC switches it off.
-func (c *Collector) Tune(usedBytes int64) {
+// Tune is called about ten times a second. Setting GOGC switches it off.
+func (c *Collector) Tune(used Usage) {
 	if os.Getenv("GOGC") != "" {
 		return
 	}
@@ -40,7 +49,11 @@ func (c *Collector) Tune(usedBytes int64) {
 	value := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
 	live, scanned, allocated, resident := max(value(0), 4<<20), value(1), value(2), value(3)+value(4)
 
-	allowed := max(minGarbageBytes, usedBytes/garbageShare, scanned)
+	share, full := int64(garbageShare), used.LimitBytes > 0 && used.Bytes > used.LimitBytes*3/4
+	if full {
+		share *= 2
+	}
+	allowed := max(minGarbageBytes, used.Bytes/share, scanned)
 	// Changing the percentage stops the world, so small differences are let be.
 	if percent := int(min(max(100*allowed/live, 5), 1000)); percent*4 < c.percent*3 || percent*3 > c.percent*4 {
 		c.percent = percent
@@ -51,9 +64,14 @@ func (c *Collector) Tune(usedBytes int64) {
 	if c.quiet++; allocated-c.allocated > quietBytes {
 		c.quiet = 0
 	}
-	c.allocated, c.peakUsed = allocated, max(c.peakUsed, usedBytes)
-	if slack := max(minGarbageBytes/4, usedBytes/64); c.quiet >= quietTicks && (resident-live > slack || c.peakUsed-usedBytes > allowed) {
+	c.allocated, c.peakUsed, c.peakHeap = allocated, max(c.peakUsed, used.Bytes), max(c.peakHeap, used.HeapBytes)
+	slack := max(minGarbageBytes/4, used.Bytes/64)
+	idle := c.quiet >= quietTicks && (resident-live > slack || c.peakUsed-used.Bytes > allowed)
+	// In a full cache, what leaves the heap is needed at once outside it.
+	displaced := full && c.peakHeap-used.HeapBytes > allowed/2
+	if started := time.Now(); (idle || displaced) && started.After(c.restUntil) {
 		debug.FreeOSMemory()
-		c.quiet, c.peakUsed = -10*quietTicks, usedBytes
+		c.quiet, c.peakUsed, c.peakHeap = -10*quietTicks, used.Bytes, used.HeapBytes
+		c.restUntil = started.Add(restFactor * time.Since(started))
 	}
 }
