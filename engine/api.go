@@ -32,8 +32,9 @@ type (
 
 // The constants that go with them.
 const (
-	MaxBatch     = core.MaxBatch
-	RedisVersion = core.RedisVersion
+	MaxBatch        = core.MaxBatch
+	RedisVersion    = core.RedisVersion
+	IdleBufferBytes = core.IdleBufferBytes
 
 	FromNetwork = core.FromNetwork
 	FromJournal = core.FromJournal

@@ -166,3 +166,18 @@ func TestTLSAndUnixSockets(t *testing.T) {
 		t.Error("the password is in the log")
 	}
 }
+
+func TestAnIdleConnectionGivesUpItsBuffers(t *testing.T) {
+	server := harness.Lazuli(t)
+	idle, watcher, value := server.Client(), server.Client(), strings.Repeat("v", 200_000)
+	id := idle.Do("CLIENT", "ID").Text
+	idle.Pipeline([]string{"SET", "k", value}, []string{"GET", "k"}, []string{"GET", "k"})
+	harness.Eventually(t, "the buffers are small", func() bool {
+		_, rest, _ := strings.Cut(watcher.Do("CLIENT", "LIST", "ID", id).Text, "tot-mem=")
+		bytes, err := strconv.Atoi(strings.Fields(rest)[0])
+		return err == nil && bytes < 20_000
+	})
+	if idle.Do("GET", "k").Text != value {
+		t.Error("the connection no longer works")
+	}
+}

@@ -126,6 +126,13 @@ func (r *Reader) Release() {
 	}
 	r.start, r.end = 0, 0
 	if len(r.buf) > maxIdleBufferBytes || cap(r.args) > maxIdleArgs {
+		r.Trim()
+	}
+}
+
+// Trim gives up the buffer if nothing in it is needed.
+func (r *Reader) Trim() {
+	if !r.lent && r.start == r.end {
 		*r = Reader{Stored: r.Stored, consumed: r.consumed}
 	}
 }

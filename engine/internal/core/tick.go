@@ -3,6 +3,9 @@ package core
 // sliceSteps bounds the keys or commands that one slice of background work handles.
 const sliceSteps = 128
 
+// IdleBufferBytes is the largest buffer that an idle client keeps.
+const IdleBufferBytes = 4 << 10
+
 // Tick does the chores that depend on time. Call it about ten times a second.
 func (e *Engine) Tick() {
 	e.Lock()
@@ -20,6 +23,9 @@ func (e *Engine) Tick() {
 func (e *Engine) checkClients() {
 	timeoutMs := int64(e.Settings.IdleTimeoutSeconds) * 1000
 	for _, cl := range e.clients {
+		if e.now-cl.ActiveMs > 2000 && len(cl.Out.Buf) == 0 && cap(cl.Out.Buf) > IdleBufferBytes {
+			cl.Out.Buf = nil
+		}
 		idle := cl.Class() == ClassNormal && cl.ready() && !cl.isHeld && !cl.Monitoring
 		if timeoutMs > 0 && idle && e.now-cl.ActiveMs > timeoutMs {
 			cl.drop()

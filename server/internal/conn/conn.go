@@ -56,6 +56,7 @@ type Conn struct {
 	unreserved int // bytes received since the journal was last asked for room
 
 	inputBytes, inputCapacity atomic.Int64
+	idlePokes                 atomic.Int64 // since the last input
 
 	closed, woken atomic.Bool
 	wakes         chan struct{}
@@ -159,6 +160,7 @@ func (c *Conn) received(n int) {
 		stats.Reads.Add(1)
 		stats.InputBytes.Add(int64(n))
 		c.unreserved += n
+		c.idlePokes.Store(0)
 	}
 }
 
@@ -183,7 +185,9 @@ func (c *Conn) work() bool {
 		c.host.Engine.Refuse(c.client, "ERR "+c.violation.Error())
 		c.outcome.Close = true
 	}
-	c.flush()
+	if c.flush(); c.idlePokes.Load() >= trimPokes {
+		c.reader.Trim()
+	}
 	c.checkInput(cfg)
 	return !c.closed.Load() && !c.outcome.Close && c.outcome.Task == nil
 }
@@ -282,8 +286,18 @@ func (c *Conn) Buffers() engine.Buffers {
 	return engine.Buffers{Input: int(c.inputBytes.Load()), InputCapacity: int(c.inputCapacity.Load()), Output: int(c.outbox.bytes.Load())}
 }
 
-// Poke must be called now and then. See socket.
-func (c *Conn) Poke() { c.socket.poke() }
+// After trimPokes without input, a connection gives up its large buffers.
+const trimPokes = 20
+
+// Poke must be called about ten times a second. See socket.
+func (c *Conn) Poke() {
+	if c.socket.poke(); c.idlePokes.Add(1) != trimPokes {
+		return
+	}
+	if c.outbox.trim(); c.inputCapacity.Load() > engine.IdleBufferBytes {
+		c.socket.interrupt()
+	}
+}
 
 // Hijack hands a client's connection to the task that a command has deferred,
 // once earlier replies are out. It also returns the requests that had been

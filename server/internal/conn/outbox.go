@@ -87,6 +87,14 @@ func (o *outbox) take(sent []byte, claim bool) (output engine.Output, ok bool) {
 	return output, true
 }
 
+func (o *outbox) trim() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if cap(o.spare) > engine.IdleBufferBytes {
+		o.spare = nil
+	}
+}
+
 func (o *outbox) discard() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
