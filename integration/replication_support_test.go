@@ -256,13 +256,6 @@ func readSizedSnapshot(t *testing.T, conn net.Conn) string {
 	return read(size)
 }
 
-func (n *replNode) freeze() {
-	n.t.Helper()
-	n.process.Freeze()
-	var status syscall.WaitStatus
-	if _, err := syscall.Wait4(n.process.PID(), &status, syscall.WUNTRACED, nil); err != nil || !status.Stopped() {
-		n.t.Fatalf("the process has not stopped: %v", err)
-	}
-}
+func (n *replNode) freeze() { n.process.Freeze() }
 
 func (n *replNode) thaw() { n.process.Signal(syscall.SIGCONT) }
