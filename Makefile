@@ -1,5 +1,7 @@
 VERSION := $(shell sed -n 's/^const Version = "\(.*\)"/\1/p' server/server.go)
-BUILD := CGO_ENABLED=0 go build -trimpath
+# Builds, tests and the linter share these, and so one set of compiled packages.
+export CGO_ENABLED := 0
+export GOFLAGS += -trimpath
 PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 LINT := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 NFPM := go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
@@ -7,7 +9,7 @@ NFPM := go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 .PHONY: build run test race lint docs bench dist clean
 
 build:
-	$(BUILD) -o bin/lazuli ./cmd/lazuli
+	go build -o bin/lazuli ./cmd/lazuli
 
 run: build
 	bin/lazuli $(ARGS)
@@ -16,6 +18,7 @@ run: build
 test: build
 	LAZULI_BIN=$(CURDIR)/bin/lazuli go test -count=1 ./...
 
+race: export CGO_ENABLED := 1
 race:
 	go build -race -o bin/lazuli-race ./cmd/lazuli
 	GORACE=halt_on_error=1 LAZULI_BIN=$(CURDIR)/bin/lazuli-race go test -race -short -count=1 ./...
@@ -34,7 +37,7 @@ dist:
 	rm -rf dist
 	set -e; for platform in $(PLATFORMS); do \
 		name=lazuli-$(VERSION)-$$platform; \
-		GOOS=$${platform%-*} GOARCH=$${platform#*-} $(BUILD) -ldflags=-s -o dist/$$name/lazuli ./cmd/lazuli; \
+		GOOS=$${platform%-*} GOARCH=$${platform#*-} go build -ldflags=-s -o dist/$$name/lazuli ./cmd/lazuli; \
 		cp -R README.md docs deploy dist/$$name; \
 		tar -C dist -czf dist/$$name.tar.gz $$name; \
 		case $$platform in linux-*) \
