@@ -17,7 +17,7 @@ import (
 // snapshots and a replica, over ten thousand connections.
 func (b *bench) soak() {
 	const connections, minutes = 10_000, 10
-	primary := b.start(true, "--maxmemory", "200mb", "--maxmemory-policy", "allkeys-lru", "--maxclients", "11000", "--save", "10", "1")
+	primary := b.start(true, "--maxmemory", "100mb", "--maxmemory-policy", "allkeys-lru", "--maxclients", "11000", "--save", "10", "1")
 	replica := b.startOn("1", true, "--replicaof", "127.0.0.1", strconv.Itoa(primary.Port))
 	clients := make([]*harness.Client, connections)
 	for i := range clients {
@@ -47,7 +47,7 @@ func (b *bench) soak() {
 		fmt.Printf("| %d | %.0f | %.1f | %.1f | %.0f | %.0f | %.0f | %.0f |\n", minute, count("total_commands_processed"), count("evicted_keys"), count("expired_keys"),
 			primary.resident()/megabyte, disk[0]/megabyte, replica.resident()/megabyte, disk[1]/megabyte)
 	}
-	primary.Do("DEBUG", "SET-ACTIVE-EXPIRE", "0") // so that the data stands still
+	primary.timed("EVAL", "for _, key in ipairs(redis.call('keys', '*')) do redis.call('persist', key) end", "0") // so that the data stands still
 	harness.Eventually(b, "the replica equals the primary", func() bool {
 		primary.Do("SET", "mark", "1")
 		primary.Do("WAIT", "1", "0")
