@@ -105,7 +105,7 @@ func (b boundaries) command(cmd *core.Command) (args []string, home string) {
 // TestBoundaryArguments sends every command extreme arguments: plainly, lazily and
 // in transactions. The server must neither panic nor hang, and must recover its data.
 func TestBoundaryArguments(t *testing.T) {
-	for seed := range uint64(8) {
+	for seed := range enginetest.Seeds(8) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			s := enginetest.New(t, smallLimits, func(s *core.Settings) {
 				s.Databases, s.MaxBulkBytes, s.OutputLimits[core.ClassNormal].HardBytes = 2, 1<<16, 1<<17

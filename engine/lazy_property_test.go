@@ -55,7 +55,7 @@ type twins struct {
 // write run on receipt, with its reply thrown away.
 func TestLazyEqualsPlain(t *testing.T) {
 	queued := map[string]bool{}
-	for seed := range uint64(30) {
+	for seed := range enginetest.Seeds(30) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			w := twins{t: t, random: rand.New(rand.NewPCG(seed, 1)), generator: workload.NewGenerator(seed), queued: queued}
 			w.generator.Repeatable, w.generator.Expiring, w.generator.Invalid, w.generator.NowMs = true, true, 3, enginetest.StartMs
@@ -71,6 +71,9 @@ func TestLazyEqualsPlain(t *testing.T) {
 				t.Errorf("the data differs (-plain +lazy):\n%s", diff)
 			}
 		})
+	}
+	if testing.Short() {
+		return // so few seeds need not reach every command
 	}
 	e := enginetest.New(t).Engine
 	for cmd := range e.Commands() {

@@ -16,7 +16,12 @@ import (
 // TestSameAsRedis sends the same random commands, valid and invalid, to Lazuli
 // and to Redis, and compares every reply and the data.
 func TestSameAsRedis(t *testing.T) {
-	for seed := range uint64(4 * scale()) {
+	t.Parallel()
+	seeds := uint64(4 * scale())
+	if testing.Short() {
+		seeds = 1
+	}
+	for seed := range seeds {
 		protocol, small := strconv.Itoa(2+int(seed%2)), seed%4 < 2
 		t.Run(fmt.Sprintf("seed=%d,RESP%s,small-limits=%v", seed, protocol, small), func(t *testing.T) {
 			args := []string{"--proto-max-bulk-len", "1mb"}

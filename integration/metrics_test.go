@@ -72,6 +72,7 @@ func TestTheAlertRules(t *testing.T) {
 }
 
 func TestPrometheusWatchesAPair(t *testing.T) {
+	t.Parallel() // it mostly waits for scrapes
 	program := harness.Require(t, "prometheus")
 	primary, primaryMetrics := withMetrics(t)
 	replica, replicaMetrics := withMetrics(t, "--replicaof", "127.0.0.1", strconv.Itoa(primary.Port))

@@ -176,3 +176,12 @@ func (s *Server) recover(from *store) map[string]string {
 	}
 	return other.Dump()
 }
+
+// Seeds returns how many seeds a random test tries: a quarter of them under -short,
+// which is how the race detector runs it.
+func Seeds(all uint64) uint64 {
+	if testing.Short() {
+		return (all + 3) / 4
+	}
+	return all
+}

@@ -108,9 +108,17 @@ func holds(files vfs.FS, acknowledged []int) error {
 	return err
 }
 
+// variants returns all of them, or only the first under -short.
+func variants[T any](all ...T) []T {
+	if testing.Short() {
+		return all[:1]
+	}
+	return all
+}
+
 func TestAPowerCutLeavesAPrefix(t *testing.T) {
 	for _, fsync := range []string{"always", "everysec"} {
-		for _, percent := range []int{0, 50, 100} {
+		for _, percent := range variants(50, 0, 100) {
 			t.Run(fmt.Sprintf("%s,unsynced=%d%%", fsync, percent), func(t *testing.T) {
 				cuts := cutsOf(t, fsync, percent, func(files vfs.FS) vfs.FS { return files })
 				for _, cut := range cuts {
@@ -154,7 +162,7 @@ func (u unsynced) OpenDir(path string) (vfs.File, error) {
 
 // TestTheSweepNoticesAMissingSync shows that the test above can fail.
 func TestTheSweepNoticesAMissingSync(t *testing.T) {
-	for _, suffix := range []string{"2.pending", "/journal", ".sst", "/snapshot", "/lazuli-data"} {
+	for _, suffix := range variants("2.pending", "/journal", ".sst", "/snapshot", "/lazuli-data") {
 		t.Run(suffix, func(t *testing.T) {
 			cuts := cutsOf(t, "always", 0, func(files vfs.FS) vfs.FS {
 				return unsynced{files, func(path string) bool { return strings.HasSuffix(path, suffix) }}
@@ -172,7 +180,7 @@ func TestDiskErrorsLoseNothing(t *testing.T) {
 		err   error
 		count int64
 	}{{syscall.ENOSPC, 12}, {syscall.EIO, 1}} {
-		for _, fsync := range []string{"always", "everysec"} {
+		for _, fsync := range variants("always", "everysec") {
 			t.Run(fmt.Sprint(fault.err, ",", fsync), func(t *testing.T) {
 				for first, reached := int64(0), true; reached; first++ {
 					var err error
