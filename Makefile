@@ -4,6 +4,8 @@ export CGO_ENABLED := 0
 export GOFLAGS += -trimpath
 PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 LINT := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+# Go's test cache cannot see the binary that the integration tests run, and the linter runs vet.
+TEST := go test -count=1 -vet=off
 NFPM := go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 
 .PHONY: build run test race lint docs bench dist clean
@@ -14,14 +16,15 @@ build:
 run: build
 	bin/lazuli $(ARGS)
 
-# The integration tests run a binary that Go's test cache cannot see, hence -count=1.
 test: build
-	LAZULI_BIN=$(CURDIR)/bin/lazuli go test -count=1 ./...
+	LAZULI_BIN=$(CURDIR)/bin/lazuli $(TEST) ./...
 
-race: export CGO_ENABLED := 1
+# In the integration tests, it is the server that runs under the detector.
+race: export GORACE := halt_on_error=1 atexit_sleep_ms=0
 race:
-	go build -race -o bin/lazuli-race ./cmd/lazuli
-	GORACE=halt_on_error=1 LAZULI_BIN=$(CURDIR)/bin/lazuli-race go test -race -short -count=1 ./...
+	CGO_ENABLED=1 go build -race -o bin/lazuli-race ./cmd/lazuli
+	CGO_ENABLED=1 $(TEST) -short -race $$(go list ./... | grep -v /integration)
+	LAZULI_BIN=$(CURDIR)/bin/lazuli-race $(TEST) -short ./integration
 
 lint:
 	$(LINT) run ./...
