@@ -1,17 +1,18 @@
 package integration
 
 import (
+	"hash/crc32"
 	"io"
 	"math"
 	"math/rand/v2"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -133,23 +134,25 @@ func (n *replNode) block(client *harness.Client, command string) {
 type writeLoad struct {
 	generator *workload.Generator
 	random    *rand.Rand
-	lazy      bool
+	lazuli    bool // it goes to Lazuli, not to Redis
 }
 
-func newWriteLoad(t *testing.T, lazy bool) *writeLoad {
-	seed := uint64(time.Now().UnixNano())
-	t.Logf("seed %d", seed)
+func newWriteLoad(t *testing.T, lazuli bool) *writeLoad {
+	seed := uint64(crc32.ChecksumIEEE([]byte(t.Name()))) * uint64(scale())
 	generator := workload.NewGenerator(seed)
 	generator.Invalid = 2
-	return &writeLoad{generator: generator, random: rand.New(rand.NewPCG(seed, 1)), lazy: lazy}
+	return &writeLoad{generator: generator, random: rand.New(rand.NewPCG(seed, 1)), lazuli: lazuli}
 }
 
 func (w *writeLoad) command() []string {
-	args := w.generator.Next().Args
-	if w.lazy && w.random.IntN(4) == 0 {
-		return append([]string{"LAZY"}, args...)
+	command := w.generator.Next()
+	switch {
+	case w.lazuli && w.random.IntN(4) == 0:
+		return append([]string{"LAZY"}, command.Args...)
+	case !w.lazuli && command.Name() == "bitfield" && slices.Contains(command.Args, "FAIL"):
+		return w.command() // Redis grows the string even if every write overflows, and tells no replica
 	}
-	return args
+	return command.Args
 }
 
 func (w *writeLoad) run(n *replNode, count int) {

@@ -42,6 +42,10 @@ func TestReplicationConverges(t *testing.T) {
 				load.run(primary, 50)
 				return replica.Info("master_link_status") == "up"
 			})
+			fullSyncs := "1"
+			if !load.lazuli {
+				fullSyncs = primary.Info("sync_full") // a FLUSHALL makes Redis abandon one
+			}
 			for range 4 * scale() {
 				replica.converge(primary)
 				load.run(primary, 1500)
@@ -49,7 +53,7 @@ func TestReplicationConverges(t *testing.T) {
 			primary.Expect("CLIENT KILL TYPE replica", ":1")
 			load.run(primary, 200)
 			replica.converge(primary)
-			primary.expectInfo("sync_full", "1")
+			primary.expectInfo("sync_full", fullSyncs)
 			primary.expectInfo("sync_partial_ok", "1")
 		})
 	}
