@@ -3,6 +3,7 @@ package integration
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/lazuli-db/lazuli/integration/harness"
@@ -162,6 +163,9 @@ func TestDivergedHistoriesGetAFullSync(t *testing.T) {
 	replica.converge(primary)
 	primary.expectInfo("sync_full", "1")
 	primary.expectInfo("sync_partial_err", "1")
+	if log := primary.process.Log(); !strings.Contains(log, "its history is not a part of this server's") {
+		t.Errorf("the log does not say why:\n%s", log)
+	}
 
 	primary.Expect("DEBUG CHANGE-REPL-ID", "OK")
 	replica.converge(primary)

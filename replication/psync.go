@@ -1,6 +1,7 @@
 package replication
 
 import (
+	"errors"
 	"math"
 	"net"
 	"strings"
@@ -134,14 +135,26 @@ func (n *Node) psync(c *engine.Call) {
 	}
 	n.engine.Fence()
 	// PSYNC names the first byte that is wanted, and counts from 1.
-	f, offset, status := &feed{}, aof.Offset(max(next, math.MinInt64+1)-1), n.journal.Status()
-	if status.History.Shares(id, offset, status.Offset) && int64(status.Offset-offset) <= n.lagLimit(n.options.Settings(), status) {
-		f.follower, _ = n.journal.Follow(offset) // if that is gone, the sync is a full one
+	f, offset := &feed{}, aof.Offset(max(next, math.MinInt64+1)-1)
+	var refusal error
+	if f.follower, refusal = n.follow(id, offset); refusal == nil {
 		f.sent.Store(int64(offset))
 	}
-	if n.attach(c, f) && f.follower == nil && id != "?" {
+	if n.attach(c, f) && refusal != nil && id != "?" {
+		n.log.Info("the replica cannot resume", "replica", f.address.String(), "offset", offset, "reason", refusal)
 		n.syncs.denied++
 	}
+}
+
+// follow returns the stream from where a replica stands, or why it needs a full sync.
+func (n *Node) follow(id string, offset aof.Offset) (*aof.Follower, error) {
+	switch status := n.journal.Status(); {
+	case !status.History.Shares(id, offset, status.Offset):
+		return nil, errors.New("its history is not a part of this server's")
+	case int64(status.Offset-offset) > n.lagLimit(n.options.Settings(), status):
+		return nil, errors.New("it is too far behind")
+	}
+	return n.journal.Follow(offset)
 }
 
 func (n *Node) mayFeed(c *engine.Call) bool {
