@@ -66,6 +66,9 @@ func TestReplicationSurvivesCutsAndKills(t *testing.T) {
 		if mended.Load() {
 			return endlessBudget
 		}
+		if rand.IntN(8) == 0 {
+			return 1 + rand.Int64N(40_000) // or the replica would never get past a long command
+		}
 		return 1 + rand.Int64N(6000)
 	})
 	load := newWriteLoad(t, true)
