@@ -2,6 +2,7 @@ package core
 
 import (
 	"github.com/lazuli-db/lazuli/engine/internal/keyspace"
+	"github.com/lazuli-db/lazuli/engine/internal/pages"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -9,9 +10,10 @@ import (
 // table is two or three cache misses in a row, and this way those of different
 // commands overlap.
 type warmer struct {
-	probes [MaxBatch]keyspace.Probe
-	count  int
-	space  *keyspace.Space
+	probes  [MaxBatch]keyspace.Probe
+	count   int
+	space   *keyspace.Space
+	members pages.Warmer
 }
 
 // prepare guesses that each request's first argument is a key. A wrong guess costs only a hash.
@@ -29,6 +31,24 @@ func (w *warmer) prepare(cl *Client, requests []protocol.Request) {
 	}
 	w.count, w.space = len(requests), cl.engine.space
 	cl.DB.table.Warm(w.probes[:w.count])
+	for i := range requests {
+		if p := &w.probes[i]; p.Object != nil {
+			w.addMember(p.Object, requests[i].Args)
+			p.Object = nil // it may be deleted
+		}
+	}
+	w.members.Warm()
+}
+
+// addMember guesses that a member follows the key, or a score as in ZADD and ZINCRBY.
+func (w *warmer) addMember(object Object, args [][]byte) {
+	if collection, ok := object.(pages.Indexed); ok && len(args) > 2 {
+		member := args[2]
+		if len(args) > 3 && (Is(args[0], "zadd") || Is(args[0], "zincrby")) {
+			member = args[3]
+		}
+		w.members.Add(collection.Index(), member)
+	}
 }
 
 // hint passes the hash of the index-th request's key on to its Call.

@@ -153,8 +153,10 @@ func (t *Table) merge(g *segment, hash uint32) {
 
 // Probe is a key that is about to be looked up.
 type Probe struct {
-	Key  []byte
-	Hash uint32 // set by Warm
+	Key []byte
+	// Warm sets these. Object is probably the key's large collection, if it is not nil.
+	Hash   uint32
+	Object Object
 
 	segment *segment
 }
@@ -165,7 +167,7 @@ func (t *Table) Warm(probes []Probe) {
 	var sum byte
 	for i := range probes {
 		p := &probes[i]
-		p.Hash = t.space.Hash(p.Key)
+		p.Hash, p.Object = t.space.Hash(p.Key), nil
 		p.segment = t.segmentOf(p.Hash)
 	}
 	for i := range probes {
@@ -178,7 +180,9 @@ func (t *Table) Warm(probes []Probe) {
 		g, hash := probes[i].segment, probes[i].Hash
 		if at := g.seek(hash); at < len(g.slots) && g.slots[at].hash == hash && !g.slots[at].empty() {
 			r := t.space.record(g.slots[at].ref())
-			sum += r[0] + r[min(len(r)-1, 127)]
+			if sum += r[min(len(r)-1, 127)]; r.holdsObject() {
+				probes[i].Object = t.space.objects[r.handle()].object
+			}
 		}
 	}
 	t.space.warmed = sum

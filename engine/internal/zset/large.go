@@ -22,6 +22,8 @@ func (l *large) Bytes() int { return largeHeaderBytes + l.scores.Bytes() + l.ord
 
 func (l *large) Clone() core.Object { return &large{scores: l.scores.Fork(), order: l.order.fork()} }
 
+func (l *large) Index() *pages.Map { return l.scores }
+
 func (l *large) score(member []byte) (float64, bool) {
 	score, found := l.scores.Get(member)
 	if !found {
