@@ -1,6 +1,6 @@
 package engine
 
-import "github.com/lazuli-db/lazuli/engine/internal/family/acl"
+import "github.com/lazuli-db/lazuli/internal/engine/family/acl"
 
 type (
 	// Access is the users and their rights, as the configuration sees them. All
@@ -19,4 +19,6 @@ type (
 )
 
 // AccessOf returns the users of an engine that New made. It needs no lock.
+//
+// Deprecated: Lazuli no longer uses it. It goes on working.
 func AccessOf(e *Engine) *Access { return e.Hooks.Users.(*Access) }

@@ -1,33 +1,42 @@
 package engine
 
-import "github.com/lazuli-db/lazuli/engine/internal/core"
+import (
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/image"
+	"github.com/lazuli-db/lazuli/internal/engine/info"
+	"github.com/lazuli-db/lazuli/internal/engine/pause"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
+	"github.com/lazuli-db/lazuli/internal/engine/stats"
+)
 
-// The types that the server works with. Package core documents them.
+// The types that a program works with. The packages behind them document them.
 //
 //nolint:revive // a comment on each alias would repeat core's
 type (
 	Engine     = core.Engine
 	Options    = core.Options
 	Settings   = core.Settings
-	Permission = core.Permission
+	Permission = settings.Permission
 
 	Client  = core.Client
-	Conn    = core.Conn
-	Peer    = core.Peer
-	Buffers = core.Buffers
-	Output  = core.Output
-	Outcome = core.Outcome
+	Conn    = peer.Conn
+	Peer    = peer.Identity
+	Buffers = peer.Buffers
+	Output  = peer.Output
+	Outcome = peer.Outcome
 	Fence   = core.Fence
 
 	Command      = core.Command
 	Call         = core.Call
 	Wait         = core.Wait
 	Context      = core.Context
-	Info         = core.Info
-	CommandStats = core.CommandStats
+	Info         = info.Section
+	CommandStats = stats.Command
 
-	Snapshot = core.Snapshot
-	Loader   = core.Loader
+	Snapshot = image.Snapshot
+	Loader   = image.Loader
 )
 
 // The constants that go with them.
@@ -40,23 +49,23 @@ const (
 	FromJournal = core.FromJournal
 	FromPrimary = core.FromPrimary
 
-	Admin     = core.Admin
-	NoScript  = core.NoScript
-	NoMulti   = core.NoMulti
-	Blocking  = core.Blocking
-	Fast      = core.Fast
-	OKLoading = core.OKLoading
-	OKStale   = core.OKStale
-	OKBusy    = core.OKBusy
+	Admin     = spec.Admin
+	NoScript  = spec.NoScript
+	NoMulti   = spec.NoMulti
+	Blocking  = spec.Blocking
+	Fast      = spec.Fast
+	OKLoading = spec.OKLoading
+	OKStale   = spec.OKStale
+	OKBusy    = spec.OKBusy
 
-	InAdmin      = core.InAdmin
-	InDangerous  = core.InDangerous
-	InConnection = core.InConnection
+	InAdmin      = spec.InAdmin
+	InDangerous  = spec.InDangerous
+	InConnection = spec.InConnection
 
-	PausedForFailover = core.PausedForFailover
-	PausedForShutdown = core.PausedForShutdown
+	PausedForFailover = pause.ForFailover
+	PausedForShutdown = pause.ForShutdown
 
-	ClassReplica = core.ClassReplica
+	ClassReplica = settings.ClassReplica
 
 	ErrSyntax = core.ErrSyntax
 )
@@ -65,7 +74,7 @@ const (
 func Is(arg []byte, word string) bool { return core.Is(arg, word) }
 
 // Family gives commands their documentation group and their ACL category.
-func Family(group string, category core.Categories, commands ...*Command) []*Command {
+func Family(group string, category spec.Categories, commands ...*Command) []*Command {
 	return core.Family(group, category, commands...)
 }
 

@@ -8,8 +8,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine/internal/core"
-	"github.com/lazuli-db/lazuli/engine/internal/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/pause"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -108,8 +111,8 @@ func TestBoundaryArguments(t *testing.T) {
 	for seed := range enginetest.Seeds(8) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			s := enginetest.New(t, smallLimits, func(s *core.Settings) {
-				s.Databases, s.MaxBulkBytes, s.OutputLimits[core.ClassNormal].HardBytes = 2, 1<<16, 1<<17
-				s.LazyQueueMaxCommands, s.MaxMemoryPolicy = []int{1, 3, 1000}[seed%3], core.EvictionPolicy(seed%8)
+				s.Databases, s.MaxBulkBytes, s.OutputLimits[settings.ClassNormal].HardBytes = 2, 1<<16, 1<<17
+				s.LazyQueueMaxCommands, s.MaxMemoryPolicy = []int{1, 3, 1000}[seed%3], settings.EvictionPolicy(seed%8)
 				s.MaxMemoryBytes = 1<<20 + 120<<10
 			})
 			s.Engine.HeavyElements = int(seed % 2 * 100)
@@ -124,7 +127,7 @@ func TestBoundaryArguments(t *testing.T) {
 					s.Snapshot(func() { tryBoundaries(t, s, b, commands[b.IntN(len(commands))]) })
 				}
 			}
-			s.Configure(func(s *core.Settings) { s.OutputLimits[core.ClassNormal].HardBytes = 0 })
+			s.Configure(func(s *core.Settings) { s.OutputLimits[settings.ClassNormal].HardBytes = 0 })
 		})
 	}
 }
@@ -144,7 +147,7 @@ func tryBoundaries(t *testing.T, s *enginetest.Server, b boundaries, cmd *core.C
 		c.Send(boundaryData(home)...)
 		c.SendArgs("PEXPIRE", home, b.pick([]string{"5", "500000"}))
 	}
-	if cmd.Has(core.Write) && b.IntN(2) == 0 {
+	if cmd.Has(spec.Write) && b.IntN(2) == 0 {
 		args = append([]string{"LAZY"}, args...)
 	}
 	if b.IntN(4) == 0 {
@@ -157,14 +160,14 @@ func tryBoundaries(t *testing.T, s *enginetest.Server, b boundaries, cmd *core.C
 	c.Replies()
 	c.Close()
 	s.Engine.Lock()
-	s.Engine.Unpause(core.PausedByClient)
+	s.Engine.Unpause(pause.ByClient)
 	s.Engine.Unlock()
 }
 
 // TestDamagedValues restores payloads that have a right checksum but a wrong
 // byte. Whatever is accepted must then bear any command, and be recovered.
 func TestDamagedValues(t *testing.T) {
-	s := enginetest.New(t, smallLimits, func(s *core.Settings) { s.MaxBulkBytes, s.OutputLimits[core.ClassNormal].HardBytes = 1<<16, 1<<17 })
+	s := enginetest.New(t, smallLimits, func(s *core.Settings) { s.MaxBulkBytes, s.OutputLimits[settings.ClassNormal].HardBytes = 1<<16, 1<<17 })
 	b, c := newBoundaries(1), s.Connect()
 	commands := slices.DeleteFunc(slices.Collect(s.Engine.Commands()), func(cmd *core.Command) bool { return len(cmd.Keys) == 0 })
 	for round := range 1000 {

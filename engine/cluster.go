@@ -1,57 +1,61 @@
 package engine
 
 import (
-	"github.com/lazuli-db/lazuli/engine/internal/core"
-	"github.com/lazuli-db/lazuli/engine/internal/family/dump"
-	"github.com/lazuli-db/lazuli/engine/internal/keyindex"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/family/dump"
+	"github.com/lazuli-db/lazuli/internal/engine/keyindex"
+	"github.com/lazuli-db/lazuli/internal/engine/notify"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
 
 type (
 	// Flags describe a command.
-	Flags = core.Flags
+	Flags = spec.Flags
 	// KeySpec locates a run of keys among a command's arguments.
-	KeySpec = core.KeySpec
+	KeySpec = spec.KeySpec
 	// KeyRef is one key of one invocation.
-	KeyRef = core.KeyRef
+	KeyRef = spec.KeyRef
 	// KeyIndex lists keys by bucket.
 	KeyIndex = keyindex.Index
 )
 
 // The constants that cluster mode and MIGRATE work with.
 const (
-	Write         = core.Write
-	SkipSlowlog   = core.SkipSlowlog
-	ImpliesAsking = core.ImpliesAsking
-	SeesAllKeys   = core.SeesAllKeys
+	Write         = spec.Write
+	SkipSlowlog   = spec.SkipSlowlog
+	ImpliesAsking = spec.ImpliesAsking
+	SeesAllKeys   = spec.SeesAllKeys
 
-	InKeyspace = core.InKeyspace
+	InKeyspace = spec.InKeyspace
 
 	// MovedKey is what a command does with a key that it takes away.
-	MovedKey   = core.RW | core.Access | core.Delete
-	NotKey     = core.NotKey
-	Incomplete = core.Incomplete
+	MovedKey   = spec.RW | spec.Access | spec.Delete
+	NotKey     = spec.NotKey
+	Incomplete = spec.Incomplete
 
 	Asking         = core.Asking
-	LoggedByEffect = core.LoggedByEffect
+	LoggedByEffect = spec.LoggedByEffect
 )
 
 // IndexKeys starts to list the keys by bucket. It needs the lock, and an engine with one database.
+//
+// Deprecated: Lazuli no longer uses it. It goes on working.
 func IndexKeys(e *Engine, buckets int, bucketOf func(key []byte) int) *KeyIndex {
 	return keyindex.Attach(e, buckets, bucketOf)
 }
 
 // Dump returns a key's payload for RESTORE, or nil if it is missing, and its
 // deadline in Unix milliseconds, or 0. The caller owns the bytes.
+//
+// Deprecated: Lazuli no longer uses it. It goes on working.
 func Dump(c *Call, key []byte) (payload []byte, deadline int64) {
-	found := c.Inspect(key)
-	if !found.Exists() {
-		return nil, 0
-	}
-	return dump.Payload(c, found.Value), found.Deadline
+	return dump.Key(c, key)
 }
 
 // Delete removes a key as DEL does. The caller journals that.
+//
+// Deprecated: Lazuli no longer uses it. It goes on working.
 func Delete(c *Call, key []byte) {
 	edit := c.EditAny(c.DB, key)
-	edit.Delete(core.Generic("del"))
+	edit.Delete(notify.Generic("del"))
 }

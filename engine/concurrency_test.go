@@ -9,9 +9,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine/internal/core"
-	"github.com/lazuli-db/lazuli/engine/internal/enginetest"
 	"github.com/lazuli-db/lazuli/integration/workload"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 )
 
 // TestEverythingAtOnce mixes clients, scripts and waiters with heavy jobs, expiry,
@@ -22,7 +23,7 @@ func TestEverythingAtOnce(t *testing.T) {
 			s := newServer(t, seed)
 			s.Engine.HeavyElements = 0
 			s.Configure(func(s *core.Settings) {
-				s.MaxMemoryBytes, s.MaxMemoryPolicy = 1<<20+24<<10, core.EvictionPolicy(seed%8)
+				s.MaxMemoryBytes, s.MaxMemoryPolicy = 1<<20+24<<10, settings.EvictionPolicy(seed%8)
 				s.LazyQueueEnabled = seed%3 > 0
 			})
 			var clients, chores sync.WaitGroup

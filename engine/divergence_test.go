@@ -5,8 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine/internal/core"
-	"github.com/lazuli-db/lazuli/engine/internal/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -54,7 +55,7 @@ func TestAReplicasStreamHasNoDatabaseUntilItSelectsOne(t *testing.T) {
 	e.Lock()
 	e.SetReplica(true)
 	e.Unlock()
-	primary := e.Connect(nil, core.Peer{}, core.FromJournal)
+	primary := e.Connect(nil, peer.Identity{}, core.FromJournal)
 	for _, step := range []struct {
 		line string
 		want int

@@ -7,14 +7,15 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine/internal/core"
-	"github.com/lazuli-db/lazuli/engine/internal/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 )
 
 func TestEveryPolicyKeepsTheLimitAndTheRightKeys(t *testing.T) {
 	const limit, hot = 1<<20 + 400_000, 50
 	value := strings.Repeat("v", 200)
-	for policy := core.AllKeysLRU; policy <= core.VolatileTTL; policy++ {
+	for policy := settings.AllKeysLRU; policy <= settings.VolatileTTL; policy++ {
 		t.Run(policy.String(), func(t *testing.T) {
 			s := enginetest.New(t, func(s *core.Settings) { s.MaxMemoryBytes, s.MaxMemoryPolicy = limit, policy })
 			c := s.Connect()
@@ -34,10 +35,10 @@ func TestEveryPolicyKeepsTheLimitAndTheRightKeys(t *testing.T) {
 				t.Errorf("%d bytes are used", used)
 			}
 			kept := len(c.Do("KEYS", "hot*").Items)
-			if random := policy == core.AllKeysRandom || policy == core.VolatileRandom; !random && kept < hot*9/10 {
+			if random := policy == settings.AllKeysRandom || policy == settings.VolatileRandom; !random && kept < hot*9/10 {
 				t.Errorf("only %d of %d hot keys were kept", kept, hot)
 			}
-			if policy >= core.VolatileLRU {
+			if policy >= settings.VolatileLRU {
 				c.Script("EXISTS permanent => :1")
 			}
 		})
@@ -45,7 +46,7 @@ func TestEveryPolicyKeepsTheLimitAndTheRightKeys(t *testing.T) {
 }
 
 func TestWritesAreRefusedWhenNothingCanGo(t *testing.T) {
-	for _, policy := range []core.EvictionPolicy{core.NoEviction, core.VolatileLRU} {
+	for _, policy := range []settings.EvictionPolicy{settings.NoEviction, settings.VolatileLRU} {
 		s := enginetest.New(t)
 		c := s.Connect()
 		c.Do("SET", "k", "v")

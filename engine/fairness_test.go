@@ -7,8 +7,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine/internal/core"
-	"github.com/lazuli-db/lazuli/engine/internal/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -24,7 +26,7 @@ func addGatedStore(s *enginetest.Server) (gate chan<- struct{}) {
 }
 
 // offer gives the engine a request once, and leaves any waiting to the caller.
-func offer(s *enginetest.Server, c *enginetest.Client, line string) core.Outcome {
+func offer(s *enginetest.Server, c *enginetest.Client, line string) peer.Outcome {
 	var request protocol.Request
 	for word := range strings.FieldsSeq(line) {
 		request.Args = append(request.Args, []byte(word))
@@ -90,7 +92,7 @@ func TestAKeyBehindALongChainExpires(t *testing.T) {
 
 func TestAKeyBehindALongChainIsEvicted(t *testing.T) {
 	s := behindAChain(t)
-	s.Configure(func(s *core.Settings) { s.MaxMemoryBytes, s.MaxMemoryPolicy = 1, core.VolatileTTL })
+	s.Configure(func(s *core.Settings) { s.MaxMemoryBytes, s.MaxMemoryPolicy = 1, settings.VolatileTTL })
 	if s.Engine.Work() {
 		t.Error("eviction goes on with nothing left to evict")
 	}
@@ -98,7 +100,7 @@ func TestAKeyBehindALongChainIsEvicted(t *testing.T) {
 }
 
 func TestAHeavyCommandHoldsUpNoOtherRemoval(t *testing.T) {
-	s := enginetest.New(t, func(s *core.Settings) { s.MaxMemoryPolicy = core.VolatileTTL })
+	s := enginetest.New(t, func(s *core.Settings) { s.MaxMemoryPolicy = settings.VolatileTTL })
 	defer close(addGatedStore(s))
 	c := s.Connect()
 	c.Send("SET d 1 PX 5", "SETRANGE big 100000 x", "EXPIRE big 100", "LAZY GATEDSTORE d a")

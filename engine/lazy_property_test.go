@@ -9,9 +9,10 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/lazuli-db/lazuli/engine/internal/core"
-	"github.com/lazuli-db/lazuli/engine/internal/enginetest"
 	"github.com/lazuli-db/lazuli/integration/workload"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
 
 func smallLimits(s *core.Settings) {
@@ -79,7 +80,7 @@ func TestLazyEqualsPlain(t *testing.T) {
 	for cmd := range e.Commands() {
 		// A command is eligible unless it is refused even in its plainest form.
 		plainest := slices.Repeat([][]byte{[]byte("0")}, max(cmd.Arity, -cmd.Arity))
-		eligible := cmd.Has(core.Write) && !cmd.Has(core.Blocking) && len(cmd.Keys) > 0 && (cmd.Unlazy == nil || cmd.Unlazy(plainest) == "")
+		eligible := cmd.Has(spec.Write) && !cmd.Has(spec.Blocking) && len(cmd.Keys) > 0 && (cmd.Unlazy == nil || cmd.Unlazy(plainest) == "")
 		if eligible && !queued[cmd.Name] && !t.Failed() {
 			t.Errorf("the workload never made %s lazy", cmd.Name)
 		}
@@ -203,7 +204,7 @@ func TestEveryWriteSurvives(t *testing.T) {
 	// These have recovery tests of their own.
 	elsewhere := []string{"function|load", "function|delete", "function|flush", "function|restore", "lazy", "debug|populate"}
 	for cmd := range enginetest.New(t).Engine.Commands() {
-		if cmd.Has(core.Write) && !changed[cmd.Name] && !slices.Contains(elsewhere, cmd.Name) && !t.Failed() {
+		if cmd.Has(spec.Write) && !changed[cmd.Name] && !slices.Contains(elsewhere, cmd.Name) && !t.Failed() {
 			t.Errorf("the workload changed nothing with %s", cmd.Name)
 		}
 	}

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine/internal/core"
-	"github.com/lazuli-db/lazuli/engine/internal/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/enginetest"
 )
 
 func expectInfo(t *testing.T, s *enginetest.Server, name string, want int) {

@@ -10,8 +10,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine/internal/core"
-	"github.com/lazuli-db/lazuli/engine/internal/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/pause"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 )
 
 const cacheKeys = 2000
@@ -33,7 +35,7 @@ func fullCache(t *testing.T) (*enginetest.Server, *enginetest.Client) {
 		c.Do("SET", fmt.Sprint("k", n), strings.Repeat("v", 200))
 	}
 	used := infoNumber(t, s, "used_memory")
-	s.Configure(func(s *core.Settings) { s.MaxMemoryBytes, s.MaxMemoryPolicy = used-1, core.AllKeysLRU })
+	s.Configure(func(s *core.Settings) { s.MaxMemoryBytes, s.MaxMemoryPolicy = used-1, settings.AllKeysLRU })
 	return s, c
 }
 
@@ -63,7 +65,7 @@ func TestAFlushDuringASnapshotMakesRoom(t *testing.T) {
 func TestAPausedWriteWaitsForEviction(t *testing.T) {
 	s, c := fullCache(t)
 	s.Engine.Lock()
-	s.Engine.Pause(core.PausedByClient, false, enginetest.StartMs+1000)
+	s.Engine.Pause(pause.ByClient, false, enginetest.StartMs+1000)
 	s.Engine.Unlock()
 	c.Script("SET k v =>")
 	s.Advance(time.Second)
@@ -95,7 +97,7 @@ func TestLazyCommandsCannotOutrunTheMemoryLimit(t *testing.T) {
 
 func TestATransactionsReplyStopsAtTheOutputLimit(t *testing.T) {
 	const limit = 1 << 20
-	s := enginetest.New(t, func(s *core.Settings) { s.OutputLimits[core.ClassNormal].HardBytes = limit })
+	s := enginetest.New(t, func(s *core.Settings) { s.OutputLimits[settings.ClassNormal].HardBytes = limit })
 	var replyBytes int
 	s.Engine.Register(&core.Command{Name: "measure", Arity: 1, Run: func(c *core.Call) {
 		replyBytes = len(c.Buf)
@@ -120,7 +122,7 @@ func allocatedBy(run func()) uint64 {
 
 func TestPushesStopAtTheOutputLimit(t *testing.T) {
 	const limit = 1 << 20
-	s := enginetest.New(t, func(s *core.Settings) { s.OutputLimits[core.ClassPubSub].HardBytes = limit })
+	s := enginetest.New(t, func(s *core.Settings) { s.OutputLimits[settings.ClassPubSub].HardBytes = limit })
 	subscriber, publisher, payload := s.Connect(), s.Connect(), strings.Repeat("x", limit/4)
 	for n := range 400 {
 		subscriber.SendArgs("PSUBSCRIBE", strings.Repeat("*", n+1))

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/lazuli-db/lazuli/engine/internal/enginetest"
+	"github.com/lazuli-db/lazuli/internal/engine/enginetest"
 )
 
 // TestAPipelineOutlivesWhatWasWarmedForIt changes and deletes large collections

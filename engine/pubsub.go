@@ -1,6 +1,6 @@
 package engine
 
-import "github.com/lazuli-db/lazuli/engine/internal/family/pubsub"
+import "github.com/lazuli-db/lazuli/internal/engine/family/pubsub"
 
 type (
 	// Broker is pub/sub as replication and cluster mode see it. All of it needs
@@ -16,4 +16,6 @@ type (
 )
 
 // BrokerOf returns the broker of an engine that New made. It needs no lock.
+//
+// Deprecated: Lazuli no longer uses it. It goes on working.
 func BrokerOf(e *Engine) *Broker { return e.Hooks.Broker.(*Broker) }

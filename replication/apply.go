@@ -9,14 +9,15 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
 // stream applies the primary's writes until the session ends.
 func (s *session) stream() error {
 	e, conn := s.node.engine, s.wire.conn
-	client := e.Connect(s, engine.Peer{Addr: conn.RemoteAddr().String(), LocalAddr: conn.LocalAddr().String()}, engine.FromPrimary)
+	client := e.Connect(s, peer.Identity{Addr: conn.RemoteAddr().String(), LocalAddr: conn.LocalAddr().String()}, core.FromPrimary)
 	defer e.Disconnect(client)
 	var selected bool
 	if err := s.link.locked(func() (err error) { selected, err = s.goUp(client); return err }); err != nil {
@@ -31,16 +32,16 @@ func (s *session) stream() error {
 }
 
 // goUp reports whether it is known which database the stream has selected.
-func (s *session) goUp(client *engine.Client) (selected bool, err error) {
+func (s *session) goUp(client *core.Client) (selected bool, err error) {
 	l, n, e := s.link, s.node, s.node.engine
-	if client.DB = e.DB(int64(max(e.StreamDB(), 0))); client.DB == nil {
+	if client.DB = e.DB(int64(max(core.EffectsDB(e), 0))); client.DB == nil {
 		client.DB = e.DB(0)
-		return false, haltError{fmt.Errorf("the primary writes to database %d: raise the setting \"databases\"", e.StreamDB())}
+		return false, haltError{fmt.Errorf("the primary writes to database %d: raise the setting \"databases\"", core.EffectsDB(e))}
 	}
 	s.client, e.LinkDown = client, false
 	l.state, l.synced, l.ordered, l.refusedID = connected, true, false, ""
 	n.log.Info("linked to the primary", "primary", l.primary.String(), "full_sync", s.fullSync, "offset", n.offset())
-	return e.StreamDB() >= 0, nil
+	return core.EffectsDB(e) >= 0, nil
 }
 
 func (s *session) applyAll(selected bool) error {
@@ -84,9 +85,9 @@ var errUnknownDB = errors.New("the stream goes on in a database that it selected
 func selects(requests []protocol.Request) (bool, error) {
 	for _, request := range requests {
 		switch name := request.Args[0]; {
-		case engine.Is(name, "select"):
+		case core.Is(name, "select"):
 			return true, nil
-		case !engine.Is(name, "ping") && !engine.Is(name, "replconf") && !engine.Is(name, "multi"):
+		case !core.Is(name, "ping") && !core.Is(name, "replconf") && !core.Is(name, "multi"):
 			return false, errUnknownDB
 		}
 	}

@@ -3,7 +3,8 @@ package replication
 import (
 	"math"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/pause"
 )
 
 // failover is an exchange of roles that FAILOVER has begun. Writes are paused
@@ -25,12 +26,12 @@ func (n *Node) failoverState() string {
 	return "failover-in-progress"
 }
 
-func (n *Node) failoverCommand(c *engine.Call) {
+func (n *Node) failoverCommand(c *core.Call) {
 	if c.Settings.ClusterEnabled {
 		c.Error("ERR FAILOVER not allowed in cluster mode. Use CLUSTER FAILOVER command instead.")
 		return
 	}
-	if len(c.Args) == 2 && engine.Is(c.Args[1], "abort") {
+	if len(c.Args) == 2 && core.Is(c.Args[1], "abort") {
 		if n.failover == nil {
 			c.Error("ERR No failover in progress.")
 		} else {
@@ -48,15 +49,15 @@ func (n *Node) failoverCommand(c *engine.Call) {
 		return
 	}
 	n.failover = &request
-	n.engine.Pause(engine.PausedForFailover, false, math.MaxInt64)
+	n.engine.Pause(pause.ForFailover, false, math.MaxInt64)
 	n.log.Info("failing over: writes are paused until a replica has them all")
 	c.OK()
 }
 
-func parseFailover(c *engine.Call) (request failover, ok bool) {
+func parseFailover(c *core.Call) (request failover, ok bool) {
 	for args := c.Args[1:]; len(args) > 0; {
 		switch {
-		case engine.Is(args[0], "timeout") && len(args) > 1 && request.endMs == 0:
+		case core.Is(args[0], "timeout") && len(args) > 1 && request.endMs == 0:
 			timeoutMs, ok := c.ParseInt(args[1])
 			if !ok {
 				return request, false
@@ -65,16 +66,16 @@ func parseFailover(c *engine.Call) (request failover, ok bool) {
 				return request, false
 			}
 			request.endMs, args = c.Now()+min(timeoutMs, math.MaxInt64-c.Now()), args[2:]
-		case engine.Is(args[0], "to") && len(args) > 2 && request.target.host == "" && len(args[1]) > 0:
+		case core.Is(args[0], "to") && len(args) > 2 && request.target.host == "" && len(args[1]) > 0:
 			port, ok := c.ParseInt(args[2])
 			if !ok {
 				return request, false
 			}
 			request.target, args = address{string(args[1]), int(port)}, args[3:]
-		case engine.Is(args[0], "force") && !request.force:
+		case core.Is(args[0], "force") && !request.force:
 			request.force, args = true, args[1:]
 		default:
-			c.Error(engine.ErrSyntax)
+			c.Error(core.ErrSyntax)
 			return request, false
 		}
 	}
@@ -134,11 +135,11 @@ func (n *Node) abortFailover(reason string) {
 
 func (n *Node) endFailover() {
 	n.failover = nil
-	n.engine.Unpause(engine.PausedForFailover)
+	n.engine.Unpause(pause.ForFailover)
 }
 
 // takeOver obeys PSYNC FAILOVER from the primary, whose stream has that ID.
-func (n *Node) takeOver(c *engine.Call, id string) bool {
+func (n *Node) takeOver(c *core.Call, id string) bool {
 	switch {
 	case c.Settings.ClusterEnabled:
 		c.Error("ERR PSYNC FAILOVER not allowed in cluster mode.")

@@ -15,7 +15,7 @@ import (
 	"sync/atomic"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -34,7 +34,7 @@ const (
 type feed struct {
 	*offer
 	node   *Node
-	client *engine.Client
+	client *core.Client
 	// silent says that the replica came by SYNC, and will acknowledge nothing.
 	silent bool
 
@@ -204,7 +204,7 @@ func (c *byteCounter) Write(data []byte) (int, error) {
 
 func writeRDB(w io.Writer, snapshot *FullSync, wanted content) error {
 	file, at := codec.NewFileWriter(w), snapshot.Position
-	file.Aux("redis-ver", engine.RedisVersion)
+	file.Aux("redis-ver", core.RedisVersion)
 	file.Aux(auxStreamDB, strconv.Itoa(max(snapshot.StreamDB, 0)))
 	file.Aux("repl-id", at.History.Current().ID)
 	file.Aux("repl-offset", strconv.FormatInt(int64(at.Offset), 10))
@@ -269,12 +269,12 @@ func (f *feed) note(requests []protocol.Request) {
 
 // parseAck reads REPLCONF ACK offset [FACK offset].
 func parseAck(args [][]byte) (acked, synced aof.Offset, ok bool) {
-	if len(args) < 3 || !engine.Is(args[0], "replconf") || !engine.Is(args[1], "ack") {
+	if len(args) < 3 || !core.Is(args[0], "replconf") || !core.Is(args[1], "ack") {
 		return 0, 0, false
 	}
 	applied, ok := protocol.ParseInt(args[2])
 	var stored int64
-	if ok && len(args) >= 5 && engine.Is(args[3], "fack") {
+	if ok && len(args) >= 5 && core.Is(args[3], "fack") {
 		stored, ok = protocol.ParseInt(args[4])
 	}
 	return aof.Offset(applied), aof.Offset(stored), ok

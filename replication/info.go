@@ -6,11 +6,11 @@ import (
 	"strings"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/info"
 )
 
 // info keeps Redis's order, on which Sentinel and redis_exporter rely.
-func (n *Node) info(i *engine.Info) {
+func (n *Node) info(i *info.Section) {
 	settings := n.options.Settings()
 	if n.link == nil {
 		i.Text("role", "master")
@@ -39,7 +39,7 @@ func (n *Node) info(i *engine.Info) {
 	n.streamInfo(i, settings)
 }
 
-func (l *link) info(i *engine.Info) {
+func (l *link) info(i *info.Section) {
 	nowMs, offset := l.node.engine.Now(), int64(l.node.offset())
 	status, idleSeconds := "down", int64(-1)
 	if l.state == connected {
@@ -75,7 +75,7 @@ func (l *link) info(i *engine.Info) {
 	i.Flag("master_link_halted", l.halted)
 }
 
-func (n *Node) streamInfo(i *engine.Info, settings Settings) {
+func (n *Node) streamInfo(i *info.Section, settings Settings) {
 	status, none := n.journal.Status(), strings.Repeat("0", idBytes)
 	id, previousID, previousEnd := none, none, aof.Offset(-1)
 	if last := len(status.History) - 1; last >= 0 {
@@ -97,7 +97,7 @@ func (n *Node) streamInfo(i *engine.Info, settings Settings) {
 	i.Int64("repl_backlog_histlen", int64(length))
 }
 
-func (n *Node) statsInfo(i *engine.Info) {
+func (n *Node) statsInfo(i *info.Section) {
 	i.Int64("total_net_repl_input_bytes", n.inputBytes.Load())
 	i.Int64("total_net_repl_output_bytes", n.outputBytes.Load())
 	i.Int64("sync_full", n.syncs.full)

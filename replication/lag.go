@@ -7,21 +7,21 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 )
 
 // lagLimit returns how much of the stream one replica may hold back.
-func (n *Node) lagLimit(settings Settings, status aof.Status) int64 {
+func (n *Node) lagLimit(limits Settings, status aof.Status) int64 {
 	// Without a journal the backlog is memory, which has a limit of its own.
-	if hard := n.engine.Settings.OutputLimits[engine.ClassReplica].HardBytes; !status.Durable && hard > 0 {
-		return min(settings.MaxLagBytes, max(hard, settings.BacklogBytes))
+	if hard := n.engine.Settings.OutputLimits[settings.ClassReplica].HardBytes; !status.Durable && hard > 0 {
+		return min(limits.MaxLagBytes, max(hard, limits.BacklogBytes))
 	}
-	return settings.MaxLagBytes
+	return limits.MaxLagBytes
 }
 
-func (n *Node) dropLaggards(settings Settings) {
+func (n *Node) dropLaggards(limits Settings) {
 	status := n.journal.Status()
-	limit := n.lagLimit(settings, status)
+	limit := n.lagLimit(limits, status)
 	for _, f := range slices.Clone(n.feeds) {
 		if lag := int64(status.Offset) - f.sent.Load(); f.state != snapshotting && !f.snapshotOnly && lag > limit {
 			n.log.Warn("dropping a replica that has fallen too far behind", "replica", f.address.String(), "lag_bytes", lag, "limit_bytes", limit)
@@ -61,9 +61,9 @@ func (l laggards) waitMs(replica address, nowMs int64) int64 {
 
 func (f *feed) lagSeconds() int64 { return (f.node.engine.Now() - f.ackedMs) / 1000 }
 
-func (n *Node) goodReplicas(settings Settings) (count int) {
+func (n *Node) goodReplicas(limits Settings) (count int) {
 	for f := range n.onlineFeeds() {
-		if f.lagSeconds() <= int64(settings.MaxLagSeconds) {
+		if f.lagSeconds() <= int64(limits.MaxLagSeconds) {
 			count++
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
 )
 
 // linkState is how far a replica has got with its primary, as ROLE names it.
@@ -148,10 +148,10 @@ func (b *backoff) after(o outcome) time.Duration {
 }
 
 // The engine lists the primary among its clients, so that CLIENT KILL can end a session.
-var _ engine.Conn = (*session)(nil)
+var _ peer.Conn = (*session)(nil)
 
-func (*session) Send(engine.Output, bool) []byte { return nil }
-func (*session) Buffers() engine.Buffers         { return engine.Buffers{} }
-func (*session) Wake()                           {}
-func (s *session) Gone() bool                    { return s.ctx.Err() != nil }
-func (s *session) Close()                        { s.cancel(errors.New("the connection was killed")) }
+func (*session) Send(peer.Output, bool) []byte { return nil }
+func (*session) Buffers() peer.Buffers         { return peer.Buffers{} }
+func (*session) Wake()                         {}
+func (s *session) Gone() bool                  { return s.ctx.Err() != nil }
+func (s *session) Close()                      { s.cancel(errors.New("the connection was killed")) }

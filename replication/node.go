@@ -25,6 +25,9 @@ import (
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/family/pubsub"
+	"github.com/lazuli-db/lazuli/internal/engine/image"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -57,7 +60,7 @@ type Store interface {
 	OpenFullSync() (*FullSync, error)
 	// Replace exchanges the engine's data for the loader's, unless allow, which
 	// runs under the engine's lock, refuses. It closes the loader.
-	Replace(loader *engine.Loader, at aof.Position, streamDB int, allow func() error) error
+	Replace(loader *image.Loader, at aof.Position, streamDB int, allow func() error) error
 }
 
 // FullSync is a snapshot and the stream after it, for one replica.
@@ -76,7 +79,9 @@ type FullSync struct {
 
 // Options is what a Node needs.
 type Options struct {
-	Engine   *engine.Engine
+	Engine *core.Engine
+	// Broker is the engine's, which New finds by itself if it is nil.
+	Broker   *pubsub.Broker
 	Journal  *aof.Journal
 	Store    Store
 	Log      *slog.Logger
@@ -87,9 +92,9 @@ type Options struct {
 	// Dial connects to a primary.
 	Dial func(ctx context.Context, address string) (net.Conn, error)
 	// Hijack hands over a client's connection, and the input that it has yet to run.
-	Hijack func(client *engine.Client) (stream net.Conn, unread []byte, ok bool)
+	Hijack func(client *core.Client) (socket net.Conn, unread []byte, ok bool)
 	// ReadRDB reads one RDB file into a loader, and shows aux its metadata.
-	ReadRDB func(reader *bufio.Reader, loader *engine.Loader, aux func(name, value string)) error
+	ReadRDB func(reader *bufio.Reader, loader *image.Loader, aux func(name, value string)) error
 }
 
 type address struct {
@@ -106,7 +111,7 @@ func (a address) is(other address) bool {
 // Node is one server's part in replication.
 type Node struct {
 	options Options
-	engine  *engine.Engine
+	engine  *core.Engine
 	journal *aof.Journal
 	log     *slog.Logger
 
@@ -115,14 +120,14 @@ type Node struct {
 	// storing says that a full sync has replaced the data, which is not on disk yet.
 	storing bool
 
-	offers   map[*engine.Client]*offer
+	offers   map[*core.Client]*offer
 	feeds    []*feed
 	laggards laggards
 	pingedMs int64
 	failover *failover
 
 	// askedAt is where the latest request for acknowledgements stands in the stream.
-	askedAt                 engine.Fence
+	askedAt                 core.Fence
 	acksWanted, fsyncWanted signal
 
 	syncs                   struct{ full, partial, denied int64 }
@@ -165,18 +170,22 @@ func New(options Options) *Node {
 	e := options.Engine
 	n := &Node{
 		options: options, engine: e, journal: options.Journal, log: options.Log,
-		offers: map[*engine.Client]*offer{}, laggards: laggards{},
+		offers: map[*core.Client]*offer{}, laggards: laggards{},
 		relinked: newSignal(), acksWanted: newSignal(), fsyncWanted: newSignal(),
 	}
 	n.registerCommands()
 	e.AddInfo("Replication", n.info)
 	e.AddInfo("Stats", n.statsInfo)
-	e.Hooks.WriteGates = append(e.Hooks.WriteGates, n.writeRefusal)
-	e.Hooks.Ticks = append(e.Hooks.Ticks, n.tick)
-	e.Hooks.Reset = append(e.Hooks.Reset, n.forget)
-	e.Hooks.ResetStats = append(e.Hooks.ResetStats, n.resetStats)
+	core.GateWrites(e, n.writeRefusal)
+	core.OnTick(e, n.tick)
+	core.OnReset(e, n.forget)
+	core.OnResetStats(e, n.resetStats)
 	if !e.Settings.ClusterEnabled {
-		engine.BrokerOf(e).Replicate = func() bool { return len(n.feeds) > 0 }
+		broker := options.Broker
+		if broker == nil {
+			broker = engine.BrokerOf(e) //nolint:staticcheck // for programs that were written before the option
+		}
+		broker.Replicate = func() bool { return len(n.feeds) > 0 }
 	}
 	return n
 }
@@ -222,7 +231,7 @@ func (n *Node) tick() {
 
 // offset returns the end of the stream.
 func (n *Node) offset() aof.Offset {
-	return n.journal.Status().OffsetOf(aof.Fence(n.engine.StreamEnd()))
+	return n.journal.Status().OffsetOf(aof.Fence(core.EffectsEnd(n.engine)))
 }
 
 func (n *Node) hasKeys() bool {

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -34,7 +34,7 @@ type offer struct {
 	feed *feed // once the client has asked for the stream
 }
 
-func (n *Node) offerOf(client *engine.Client) *offer {
+func (n *Node) offerOf(client *core.Client) *offer {
 	if n.offers[client] == nil {
 		host, _, _ := net.SplitHostPort(client.Peer.Addr)
 		n.offers[client] = &offer{address: address{host: host}}
@@ -42,27 +42,27 @@ func (n *Node) offerOf(client *engine.Client) *offer {
 	return n.offers[client]
 }
 
-func (n *Node) replconf(c *engine.Call) {
+func (n *Node) replconf(c *core.Call) {
 	if len(c.Args)%2 == 0 {
-		c.Error(engine.ErrSyntax)
+		c.Error(core.ErrSyntax)
 		return
 	}
 	for args := c.Args[1:]; len(args) > 0; args = args[2:] {
 		// These two get no reply. A feed reads its replica's ACK itself.
-		if engine.Is(args[0], "getack") || engine.Is(args[0], "ack") {
+		if core.Is(args[0], "getack") || core.Is(args[0], "ack") {
 			if s, ok := c.Client.Conn.(*session); ok {
 				s.ackWanted = true
 			}
 			return
 		}
-		if c.Client.Origin == engine.FromNetwork && !n.offerOf(c.Client).set(c, args[0], args[1]) {
+		if c.Client.Origin == core.FromNetwork && !n.offerOf(c.Client).set(c, args[0], args[1]) {
 			return
 		}
 	}
 	c.OK()
 }
 
-func (o *offer) set(c *engine.Call, option, value []byte) bool {
+func (o *offer) set(c *core.Call, option, value []byte) bool {
 	const maxHostBytes = 255
 	switch strings.ToLower(string(option)) {
 	case "listening-port":
@@ -81,8 +81,8 @@ func (o *offer) set(c *engine.Call, option, value []byte) bool {
 		}
 		o.address.host = string(value)
 	case "capa":
-		o.takesMark = o.takesMark || engine.Is(value, "eof")
-		o.takesID = o.takesID || engine.Is(value, "psync2")
+		o.takesMark = o.takesMark || core.Is(value, "eof")
+		o.takesID = o.takesID || core.Is(value, "psync2")
 	case "rdb-only":
 		only, ok := c.ParseIntIn(value, 0, 1, "")
 		if ok {
@@ -98,7 +98,7 @@ func (o *offer) set(c *engine.Call, option, value []byte) bool {
 	return true
 }
 
-func (o *offer) setFilter(c *engine.Call, value []byte) bool {
+func (o *offer) setFilter(c *core.Call, value []byte) bool {
 	filters, err := protocol.SplitLine(value)
 	if err != nil {
 		c.Error("ERR Missing rdb-filter-only values")
@@ -106,7 +106,7 @@ func (o *offer) setFilter(c *engine.Call, value []byte) bool {
 	}
 	wanted := nothing
 	for _, filter := range filters {
-		if wanted = onlyLibraries; !engine.Is(filter, "functions") {
+		if wanted = onlyLibraries; !core.Is(filter, "functions") {
 			c.Errorf("ERR Unsupported rdb-filter-only option: %s", filter)
 			return false
 		}
@@ -115,15 +115,15 @@ func (o *offer) setFilter(c *engine.Call, value []byte) bool {
 	return true
 }
 
-func (n *Node) sync(c *engine.Call) {
+func (n *Node) sync(c *core.Call) {
 	if n.mayFeed(c) {
 		n.attach(c, &feed{silent: true})
 	}
 }
 
-func (n *Node) psync(c *engine.Call) {
+func (n *Node) psync(c *core.Call) {
 	id := string(c.Args[1])
-	if len(c.Args) > 3 && engine.Is(c.Args[3], "failover") && !n.takeOver(c, id) {
+	if len(c.Args) > 3 && core.Is(c.Args[3], "failover") && !n.takeOver(c, id) {
 		return
 	}
 	if !n.mayFeed(c) {
@@ -157,7 +157,7 @@ func (n *Node) follow(id string, offset aof.Offset) (*aof.Follower, error) {
 	return n.journal.Follow(offset)
 }
 
-func (n *Node) mayFeed(c *engine.Call) bool {
+func (n *Node) mayFeed(c *core.Call) bool {
 	o := n.offerOf(c.Client)
 	switch {
 	case n.failover != nil:
@@ -173,7 +173,7 @@ func (n *Node) mayFeed(c *engine.Call) bool {
 }
 
 // attach makes the client a replica. Without a follower, it gets a snapshot first.
-func (n *Node) attach(c *engine.Call, f *feed) bool {
+func (n *Node) attach(c *core.Call, f *feed) bool {
 	e, client := n.engine, c.Client
 	f.node, f.client, f.offer = n, client, n.offerOf(client)
 	if f.follower != nil {
@@ -215,7 +215,7 @@ func (n *Node) ping() {
 }
 
 // forget runs when a client resets or has gone, so after its feed has ended.
-func (n *Node) forget(client *engine.Client) {
+func (n *Node) forget(client *core.Client) {
 	o := n.offers[client]
 	if o == nil {
 		return

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/image"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -65,7 +65,7 @@ func (s *session) consumed() int64 { return s.wire.received.Load() - int64(s.rea
 
 // readSnapshot reads an RDB file, which either follows its length or is
 // followed by the mark that came before it.
-func (s *session) readSnapshot(loader *engine.Loader, aux func(name, value string)) error {
+func (s *session) readSnapshot(loader *image.Loader, aux func(name, value string)) error {
 	header, err := readLine(s.reader)
 	if err != nil {
 		return err

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 )
 
 // Follow makes the node a replica of that primary, as REPLICAOF does. Its
@@ -59,7 +59,7 @@ func (n *Node) Progress() (offset aof.Offset, synced bool) {
 	return n.offset(), n.link == nil || n.link.synced
 }
 
-func (n *Node) replicaOf(c *engine.Call) {
+func (n *Node) replicaOf(c *core.Call) {
 	switch {
 	case c.Settings.ClusterEnabled:
 		c.Error("ERR REPLICAOF not allowed in cluster mode.")
@@ -67,7 +67,7 @@ func (n *Node) replicaOf(c *engine.Call) {
 	case n.failover != nil:
 		c.Error("ERR REPLICAOF not allowed while failing over.")
 		return
-	case engine.Is(c.Args[1], "no") && engine.Is(c.Args[2], "one"):
+	case core.Is(c.Args[1], "no") && core.Is(c.Args[2], "one"):
 		n.Promote()
 		c.OK()
 		return
@@ -93,7 +93,7 @@ func isHost(name []byte) bool {
 	return len(name) > 0 && !slices.ContainsFunc(name, func(char byte) bool { return char <= ' ' || char == ',' })
 }
 
-func (n *Node) role(c *engine.Call) {
+func (n *Node) role(c *core.Call) {
 	if l := n.link; l != nil {
 		offset := aof.Offset(-1)
 		if l.state == connected {
@@ -121,7 +121,7 @@ func (n *Node) role(c *engine.Call) {
 	c.ArrayAt(mark, count)
 }
 
-func (n *Node) changeID(c *engine.Call) {
+func (n *Node) changeID(c *core.Call) {
 	n.dropFeeds()
 	n.options.Store.BeginEpoch()
 	n.journal.SetHistory(aof.History{n.journal.Status().History.Current()})

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -26,7 +26,7 @@ type session struct {
 
 	wire   wire
 	reader *bufio.Reader
-	client *engine.Client // set under the engine's lock
+	client *core.Client // set under the engine's lock
 
 	fullSync bool
 	// started is when the session began, and linked when its stream did.

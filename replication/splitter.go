@@ -3,7 +3,7 @@ package replication
 import (
 	"math"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -34,7 +34,7 @@ func (s *splitter) next() (requests []protocol.Request, raw []byte, err error) {
 		if more = len(parsed) > 0; more {
 			s.requests = append(s.requests, parsed[0])
 			name := parsed[0].Args[0]
-			s.open = engine.Is(name, "multi") || (s.open && !engine.Is(name, "exec") && !engine.Is(name, "discard"))
+			s.open = core.Is(name, "multi") || (s.open && !core.Is(name, "exec") && !core.Is(name, "discard"))
 		}
 		if !s.open {
 			s.whole, s.wholeBytes = len(s.requests), len(s.raw)
@@ -47,7 +47,7 @@ func (s *splitter) next() (requests []protocol.Request, raw []byte, err error) {
 func (s *splitter) release() {
 	const keptBytes = 1 << 20
 	for i := max(s.whole, s.owned); i < len(s.requests); i++ {
-		s.requests[i] = protocol.Request{Args: engine.CloneArgs(s.requests[i].Args)}
+		s.requests[i] = protocol.Request{Args: core.CloneArgs(s.requests[i].Args)}
 	}
 	if s.wholeBytes > 0 {
 		requests, raw := s.requests[:0], s.raw[:0]

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -15,7 +15,7 @@ type copies struct {
 	syncedHere         bool
 }
 
-func (n *Node) copiesOf(client *engine.Client) (c copies) {
+func (n *Node) copiesOf(client *core.Client) (c copies) {
 	status, fence := n.journal.Status(), aof.Fence(client.LastWrite)
 	var offset aof.Offset
 	if fence > 0 {
@@ -33,7 +33,7 @@ func (n *Node) copiesOf(client *engine.Client) (c copies) {
 	return c
 }
 
-func (n *Node) wait(c *engine.Call) {
+func (n *Node) wait(c *core.Call) {
 	if n.link != nil {
 		c.Error("ERR WAIT cannot be used with replica instances. Please also note that since Redis 4.0 if a replica is " +
 			"configured to be writable (which is not the default) writes to replicas are just local and are not propagated.")
@@ -53,10 +53,10 @@ func (n *Node) wait(c *engine.Call) {
 		return
 	}
 	n.wantAcks(client)
-	c.Block(engine.Wait{TimeoutMs: timeoutMs, OnTimeout: func(reply *protocol.Writer) { reply.Int64(n.copiesOf(client).replicated) }})
+	c.Block(core.Wait{TimeoutMs: timeoutMs, OnTimeout: func(reply *protocol.Writer) { reply.Int64(n.copiesOf(client).replicated) }})
 }
 
-func (n *Node) waitAOF(c *engine.Call) {
+func (n *Node) waitAOF(c *core.Call) {
 	local, ok := c.ParseIntIn(c.Args[1], 0, 1, "")
 	if !ok {
 		return
@@ -86,7 +86,7 @@ func (n *Node) waitAOF(c *engine.Call) {
 		if have.synced < wanted {
 			n.wantAcks(client)
 		}
-		c.Block(engine.Wait{TimeoutMs: timeoutMs, OnTimeout: func(reply *protocol.Writer) { n.copiesOf(client).writeSynced(reply) }})
+		c.Block(core.Wait{TimeoutMs: timeoutMs, OnTimeout: func(reply *protocol.Writer) { n.copiesOf(client).writeSynced(reply) }})
 	}
 }
 
@@ -96,7 +96,7 @@ func (c copies) writeSynced(reply *protocol.Writer) {
 	reply.Int64(c.synced)
 }
 
-func (n *Node) wantAcks(client *engine.Client) {
+func (n *Node) wantAcks(client *core.Client) {
 	if len(n.feeds) > 0 && client.LastWrite > n.askedAt {
 		n.acksWanted.raise()
 	}
@@ -109,7 +109,7 @@ func (n *Node) askForAcks(ctx context.Context) {
 		e.Lock()
 		if !e.WritesPaused() && n.journal.Err() == nil {
 			e.Propagate([]byte("REPLCONF"), []byte("GETACK"), []byte("*"))
-			n.askedAt = e.StreamEnd()
+			n.askedAt = core.EffectsEnd(e)
 		}
 		fence := e.Fence()
 		e.Unlock()

@@ -4,7 +4,6 @@ import (
 	"net"
 	"sync"
 
-	"github.com/lazuli-db/lazuli/engine"
 	"github.com/lazuli-db/lazuli/server/internal/conn"
 	"github.com/lazuli-db/lazuli/server/internal/listen"
 )
@@ -35,11 +34,11 @@ func (s *Server) port() int {
 }
 
 // accept must not block: the port's other clients are waiting.
-func (s *Server) accept(raw, stream net.Conn) {
+func (s *Server) accept(raw, wire net.Conn) {
 	cfg := s.config()
-	c := conn.New(&s.host, raw, stream)
+	c := conn.New(&s.host, raw, wire)
 	var refusal string
-	if cfg.ProtectedMode && !conn.PeerOf(raw).Local && engine.AccessOf(s.engine).Open() {
+	if cfg.ProtectedMode && !conn.PeerOf(raw).Local && s.parts.Users.Open() {
 		refusal = errProtected
 	} else if !s.conns.add(c, cfg.MaxClients) {
 		refusal = "ERR max number of clients reached"
@@ -47,11 +46,11 @@ func (s *Server) accept(raw, stream net.Conn) {
 	s.running.Go(func() {
 		if refusal != "" {
 			s.engine.Stats.RejectedConnections.Add(1)
-			conn.Refuse(stream, refusal)
+			conn.Refuse(wire, refusal)
 			return
 		}
 		defer s.conns.remove(c)
-		if err := listen.Handshake(s.ctx, stream); err != nil {
+		if err := listen.Handshake(s.ctx, wire); err != nil {
 			s.log.Debug("TLS handshake failed", "client", raw.RemoteAddr().String(), "error", err)
 			_ = raw.Close()
 			return

@@ -27,9 +27,11 @@ func (s *Server) setUpCluster() error {
 		return nil
 	}
 	node, err := cluster.New(cluster.Options{
-		Engine: e, Replication: s.replication, Config: s.config, Port: s.nodePort, Log: s.log.Logger,
+		Engine: e, Replication: s.replication, Broker: s.parts.Broker, Config: s.config, Port: s.nodePort, Log: s.log.Logger,
 		IDFile: persist.Layout{FS: persist.Disk(), Dir: cfg.Dir}.Path(nodeIDFile),
-		Bus:    bus.Options{Dial: s.dialNode, Login: s.nodeLogin, AwaitJournal: s.awaitJournal, Log: s.log.Logger},
+		Bus: bus.Options{
+			Dial: s.dialNode, Login: s.nodeLogin, AwaitJournal: s.awaitJournal, Deliver: s.parts.Broker.Deliver, Log: s.log.Logger,
+		},
 	})
 	if err != nil {
 		return err

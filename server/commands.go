@@ -9,7 +9,11 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/family/acl"
+	"github.com/lazuli-db/lazuli/internal/engine/family/introspection"
+	"github.com/lazuli-db/lazuli/internal/engine/info"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 	"github.com/lazuli-db/lazuli/server/internal/process"
 )
@@ -19,23 +23,23 @@ import (
 func (s *Server) setUpCommands() error {
 	e := s.engine
 	config.Register(e, s.live)
-	e.Register(&engine.Command{
+	e.Register(&core.Command{
 		Name: "shutdown", Arity: -1, Run: s.shutdownCommand, Group: "server",
-		Flags:  engine.Admin | engine.NoScript | engine.OKLoading | engine.OKStale | engine.NoMulti | engine.OKBusy,
+		Flags:  spec.Admin | spec.NoScript | spec.OKLoading | spec.OKStale | spec.NoMulti | spec.OKBusy,
 		Syntax: "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]", Summary: "Syncs the journal, takes a snapshot if save rules are set, and stops.",
 	})
-	engine.RegisterDebug(e, &engine.Command{
-		Name: "log", Arity: 3, Flags: engine.OKLoading | engine.OKStale, Syntax: "message", Summary: "Writes to the log.",
-		Run: func(c *engine.Call) {
+	introspection.RegisterDebug(e, &core.Command{
+		Name: "log", Arity: 3, Flags: spec.OKLoading | spec.OKStale, Syntax: "message", Summary: "Writes to the log.",
+		Run: func(c *core.Call) {
 			s.log.Warn("DEBUG LOG", "message", string(c.Args[2]))
 			c.OK()
 		},
 	})
-	engine.SetScriptLog(e, func(level slog.Level, message string) {
+	s.parts.Scripts.SetLog(func(level slog.Level, message string) {
 		s.log.Log(context.Background(), level, "script", "message", message)
 	})
 	e.AddInfo("Server", s.serverInfo)
-	e.AddInfo("Clients", func(i *engine.Info) { i.Int("maxclients", s.config().MaxClients) })
+	e.AddInfo("Clients", func(i *info.Section) { i.Int("maxclients", s.config().MaxClients) })
 	e.AddInfo("Memory", s.memoryInfo)
 	e.AddInfo("CPU", cpuInfo)
 
@@ -56,14 +60,14 @@ func (s *Server) setUpCommands() error {
 	return nil
 }
 
-func (s *Server) serverInfo(i *engine.Info) {
+func (s *Server) serverInfo(i *info.Section) {
 	cfg, uptime := s.config(), time.Since(s.started)
 	mode := "standalone"
 	if cfg.Engine.ClusterEnabled {
 		mode = "cluster"
 	}
 	executable, _ := os.Executable()
-	i.Text("redis_version", engine.RedisVersion)
+	i.Text("redis_version", core.RedisVersion)
 	i.Text("lazuli_version", Version)
 	i.Text("redis_git_sha1", "00000000")
 	i.Int("redis_git_dirty", 0)
@@ -84,7 +88,7 @@ func (s *Server) serverInfo(i *engine.Info) {
 	i.Text("config_file", cfg.File)
 }
 
-func (s *Server) memoryInfo(i *engine.Info) {
+func (s *Server) memoryInfo(i *info.Section) {
 	resident, used := process.ResidentBytes(), s.engine.UsedMemory()
 	i.Bytes("used_memory_rss", resident)
 	i.Bytes("total_system_memory", process.SystemBytes())
@@ -92,7 +96,7 @@ func (s *Server) memoryInfo(i *engine.Info) {
 	i.Int64("mem_fragmentation_bytes", resident-used)
 }
 
-func cpuInfo(i *engine.Info) {
+func cpuInfo(i *info.Section) {
 	system, user := process.CPUTime()
 	i.Float("used_cpu_sys", system.Seconds(), 6)
 	i.Float("used_cpu_user", user.Seconds(), 6)
@@ -110,7 +114,7 @@ func (s *Server) setUpAccess() error {
 			return err
 		}
 	}
-	access := engine.AccessOf(e)
+	access := s.parts.Users
 	access.SetRequirePass(cfg.RequirePass)
 	s.live.Watch(func(old, next *config.Config) error {
 		if old.RequirePass != next.RequirePass {
@@ -125,7 +129,7 @@ func (s *Server) setUpAccess() error {
 	if len(cfg.Users) > 0 {
 		return errors.New("users are defined both by aclfile and by user directives: keep one of the two")
 	}
-	return access.UseFile(engine.ACLFile{
+	return access.UseFile(acl.File{
 		Name: cfg.ACLFile,
 		Read: func() ([]byte, error) {
 			text, err := config.ReadText(cfg.ACLFile)

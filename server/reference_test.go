@@ -13,7 +13,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
 
 var updateReference = flag.Bool("update", false, "write docs/commands.md anew")
@@ -47,10 +48,10 @@ func TestCommandReference(t *testing.T) {
 	}
 }
 
-func commandReference(t *testing.T, e *engine.Engine) string {
+func commandReference(t *testing.T, e *core.Engine) string {
 	e.Lock()
 	defer e.Unlock()
-	groups := map[string][]*engine.Command{}
+	groups := map[string][]*core.Command{}
 	for cmd := range e.Commands() {
 		if cmd.Group == "" || cmd.Summary == "" {
 			t.Errorf("%s lacks a group or a summary", cmd.Name)
@@ -63,7 +64,7 @@ func commandReference(t *testing.T, e *engine.Engine) string {
 	cell := strings.NewReplacer("|", `\|`).Replace
 	for _, group := range slices.Sorted(maps.Keys(groups)) {
 		page = fmt.Appendf(page, "\n## %s\n\n| Command | What it does | LAZY |\n|---|---|---|\n", group)
-		slices.SortFunc(groups[group], func(a, b *engine.Command) int { return strings.Compare(usageOf(a), usageOf(b)) })
+		slices.SortFunc(groups[group], func(a, b *core.Command) int { return strings.Compare(usageOf(a), usageOf(b)) })
 		for _, cmd := range groups[group] {
 			page = fmt.Appendf(page, "| `%s` | %s | %s |\n", cell(usageOf(cmd)), cell(cmd.Summary), lazyEligibility(cmd))
 		}
@@ -71,13 +72,13 @@ func commandReference(t *testing.T, e *engine.Engine) string {
 	return string(page)
 }
 
-func usageOf(cmd *engine.Command) string {
+func usageOf(cmd *core.Command) string {
 	return strings.TrimSpace(strings.ToUpper(strings.ReplaceAll(cmd.Name, "|", " ")) + " " + cmd.Syntax)
 }
 
 // lazyEligibility tells what LAZY always refuses from what it sometimes does
 // by asking about a command's plainest use: no options, and every argument 0.
-func lazyEligibility(cmd *engine.Command) string {
+func lazyEligibility(cmd *core.Command) string {
 	writesKey, needsKeyword := false, true
 	for _, spec := range cmd.Keys {
 		if spec.Flags.Writes() {
@@ -93,7 +94,7 @@ func lazyEligibility(cmd *engine.Command) string {
 	switch {
 	case !writesKey || !slices.Contains(cmd.Flags.Names(), "write"):
 		return ""
-	case cmd.Has(engine.Blocking):
+	case cmd.Has(spec.Blocking):
 		return "no: it blocks"
 	case cmd.Unlazy != nil || needsKeyword:
 		return "some forms"

@@ -16,7 +16,7 @@ func (s *Server) setUpReplication() error {
 	s.engine.Lock()
 	defer s.engine.Unlock()
 	s.replication = replication.New(replication.Options{
-		Engine: s.engine, Journal: s.disk.Journal(), Store: s.disk, Log: s.log.Logger,
+		Engine: s.engine, Broker: s.parts.Broker, Journal: s.disk.Journal(), Store: s.disk, Log: s.log.Logger,
 		Settings: s.replicationSettings, RecordPrimary: s.recordPrimary, Hijack: conn.Hijack, ReadRDB: persist.ReadRDB,
 		Dial: func(ctx context.Context, address string) (net.Conn, error) {
 			return s.ports.Dial(ctx, address, s.config().TLS.Replication)

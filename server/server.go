@@ -16,7 +16,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/family"
 	"github.com/lazuli-db/lazuli/replication"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 	"github.com/lazuli-db/lazuli/server/internal/conn"
@@ -54,7 +55,8 @@ type Server struct {
 	log     *logging.Log
 	clock   *pace.Clock
 	yielder *pace.Yielder
-	engine  *engine.Engine
+	engine  *core.Engine
+	parts   family.Parts
 	disk    *persist.Manager
 	metrics *metrics.Endpoint
 	host    conn.Host
@@ -147,7 +149,7 @@ func (s *Server) setUpEngine(cfg config.Config) (err error) {
 	if err != nil {
 		return err
 	}
-	s.engine = engine.New(engine.Options{
+	s.engine, s.parts = family.NewEngine(core.Options{
 		Settings: cfg.Engine, Clock: s.clock.Nanos, Seed: rand.Uint64(), Journal: s.disk.Journal(),
 		Yield: s.yielder.Yield, BaseBytes: process.BaseBytes,
 	})

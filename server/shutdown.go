@@ -8,7 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/pause"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -45,7 +46,7 @@ func (s *Server) shutDown(o shutdownOptions) error {
 	}
 	e, cfg := s.engine, s.config()
 	e.Lock()
-	e.Pause(engine.PausedForShutdown, false, math.MaxInt64)
+	e.Pause(pause.ForShutdown, false, math.MaxInt64)
 	e.Unlock()
 	var err error
 	if !o.now {
@@ -62,12 +63,12 @@ func (s *Server) shutDown(o shutdownOptions) error {
 	}
 	e.Lock()
 	defer e.Unlock()
-	e.Unpause(engine.PausedForShutdown)
+	e.Unpause(pause.ForShutdown)
 	return err
 }
 
 func (s *Server) abortScript() {
-	if !engine.AbortScript(s.engine) {
+	if !s.parts.Scripts.Abort() {
 		s.fatal(errors.New("stopping during a script that has written: all of its writes are dropped"))
 	}
 }
@@ -94,14 +95,14 @@ func (s *shutdownState) setAbort(abort context.CancelCauseFunc) (previous contex
 	return previous
 }
 
-func (s *Server) shutdownCommand(c *engine.Call) {
+func (s *Server) shutdownCommand(c *core.Call) {
 	var o shutdownOptions
 	var abort bool
 	words := map[string]*bool{"save": &o.save, "nosave": &o.noSave, "now": &o.now, "force": &o.force, "abort": &abort}
 	known := 0
 	for _, arg := range c.Args[1:] {
 		for word, flag := range words {
-			if engine.Is(arg, word) {
+			if core.Is(arg, word) {
 				*flag = true
 				known++
 			}
@@ -109,7 +110,7 @@ func (s *Server) shutdownCommand(c *engine.Call) {
 	}
 	switch {
 	case known < len(c.Args)-1 || (o.save && o.noSave) || (abort && known > 1):
-		c.Error(engine.ErrSyntax)
+		c.Error(core.ErrSyntax)
 	case abort:
 		if cancel := s.shutdown.setAbort(nil); cancel != nil {
 			cancel(errAborted)
@@ -125,7 +126,7 @@ func (s *Server) shutdownCommand(c *engine.Call) {
 	}
 }
 
-func (s *Server) deferShutdown(c *engine.Call, o shutdownOptions) {
+func (s *Server) deferShutdown(c *core.Call, o shutdownOptions) {
 	conn := c.Client.Conn
 	deferred := c.Defer(func(reply *protocol.Writer) {
 		if err := s.shutDown(o); s.ctx.Err() == nil {

@@ -16,7 +16,9 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/family"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/rdb"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
@@ -62,16 +64,16 @@ type noJournal struct{}
 
 func (noJournal) Append([]byte) {}
 
-func newEngine() *engine.Engine {
+func newEngine() *core.Engine {
 	const maxDatabases = 1 << 16
-	settings := engine.DefaultSettings()
+	settings := settings.Default()
 	settings.Databases = maxDatabases
-	e := engine.New(engine.Options{
+	e, _ := family.NewEngine(core.Options{
 		Settings: settings, Clock: func() int64 { return time.Now().UnixNano() }, Seed: rand.Uint64(), Journal: noJournal{}, Yield: func() {},
 	})
 	e.Loading = true // so that nothing expires
 	// A primary's requests for acknowledgement are in its journal.
-	e.Register(&engine.Command{Name: "replconf", Arity: -1, Run: func(*engine.Call) {}})
+	e.Register(&core.Command{Name: "replconf", Arity: -1, Run: func(*core.Call) {}})
 	return e
 }
 
@@ -83,7 +85,7 @@ type loaded struct {
 }
 
 // load reads the snapshot in a subdirectory of the data, and the journal after it.
-func (t Tool) load(ctx context.Context, e *engine.Engine, dir string, untilMs int64, snapshot ...string) (l loaded, err error) {
+func (t Tool) load(ctx context.Context, e *core.Engine, dir string, untilMs int64, snapshot ...string) (l loaded, err error) {
 	options := optionsFor(dir)
 	store, err := options.OpenStore(snapshot...)
 	if err != nil {
@@ -100,7 +102,7 @@ func (t Tool) load(ctx context.Context, e *engine.Engine, dir string, untilMs in
 }
 
 // loadCurrent is load for what a start would find.
-func (t Tool) loadCurrent(ctx context.Context, e *engine.Engine, dir string, untilMs int64) (loaded, error) {
+func (t Tool) loadCurrent(ctx context.Context, e *core.Engine, dir string, untilMs int64) (loaded, error) {
 	l, err := t.load(ctx, e, dir, untilMs, persist.SnapshotDir)
 	if err == nil {
 		err = optionsFor(dir).Layout.CheckLatest(l.meta)
@@ -131,7 +133,7 @@ func (t Tool) still(ctx context.Context, dir, scratch string) (path string, rele
 }
 
 // store writes an engine's data to a directory, in place of what that holds.
-func store(e *engine.Engine, dir string, tail aof.Tail) error {
+func store(e *core.Engine, dir string, tail aof.Tail) error {
 	manager, err := persist.Open(optionsFor(dir))
 	if err != nil {
 		return err
@@ -140,7 +142,7 @@ func store(e *engine.Engine, dir string, tail aof.Tail) error {
 	return errors.Join(manager.Adopt(tail), manager.Close())
 }
 
-func countKeys(e *engine.Engine) (keys int) {
+func countKeys(e *core.Engine) (keys int) {
 	e.Lock()
 	defer e.Unlock()
 	for _, db := range e.DBs() {

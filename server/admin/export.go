@@ -6,7 +6,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/rdb"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
@@ -33,7 +33,7 @@ func (t Tool) Export(ctx context.Context, dir, path string) error {
 	defer os.Remove(file.Name())
 	keys := countKeys(e)
 	writer := codec.NewFileWriter(file)
-	writer.Aux("redis-ver", engine.RedisVersion)
+	writer.Aux("redis-ver", core.RedisVersion)
 	snapshot := e.Snapshot(true, func() {})
 	err = snapshot.Write(&countedRows{RowWriter: rdb.FileRows(writer, snapshot.Catalog), ctx: ctx, total: int64(keys), report: t.progress("writing")})
 	snapshot.Close(false)

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/rdb"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
@@ -48,7 +48,7 @@ func (t Tool) Restore(ctx context.Context, dir, target string, until time.Time) 
 }
 
 // loadAsOf starts from the latest sound snapshot that is not later than untilMs.
-func (t Tool) loadAsOf(ctx context.Context, e *engine.Engine, dir string, untilMs int64) (loaded, error) {
+func (t Tool) loadAsOf(ctx context.Context, e *core.Engine, dir string, untilMs int64) (loaded, error) {
 	layout := optionsFor(dir).Layout
 	l, err := t.loadCurrent(ctx, e, dir, untilMs)
 	latest := l.meta

@@ -5,7 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
@@ -137,7 +138,7 @@ func (n *Node) Reset(newID bool) error {
 
 func (n *Node) flush() error {
 	args := [][]byte{[]byte("FLUSHALL")}
-	cl := n.engine.Connect(nil, engine.Peer{}, engine.FromJournal)
+	cl := n.engine.Connect(nil, peer.Identity{}, core.FromJournal)
 	defer n.engine.Disconnect(cl)
 	err := n.engine.Relay(cl, []protocol.Request{{Args: args}}, protocol.AppendCommand(nil, args...))
 	n.options.Bus.AwaitJournal()

@@ -22,7 +22,9 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/family/pubsub"
+	"github.com/lazuli-db/lazuli/internal/engine/keyindex"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/bus"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/route"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
@@ -42,8 +44,9 @@ type Replication interface {
 
 // Options is what a node needs from outside.
 type Options struct {
-	Engine      *engine.Engine
+	Engine      *core.Engine
 	Replication Replication
+	Broker      *pubsub.Broker
 	Bus         bus.Options
 	Config      func() *config.Config
 	// Port returns the port to announce unless one is configured.
@@ -56,11 +59,11 @@ type Options struct {
 // Node is one server's part in a cluster.
 type Node struct {
 	options Options
-	engine  *engine.Engine
+	engine  *core.Engine
 	log     *slog.Logger
 
 	// These need the engine's lock.
-	Keys     *engine.KeyIndex
+	Keys     *keyindex.Index
 	Bus      *bus.Bus
 	router   route.Router
 	follows  topology.Address
@@ -93,23 +96,25 @@ func New(options Options) (*Node, error) {
 	n := &Node{
 		options: options, engine: e, log: options.Log, id: id, run: topology.NewID(), Bus: bus.New(options.Bus),
 		changes: make(chan change), joined: make(chan struct{}), stopped: make(chan struct{}),
-		Keys: engine.IndexKeys(e, slot.Count, func(key []byte) int { return int(slot.Of(key)) }),
+		Keys: keyindex.Attach(e, slot.Count, func(key []byte) int { return int(slot.Of(key)) }),
 	}
 	alone := topology.New()
 	alone.Register(id, topology.Address{})
-	n.router = route.Router{Engine: e, View: alone.ViewOf(id), NeedsCoverage: options.Config().Cluster.RequireFullCoverage}
+	n.router = route.Router{
+		Engine: e, View: alone.ViewOf(id), DropShardChannels: options.Broker.DropShardChannels,
+		NeedsCoverage: options.Config().Cluster.RequireFullCoverage,
+	}
 
-	e.Hooks.Route = n.router.Route
-	e.Hooks.WriteGates = append(e.Hooks.WriteGates, n.writeRefusal)
-	frozen := e.Hooks.Frozen
-	e.Hooks.Frozen = func() bool { return n.writeRefusal() != "" || (frozen != nil && frozen()) }
-	e.Hooks.Configured = append(e.Hooks.Configured, func() {
+	core.SetRouter(e, n.router.Route)
+	core.GateWrites(e, n.writeRefusal)
+	core.FreezeWhile(e, func() bool { return n.writeRefusal() != "" })
+	core.OnConfigure(e, func() {
 		if needed := options.Config().Cluster.RequireFullCoverage; needed != n.router.NeedsCoverage {
 			n.router.NeedsCoverage = needed
 			n.router.Evict()
 		}
 	})
-	engine.BrokerOf(e).Forward = n.Bus.Forward
+	options.Broker.Forward = n.Bus.Forward
 	return n, nil
 }
 

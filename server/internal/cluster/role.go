@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/pause"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/failover"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
@@ -40,9 +40,9 @@ func (n *Node) install(v *topology.View) {
 
 	if token := v.Self.Handover.Token; token != n.yielding {
 		if n.yielding = token; token != "" {
-			e.Pause(engine.PausedForFailover, false, e.Now()+2*handoverTime.Milliseconds())
+			e.Pause(pause.ForFailover, false, e.Now()+2*handoverTime.Milliseconds())
 		} else {
-			e.Unpause(engine.PausedForFailover)
+			e.Unpause(pause.ForFailover)
 		}
 	}
 	if first {

@@ -6,16 +6,18 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/glob"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
 // Register adds the CONFIG command.
-func Register(e *engine.Engine, live *Live) {
-	const flags = engine.Admin | engine.NoScript | engine.OKLoading | engine.OKStale
-	e.Register(&engine.Command{
+func Register(e *core.Engine, live *Live) {
+	const flags = spec.Admin | spec.NoScript | spec.OKLoading | spec.OKStale
+	e.Register(&core.Command{
 		Name: "config", Arity: -2, Group: "server", Summary: "Reads and changes the settings.",
-		Subcommands: []*engine.Command{
+		Subcommands: []*core.Command{
 			{Name: "get", Arity: -3, Flags: flags, Group: "server", Run: live.configGet,
 				Syntax: "pattern [pattern ...]", Summary: "Returns the settings whose names fit a pattern."},
 			{Name: "set", Arity: -4, Flags: flags, Group: "server", Run: live.configSet,
@@ -28,7 +30,7 @@ func Register(e *engine.Engine, live *Live) {
 	})
 }
 
-func (l *Live) configGet(c *engine.Call) {
+func (l *Live) configGet(c *core.Call) {
 	settings := l.Get().table()
 	var pairs []string
 	seen := map[string]bool{}
@@ -46,7 +48,7 @@ func (l *Live) configGet(c *engine.Call) {
 		pattern := strings.ToLower(string(arg))
 		for _, s := range settings {
 			for name := range strings.FieldsSeq(s.names) {
-				if !s.is(hidden) && engine.Match(pattern, name) {
+				if !s.is(hidden) && glob.Match(pattern, name) {
 					add(name, s)
 				}
 			}
@@ -62,7 +64,7 @@ func setFailure(name, reason string) string {
 	return fmt.Sprintf("ERR CONFIG SET failed (possibly related to argument '%s') - %s", name, reason)
 }
 
-func (l *Live) configSet(c *engine.Call) {
+func (l *Live) configSet(c *core.Call) {
 	if refusal := l.setRefusal(c); refusal != "" {
 		c.Error(refusal)
 		return
@@ -105,9 +107,9 @@ func (l *Live) configSet(c *engine.Call) {
 }
 
 // setRefusal returns the error for a CONFIG SET that names what it may not, or "".
-func (l *Live) setRefusal(c *engine.Call) string {
+func (l *Live) setRefusal(c *core.Call) string {
 	if len(c.Args)%2 != 0 {
-		return engine.ErrSyntax
+		return core.ErrSyntax
 	}
 	settings := l.Get().table()
 	var named []string
@@ -135,7 +137,7 @@ func (l *Live) setRefusal(c *engine.Call) string {
 
 // configRewrite holds the lock while it writes. Sentinel sends it in a
 // transaction, which cannot wait, and counts on the new role being on disk.
-func (l *Live) configRewrite(c *engine.Call) {
+func (l *Live) configRewrite(c *core.Call) {
 	cfg := l.Get()
 	if cfg.File == "" {
 		c.Error("ERR The server is running without a config file")
@@ -152,7 +154,7 @@ func (l *Live) configRewrite(c *engine.Call) {
 	c.OK()
 }
 
-func resetStat(c *engine.Call) {
+func resetStat(c *core.Call) {
 	c.Engine.ResetStats()
 	c.OK()
 }

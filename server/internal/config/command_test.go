@@ -12,36 +12,38 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/lazuli-db/lazuli/engine"
 	"github.com/lazuli-db/lazuli/integration/workload"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/family"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
 // session is an engine with CONFIG and one client. It is that client's Conn.
 type session struct {
 	t      *testing.T
-	engine *engine.Engine
+	engine *core.Engine
 	live   *Live
-	client *engine.Client
+	client *core.Client
 	output bytes.Buffer
 }
 
-func (s *session) Send(output engine.Output, _ bool) []byte {
+func (s *session) Send(output peer.Output, _ bool) []byte {
 	s.output.Write(output.Bytes)
 	return nil
 }
-func (*session) Buffers() engine.Buffers { return engine.Buffers{} }
-func (*session) Wake()                   {}
-func (*session) Gone() bool              { return false }
-func (*session) Close()                  {}
+func (*session) Buffers() peer.Buffers { return peer.Buffers{} }
+func (*session) Wake()                 {}
+func (*session) Gone() bool            { return false }
+func (*session) Close()                {}
 
 func newSession(t *testing.T, args ...string) *session {
 	cfg := mustLoad(t, args...)
-	s := &session{t: t, engine: engine.New(engine.Options{Settings: cfg.Engine, Clock: func() int64 { return 1 }, Yield: runtime.Gosched})}
+	s := &session{t: t, engine: newEngine(core.Options{Settings: cfg.Engine, Clock: func() int64 { return 1 }, Yield: runtime.Gosched})}
 	t.Cleanup(s.engine.Close)
 	s.live = NewLive(s.engine, *cfg)
 	Register(s.engine, s.live)
-	s.client = s.engine.Connect(s, engine.Peer{}, engine.FromNetwork)
+	s.client = s.engine.Connect(s, peer.Identity{}, core.FromNetwork)
 	return s
 }
 
@@ -235,4 +237,9 @@ func TestWriteAtomically(t *testing.T) {
 	if entries, _ := os.ReadDir("."); len(entries) != 3 {
 		t.Errorf("files were left behind: %v", entries)
 	}
+}
+
+func newEngine(options core.Options) *core.Engine {
+	e, _ := family.NewEngine(options)
+	return e
 }

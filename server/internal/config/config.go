@@ -5,7 +5,10 @@
 // one to any goroutine.
 package config
 
-import "github.com/lazuli-db/lazuli/engine"
+import (
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
+)
 
 // SaveRule asks for a snapshot after so many seconds with so many changes.
 type SaveRule struct{ Seconds, Changes int64 }
@@ -15,7 +18,7 @@ type Rename struct{ From, To string }
 
 // Config is every setting.
 type Config struct {
-	Engine engine.Settings
+	Engine core.Settings
 	// File is the absolute path of the configuration file, or "".
 	File string
 
@@ -45,7 +48,7 @@ type Config struct {
 	// Users holds the words of each "user" directive.
 	Users                  [][]string
 	Renames                []Rename
-	EnableProtectedConfigs engine.Permission
+	EnableProtectedConfigs settings.Permission
 
 	Persistence
 	Replication Replication
@@ -123,7 +126,7 @@ type Cluster struct {
 // Default returns the settings of a server started without arguments.
 func Default() Config {
 	return Config{
-		Engine: engine.DefaultSettings(),
+		Engine: settings.Default(),
 		Bind:   []string{"127.0.0.1"}, Port: 6379, ProtectedMode: true, MaxClients: 10000, TCPKeepAliveSeconds: 300,
 		TLS:         TLS{AuthClients: "yes"},
 		MetricsPort: 9121,

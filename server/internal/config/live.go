@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 )
 
 // Watcher puts a change of settings into effect, or refuses it. It runs with
@@ -14,7 +14,7 @@ type Watcher func(old, next *Config) error
 
 // Live is the settings in force.
 type Live struct {
-	engine   *engine.Engine
+	engine   *core.Engine
 	current  atomic.Pointer[Config]
 	watchers []Watcher
 
@@ -26,7 +26,7 @@ type Live struct {
 }
 
 // NewLive publishes the settings that the engine was made with.
-func NewLive(e *engine.Engine, initial Config) *Live {
+func NewLive(e *core.Engine, initial Config) *Live {
 	live := &Live{engine: e}
 	live.current.Store(&initial)
 	return live

@@ -8,23 +8,24 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/notify"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 )
 
 // This file has the values with a notation of their own.
 
-func permission(p *engine.Permission) value {
-	type o = option[engine.Permission]
-	return enum(p, o{"no", engine.ForNobody}, o{"yes", engine.ForEveryone}, o{"local", engine.ForLocalClients})
+func permission(p *settings.Permission) value {
+	type o = option[settings.Permission]
+	return enum(p, o{"no", settings.ForNobody}, o{"yes", settings.ForEveryone}, o{"local", settings.ForLocalClients})
 }
 
-func evictionPolicy(p *engine.EvictionPolicy) value {
-	var options []option[engine.EvictionPolicy]
-	for _, policy := range []engine.EvictionPolicy{
-		engine.VolatileLRU, engine.VolatileLFU, engine.VolatileRandom, engine.VolatileTTL,
-		engine.AllKeysLRU, engine.AllKeysLFU, engine.AllKeysRandom, engine.NoEviction,
+func evictionPolicy(p *settings.EvictionPolicy) value {
+	var options []option[settings.EvictionPolicy]
+	for _, policy := range []settings.EvictionPolicy{
+		settings.VolatileLRU, settings.VolatileLFU, settings.VolatileRandom, settings.VolatileTTL,
+		settings.AllKeysLRU, settings.AllKeysLFU, settings.AllKeysRandom, settings.NoEviction,
 	} {
-		options = append(options, option[engine.EvictionPolicy]{policy.String(), policy})
+		options = append(options, option[settings.EvictionPolicy]{policy.String(), policy})
 	}
 	return enum(p, options...)
 }
@@ -109,7 +110,7 @@ func primaryAddress(r *Replication) value {
 }
 
 // outputLimits changes only the classes that the text names.
-func outputLimits(limits *[3]engine.OutputLimit) value {
+func outputLimits(limits *[3]settings.OutputLimit) value {
 	classes := []string{"normal", "slave", "pubsub"}
 	get := func() (words []string) {
 		for class, limit := range limits {
@@ -132,32 +133,32 @@ func outputLimits(limits *[3]engine.OutputLimit) value {
 			if !hardOK || !softOK || !secondsOK || seconds < 0 || seconds > math.MaxInt32 {
 				return redisError("Error in hard, soft or soft_seconds setting in buffer limit configuration.")
 			}
-			limits[class] = engine.OutputLimit{HardBytes: hard, SoftBytes: soft, SoftSeconds: seconds}
+			limits[class] = settings.OutputLimit{HardBytes: hard, SoftBytes: soft, SoftSeconds: seconds}
 		}
 		return nil
 	})
 }
 
-func eventClasses(p *engine.EventClass) value {
+func eventClasses(p *notify.EventClass) value {
 	get := func() string {
 		var letters []byte
 		rest := *p
-		if rest&engine.AllEvents == engine.AllEvents {
-			letters, rest = append(letters, 'A'), rest&^engine.AllEvents
+		if rest&notify.AllEvents == notify.AllEvents {
+			letters, rest = append(letters, 'A'), rest&^notify.AllEvents
 		}
-		for bit := range len(engine.EventLetters) {
+		for bit := range len(notify.EventLetters) {
 			if rest&(1<<bit) != 0 {
-				letters = append(letters, engine.EventLetters[bit])
+				letters = append(letters, notify.EventLetters[bit])
 			}
 		}
 		return string(letters)
 	}
-	return value{syntax: "letters of A" + engine.EventLetters, get: get, set: func(text string) error {
-		var classes engine.EventClass
+	return value{syntax: "letters of A" + notify.EventLetters, get: get, set: func(text string) error {
+		var classes notify.EventClass
 		for _, letter := range text {
-			switch bit := strings.IndexRune(engine.EventLetters, letter); {
+			switch bit := strings.IndexRune(notify.EventLetters, letter); {
 			case letter == 'A':
-				classes |= engine.AllEvents
+				classes |= notify.AllEvents
 			case bit >= 0:
 				classes |= 1 << bit
 			default:

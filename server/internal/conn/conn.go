@@ -21,14 +21,15 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 )
 
 // Host is what all connections of a server share.
 type Host struct {
-	Engine  *engine.Engine
+	Engine  *core.Engine
 	Journal *aof.Journal
 	Config  func() *config.Config
 	Log     *slog.Logger
@@ -45,14 +46,14 @@ type Host struct {
 // Conn is one client connection.
 type Conn struct {
 	host   *Host
-	stream net.Conn // the socket, or TLS over it
+	wire   net.Conn // the socket, or TLS over it
 	socket *socket
-	client *engine.Client
+	client *core.Client
 
 	reader     protocol.Reader
 	pending    []protocol.Request
 	violation  error // a protocol error that follows the pending requests
-	outcome    engine.Outcome
+	outcome    peer.Outcome
 	unreserved int // bytes received since the journal was last asked for room
 
 	inputBytes, inputCapacity atomic.Int64
@@ -66,27 +67,27 @@ type Conn struct {
 }
 
 // New returns a connection over raw. Stream is raw itself, or TLS over it.
-func New(host *Host, raw, stream net.Conn) *Conn {
-	c := &Conn{host: host, stream: stream, socket: newSocket(raw, raw == stream), wakes: make(chan struct{}, 1)}
+func New(host *Host, raw, wire net.Conn) *Conn {
+	c := &Conn{host: host, wire: wire, socket: newSocket(raw, raw == wire), wakes: make(chan struct{}, 1)}
 	c.outbox.idle.L = &c.outbox.mu
 	return c
 }
 
 // PeerOf describes the other end of a connection.
-func PeerOf(raw net.Conn) engine.Peer {
+func PeerOf(raw net.Conn) peer.Identity {
 	if tcp, ok := raw.RemoteAddr().(*net.TCPAddr); ok {
-		return engine.Peer{Addr: tcp.String(), LocalAddr: raw.LocalAddr().String(), Local: tcp.IP.IsLoopback()}
+		return peer.Identity{Addr: tcp.String(), LocalAddr: raw.LocalAddr().String(), Local: tcp.IP.IsLoopback()}
 	}
 	path := raw.LocalAddr().String() + ":0"
-	return engine.Peer{Addr: path, LocalAddr: path, Local: true, Unix: true}
+	return peer.Identity{Addr: path, LocalAddr: path, Local: true, Unix: true}
 }
 
 // Serve runs the connection to its end.
 func (c *Conn) Serve() {
-	peer := PeerOf(c.stream)
-	peer.FD = c.socket.fd
+	identity := PeerOf(c.wire)
+	identity.FD = c.socket.fd
 	e := c.host.Engine
-	c.client = e.Connect(c, peer, engine.FromNetwork)
+	c.client = e.Connect(c, identity, core.FromNetwork)
 	c.outcome = e.Execute(c.client, nil)
 	for c.serveInput() {
 		continue
@@ -95,7 +96,7 @@ func (c *Conn) Serve() {
 	c.linger()
 	c.closed.Store(true)
 	_ = c.socket.conn.SetDeadline(past) // so that closing TLS cannot block
-	_ = c.stream.Close()
+	_ = c.wire.Close()
 	c.awaitOutput()
 }
 
@@ -110,7 +111,7 @@ func (c *Conn) serveInput() bool {
 	} else {
 		for err == nil && c.work() {
 			var n int
-			if n, err = c.stream.Read(c.reader.Space()); n > 0 {
+			if n, err = c.wire.Read(c.reader.Space()); n > 0 {
 				err = nil // TLS can return its last bytes together with its end, which the next read finds again
 			}
 			c.received(n)
@@ -197,7 +198,7 @@ func (c *Conn) parse(cfg *config.Config) bool {
 		return false
 	}
 	limits := protocol.Limits{MaxBulkBytes: cfg.Engine.MaxBulkBytes, Guest: c.outcome.Guest}
-	count := engine.MaxBatch
+	count := core.MaxBatch
 	if limits.Guest {
 		count = 1 // the limits change if this one authenticates
 	}
@@ -208,7 +209,7 @@ func (c *Conn) parse(cfg *config.Config) bool {
 			return false
 		}
 		// A web page can make a browser send a request whose body holds commands.
-		if name := request.Args[0]; request.Raw == nil && (engine.Is(name, "post") || engine.Is(name, "host:")) {
+		if name := request.Args[0]; request.Raw == nil && (core.Is(name, "post") || core.Is(name, "host:")) {
 			c.host.Log.Warn("closing a connection that sent an HTTP request", "client", c.client.Peer.Addr)
 			c.pending, c.violation = c.pending[:i], errors.New("this port speaks RESP, not HTTP")
 			break
@@ -282,8 +283,8 @@ func (c *Conn) Close() {
 func (c *Conn) Gone() bool { return c.closed.Load() || c.socket.peerClosed() }
 
 // Buffers implements engine.Conn.
-func (c *Conn) Buffers() engine.Buffers {
-	return engine.Buffers{Input: int(c.inputBytes.Load()), InputCapacity: int(c.inputCapacity.Load()), Output: int(c.outbox.bytes.Load())}
+func (c *Conn) Buffers() peer.Buffers {
+	return peer.Buffers{Input: int(c.inputBytes.Load()), InputCapacity: int(c.inputCapacity.Load()), Output: int(c.outbox.bytes.Load())}
 }
 
 // After trimPokes without input, a connection gives up its large buffers.
@@ -294,7 +295,7 @@ func (c *Conn) Poke() {
 	if c.socket.poke(); c.idlePokes.Add(1) != trimPokes {
 		return
 	}
-	if c.outbox.trim(); c.inputCapacity.Load() > engine.IdleBufferBytes {
+	if c.outbox.trim(); c.inputCapacity.Load() > core.IdleBufferBytes {
 		c.socket.interrupt()
 	}
 }
@@ -302,7 +303,7 @@ func (c *Conn) Poke() {
 // Hijack hands a client's connection to the task that a command has deferred,
 // once earlier replies are out. It also returns the requests that had been
 // received after that command. The connection ends when the task returns.
-func Hijack(client *engine.Client) (stream net.Conn, unread []byte, ok bool) {
+func Hijack(client *core.Client) (wire net.Conn, unread []byte, ok bool) {
 	c, ok := client.Conn.(*Conn)
 	if !ok {
 		return nil, nil, false
@@ -314,12 +315,12 @@ func Hijack(client *engine.Client) (stream net.Conn, unread []byte, ok bool) {
 	for _, request := range c.pending {
 		unread = protocol.AppendCommand(unread, request.Args...)
 	}
-	return c.stream, append(unread, c.reader.Unparsed()...), true
+	return c.wire, append(unread, c.reader.Unparsed()...), true
 }
 
 // Refuse tells a connection why it is not served, and closes it.
-func Refuse(stream net.Conn, message string) {
-	_ = stream.SetDeadline(time.Now().Add(time.Second))
-	_, _ = stream.Write([]byte("-" + strings.ReplaceAll(message, "\n", " ") + "\r\n"))
-	_ = stream.Close()
+func Refuse(wire net.Conn, message string) {
+	_ = wire.SetDeadline(time.Now().Add(time.Second))
+	_, _ = wire.Write([]byte("-" + strings.ReplaceAll(message, "\n", " ") + "\r\n"))
+	_ = wire.Close()
 }

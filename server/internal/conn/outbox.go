@@ -8,7 +8,8 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
@@ -28,7 +29,7 @@ type outbox struct {
 
 	mu         sync.Mutex
 	idle       sync.Cond
-	queue      []engine.Output
+	queue      []peer.Output
 	next       int  // the first of queue that nobody has taken
 	sending    bool // one goroutine has the right to write
 	discarding bool
@@ -36,7 +37,7 @@ type outbox struct {
 }
 
 // Send implements engine.Conn.
-func (c *Conn) Send(output engine.Output, prompted bool) (spare []byte) {
+func (c *Conn) Send(output peer.Output, prompted bool) (spare []byte) {
 	o := &c.outbox
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -58,7 +59,7 @@ func (c *Conn) Send(output engine.Output, prompted bool) (spare []byte) {
 	}
 	if !prompted && !o.sending {
 		o.sending = true
-		go c.drain(engine.Output{}, 0)
+		go c.drain(peer.Output{}, 0)
 	}
 	return spare
 }
@@ -66,7 +67,7 @@ func (c *Conn) Send(output engine.Output, prompted bool) (spare []byte) {
 // take returns the next output, or gives up the right to write. Sent is the
 // buffer of the output before, for reuse. With claim, it first gets that right,
 // and fails if someone else has it.
-func (o *outbox) take(sent []byte, claim bool) (output engine.Output, ok bool) {
+func (o *outbox) take(sent []byte, claim bool) (output peer.Output, ok bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if claim && o.sending {
@@ -82,7 +83,7 @@ func (o *outbox) take(sent []byte, claim bool) (output engine.Output, ok bool) {
 	}
 	output, o.queue[o.next] = o.queue[o.next], output
 	if o.next++; o.next > 1024 && o.next > len(o.queue)/2 {
-		o.queue, o.next = append([]engine.Output(nil), o.queue[o.next:]...), 0
+		o.queue, o.next = append([]peer.Output(nil), o.queue[o.next:]...), 0
 	}
 	return output, true
 }
@@ -90,7 +91,7 @@ func (o *outbox) take(sent []byte, claim bool) (output engine.Output, ok bool) {
 func (o *outbox) trim() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if cap(o.spare) > engine.IdleBufferBytes {
+	if cap(o.spare) > core.IdleBufferBytes {
 		o.spare = nil
 	}
 }
@@ -117,13 +118,13 @@ func (c *Conn) flush() {
 }
 
 // drain sends the rest of a committed output, and then the whole queue.
-func (c *Conn) drain(output engine.Output, sent int) {
+func (c *Conn) drain(output peer.Output, sent int) {
 	// Writing in pieces keeps the count of waiting bytes current.
 	const pieceBytes = 1 << 20
 	for ok := true; ok; sent = 0 {
 		for rest := output.Bytes[sent:]; len(rest) > 0; {
 			piece := rest[:min(len(rest), pieceBytes)]
-			if _, err := c.stream.Write(piece); err != nil {
+			if _, err := c.wire.Write(piece); err != nil {
 				c.Close()
 			}
 			c.count(len(piece))
@@ -145,7 +146,7 @@ func (c *Conn) count(written int) {
 
 // commit waits for the journal. If that fails, replies to reads still go out,
 // but those that came with a write are replaced by errors.
-func (c *Conn) commit(output *engine.Output) {
+func (c *Conn) commit(output *peer.Output) {
 	host, fence := c.host, aof.Fence(output.Fence)
 	var err error
 	if !host.Journal.Released(fence) {

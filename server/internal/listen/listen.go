@@ -24,7 +24,7 @@ import (
 )
 
 // Handler takes a new connection. Stream is raw itself, or TLS over it.
-type Handler func(raw, stream net.Conn)
+type Handler func(raw, wire net.Conn)
 
 type port struct {
 	net.Listener
@@ -168,11 +168,11 @@ func (p *Ports) acceptLoop(open port) {
 			idle := time.Duration(p.keepAlive.Load()) * time.Second
 			_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{Enable: idle > 0, Idle: idle, Interval: idle / 3, Count: 3})
 		}
-		stream := raw
+		wire := raw
 		if open.encrypted {
-			stream = tls.Server(raw, p.keys.Load().server)
+			wire = tls.Server(raw, p.keys.Load().server)
 		}
-		p.handle(raw, stream)
+		p.handle(raw, wire)
 	}
 }
 

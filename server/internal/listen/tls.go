@@ -96,8 +96,8 @@ func versions(protocols string) (lowest, highest uint16, err error) {
 }
 
 // Handshake completes TLS on a connection that has it, within a time limit.
-func Handshake(ctx context.Context, stream net.Conn) error {
-	encrypted, ok := stream.(*tls.Conn)
+func Handshake(ctx context.Context, wire net.Conn) error {
+	encrypted, ok := wire.(*tls.Conn)
 	if !ok {
 		return nil
 	}

@@ -7,11 +7,12 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/stats"
 )
 
 // collector reads an engine at each scrape.
-type collector struct{ engine *engine.Engine }
+type collector struct{ engine *core.Engine }
 
 // Describe sends nothing: which series exist depends on the role and the mode.
 func (collector) Describe(chan<- *prometheus.Desc) {}
@@ -24,7 +25,7 @@ type scrape struct {
 
 type commandReading struct {
 	name string
-	engine.CommandStats
+	stats.Command
 }
 
 func (c collector) Collect(out chan<- prometheus.Metric) {

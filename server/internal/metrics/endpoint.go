@@ -20,7 +20,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 	"github.com/lazuli-db/lazuli/server/internal/listen"
 )
@@ -59,7 +59,7 @@ func (e *Endpoint) ObserveWrite(bytes int) { e.batchBytes.Observe(float64(bytes)
 func (e *Endpoint) ObserveSync(took time.Duration) { e.syncTime.Observe(took.Seconds()) }
 
 // Attach adds the engine's series. Unready says why the server should get no traffic, or returns nil.
-func (e *Endpoint) Attach(source *engine.Engine, unready func() error) {
+func (e *Endpoint) Attach(source *core.Engine, unready func() error) {
 	e.registry.MustRegister(collector{source})
 	e.unready = unready
 }

@@ -14,7 +14,11 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/family/dump"
+	"github.com/lazuli-db/lazuli/internal/engine/info"
+	"github.com/lazuli-db/lazuli/internal/engine/notify"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -32,20 +36,20 @@ const (
 )
 
 // Register adds the command. It returns a function that closes the cached connections.
-func Register(e *engine.Engine, dial Dial) (closeAll func()) {
+func Register(e *core.Engine, dial Dial) (closeAll func()) {
 	targets := &pool{dial: dial, open: map[string]*target{}}
-	e.Register(engine.Family("generic", engine.InKeyspace|engine.InDangerous, &engine.Command{
-		Name: "migrate", Arity: -6, Flags: engine.Write, Unlazy: engine.LoggedByEffect.Always(),
-		Keys: []engine.KeySpec{
-			{Flags: engine.MovedKey, Index: keyArg, Step: 1},
-			{Flags: engine.MovedKey | engine.Incomplete, Index: -2, Keyword: "KEYS", Last: -1, Step: 1},
+	e.Register(core.Family("generic", spec.InKeyspace|spec.InDangerous, &core.Command{
+		Name: "migrate", Arity: -6, Flags: spec.Write, Unlazy: spec.LoggedByEffect.Always(),
+		Keys: []spec.KeySpec{
+			{Flags: (spec.RW | spec.Access | spec.Delete), Index: keyArg, Step: 1},
+			{Flags: (spec.RW | spec.Access | spec.Delete) | spec.Incomplete, Index: -2, Keyword: "KEYS", Last: -1, Step: 1},
 		},
-		FindKeys: findKeys, Run: func(c *engine.Call) { migrate(c, targets) },
+		FindKeys: findKeys, Run: func(c *core.Call) { migrate(c, targets) },
 		Syntax:  "host port key db timeout [COPY] [REPLACE] [AUTH password|AUTH2 username password] [KEYS key [key ...]]",
 		Summary: "Moves keys to another server.",
 	})...)
-	e.AddInfo("Stats", func(i *engine.Info) { i.Int("migrate_cached_sockets", len(targets.open)) })
-	e.Hooks.Ticks = append(e.Hooks.Ticks, func() { targets.closeUnusedSince(e.Now() - idleMs) })
+	e.AddInfo("Stats", func(i *info.Section) { i.Int("migrate_cached_sockets", len(targets.open)) })
+	core.OnTick(e, func() { targets.closeUnusedSince(e.Now() - idleMs) })
 	return func() { targets.closeUnusedSince(math.MaxInt64) }
 }
 
@@ -60,16 +64,16 @@ func parseOptions(args [][]byte) (o options, refusal string) {
 	o.first, o.end = keyArg, keyArg+1
 	for i := optionsArg; i < len(args); i++ {
 		switch word := args[i]; {
-		case engine.Is(word, "copy"):
+		case core.Is(word, "copy"):
 			o.copy = true
-		case engine.Is(word, "replace"):
+		case core.Is(word, "replace"):
 			o.replace = true
-		case engine.Is(word, "auth") && i+1 < len(args):
+		case core.Is(word, "auth") && i+1 < len(args):
 			o.credentials, i = args[i+1:i+2], i+1
-		case engine.Is(word, "auth2") && i+2 < len(args):
+		case core.Is(word, "auth2") && i+2 < len(args):
 			o.credentials, i = args[i+1:i+3], i+2
-		case !engine.Is(word, "keys"):
-			return o, engine.ErrSyntax
+		case !core.Is(word, "keys"):
+			return o, core.ErrSyntax
 		case len(args[keyArg]) > 0:
 			return options{}, "ERR When using MIGRATE KEYS option, the key argument must be set to the empty string"
 		default:
@@ -80,15 +84,15 @@ func parseOptions(args [][]byte) (o options, refusal string) {
 	return o, ""
 }
 
-func findKeys(found []engine.KeyRef, args [][]byte) []engine.KeyRef {
+func findKeys(found []spec.KeyRef, args [][]byte) []spec.KeyRef {
 	o, _ := parseOptions(args) // the handler reports the error
 	for i := o.first; i < o.end; i++ {
-		found = append(found, engine.KeyRef{Index: i, Flags: engine.MovedKey})
+		found = append(found, spec.KeyRef{Index: i, Flags: (spec.RW | spec.Access | spec.Delete)})
 	}
 	return found
 }
 
-func migrate(c *engine.Call, targets *pool) {
+func migrate(c *core.Call, targets *pool) {
 	o, refusal := parseOptions(c.Args)
 	if refusal != "" {
 		c.Error(refusal)
@@ -112,7 +116,8 @@ func migrate(c *engine.Call, targets *pool) {
 	result := targets.send(net.JoinHostPort(string(c.Args[hostArg]), string(c.Args[portArg])), &t, c.Now())
 	if !o.copy && len(result.stored) > 0 {
 		for _, key := range result.stored {
-			engine.Delete(c, key)
+			edit := c.EditAny(c.DB, key)
+			edit.Delete(notify.Generic("del"))
 		}
 		c.Journal(append([][]byte{[]byte("DEL")}, result.stored...)...)
 	}
@@ -135,13 +140,13 @@ type transfer struct {
 	restores    [][]byte // one request for each key
 }
 
-func (t *transfer) pack(c *engine.Call, o options) {
+func (t *transfer) pack(c *core.Call, o options) {
 	name := []byte("RESTORE")
 	if c.Settings.ClusterEnabled {
 		name = []byte("RESTORE-ASKING")
 	}
 	for _, key := range c.Args[o.first:o.end] {
-		payload, deadline := engine.Dump(c, key)
+		payload, deadline := dump.Key(c, key)
 		if payload == nil {
 			continue
 		}

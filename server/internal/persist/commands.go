@@ -4,33 +4,35 @@ import (
 	"context"
 	"errors"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/family/introspection"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
 func (m *Manager) registerCommands() {
-	const admin = engine.Admin | engine.NoScript
-	m.engine.Register(engine.Family("server", 0,
-		&engine.Command{Name: "save", Arity: 1, Flags: admin | engine.NoMulti, Run: func(c *engine.Call) { deferOK(c, m.Save) },
+	const admin = spec.Admin | spec.NoScript
+	m.engine.Register(core.Family("server", 0,
+		&core.Command{Name: "save", Arity: 1, Flags: admin | spec.NoMulti, Run: func(c *core.Call) { deferOK(c, m.Save) },
 			Summary: "Takes a snapshot and waits for it. Other clients are served meanwhile."},
-		&engine.Command{Name: "bgsave", Arity: -1, Flags: admin, Run: m.bgsave,
+		&core.Command{Name: "bgsave", Arity: -1, Flags: admin, Run: m.bgsave,
 			Syntax: "[SCHEDULE]", Summary: "Starts a snapshot."},
-		&engine.Command{Name: "bgrewriteaof", Arity: 1, Flags: admin, Run: m.bgrewriteaof,
+		&core.Command{Name: "bgrewriteaof", Arity: 1, Flags: admin, Run: m.bgrewriteaof,
 			Summary: "Starts a snapshot, which lets the journal before it go."},
-		&engine.Command{Name: "lastsave", Arity: 1, Flags: engine.Fast | engine.OKLoading | engine.OKStale,
-			Categories: engine.InAdmin | engine.InDangerous, Run: func(c *engine.Call) { c.Int64(m.state.storedAt.Unix()) },
+		&core.Command{Name: "lastsave", Arity: 1, Flags: spec.Fast | spec.OKLoading | spec.OKStale,
+			Categories: spec.InAdmin | spec.InDangerous, Run: func(c *core.Call) { c.Int64(m.state.storedAt.Unix()) },
 			Summary: "Returns the Unix time of the last snapshot."},
 	)...)
-	engine.RegisterDebug(m.engine,
-		&engine.Command{Name: "reload", Arity: 2, Run: func(c *engine.Call) { deferOK(c, func() error { return m.reload(true) }) },
+	introspection.RegisterDebug(m.engine,
+		&core.Command{Name: "reload", Arity: 2, Run: func(c *core.Call) { deferOK(c, func() error { return m.reload(true) }) },
 			Summary: "Takes a snapshot and loads it again."},
-		&engine.Command{Name: "loadaof", Arity: 2, Run: func(c *engine.Call) { deferOK(c, func() error { return m.reload(false) }) },
+		&core.Command{Name: "loadaof", Arity: 2, Run: func(c *core.Call) { deferOK(c, func() error { return m.reload(false) }) },
 			Summary: "Loads the last snapshot and the journal again."},
 	)
 }
 
 // deferOK does work outside the engine's lock, and answers OK or its error.
-func deferOK(c *engine.Call, work func() error) {
+func deferOK(c *core.Call, work func() error) {
 	deferred := c.Defer(func(reply *protocol.Writer) {
 		if err := work(); err != nil {
 			reply.Error("ERR " + err.Error())
@@ -51,12 +53,12 @@ func (m *Manager) request() {
 	}
 }
 
-func (m *Manager) bgsave(c *engine.Call) {
+func (m *Manager) bgsave(c *core.Call) {
 	s := &m.state
-	schedule := len(c.Args) == 2 && engine.Is(c.Args[1], "schedule")
+	schedule := len(c.Args) == 2 && core.Is(c.Args[1], "schedule")
 	switch {
 	case len(c.Args) > 1 && !schedule:
-		c.Error(engine.ErrSyntax)
+		c.Error(core.ErrSyntax)
 	case s.running && !s.rewriting && s.explicit && !schedule:
 		c.Error("ERR Background save already in progress")
 	case (s.running && schedule) || !c.CanWait():
@@ -68,7 +70,7 @@ func (m *Manager) bgsave(c *engine.Call) {
 	}
 }
 
-func (m *Manager) bgrewriteaof(c *engine.Call) {
+func (m *Manager) bgrewriteaof(c *core.Call) {
 	s := &m.state
 	if s.rewriting {
 		c.Error("ERR Background append only file rewriting already in progress")
@@ -112,6 +114,6 @@ func (m *Manager) reload(saveFirst bool) error {
 	}
 	e.Lock()
 	defer e.Unlock()
-	e.SetStreamDB(-1)
+	core.SetEffectsDB(e, -1)
 	return err
 }

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/image"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -147,7 +147,7 @@ func (m *Manager) importFile(path string, source *countingReader, first, last bo
 }
 
 // ReadRDB reads an RDB file into a loader. Aux, if not nil, sees its metadata.
-func ReadRDB(reader *bufio.Reader, loader *engine.Loader, aux func(name, value string)) error {
+func ReadRDB(reader *bufio.Reader, loader *image.Loader, aux func(name, value string)) error {
 	if aux == nil {
 		aux = func(string, string) {}
 	}

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/info"
 )
 
 func statusWord(err error) string {
@@ -14,7 +14,7 @@ func statusWord(err error) string {
 	return "ok"
 }
 
-func (m *Manager) info(i *engine.Info) {
+func (m *Manager) info(i *info.Section) {
 	s, status := &m.state, m.journal.Status()
 	lastSeconds, currentSeconds := int64(-1), int64(-1)
 	if !s.finished.IsZero() {
@@ -58,7 +58,7 @@ func (m *Manager) info(i *engine.Info) {
 	i.Int64("recovery_duration_ms", s.recoveryTook.Milliseconds())
 }
 
-func (m *Manager) loadingInfo(i *engine.Info) {
+func (m *Manager) loadingInfo(i *info.Section) {
 	i.Flag("loading", m.engine.Loading)
 	i.Flag("async_loading", false)
 	if !m.engine.Loading {

@@ -8,7 +8,8 @@ import (
 	"sync/atomic"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/rdb"
 	"github.com/lazuli-db/lazuli/rdb/codec"
@@ -19,7 +20,7 @@ type loadProgress struct{ startedUnix, done, total atomic.Int64 }
 
 // Load fills an engine from a snapshot and the journal after it. It changes no file.
 type Load struct {
-	Engine  *engine.Engine
+	Engine  *core.Engine
 	Store   *rdb.Store
 	Journal aof.Dir
 	// UntilMs, if not 0, leaves out the frames written after that time.
@@ -96,20 +97,20 @@ func (l *Load) loadSnapshot(ctx context.Context, progress func(fraction float64)
 	}
 	l.Engine.Lock()
 	defer l.Engine.Unlock()
-	l.Engine.SetStreamDB(meta.Catalog.StreamDB)
+	core.SetEffectsDB(l.Engine, meta.Catalog.StreamDB)
 	return l.Engine.Install(loader)
 }
 
 // replayer runs stored commands.
 type replayer struct {
-	engine   *engine.Engine
-	client   *engine.Client
+	engine   *core.Engine
+	client   *core.Client
 	reader   protocol.Reader
 	commands int
 }
 
-func newReplayer(e *engine.Engine, db int) *replayer {
-	r := &replayer{engine: e, client: e.Connect(nil, engine.Peer{}, engine.FromJournal)}
+func newReplayer(e *core.Engine, db int) *replayer {
+	r := &replayer{engine: e, client: e.Connect(nil, peer.Identity{}, core.FromJournal)}
 	e.Lock()
 	defer e.Unlock()
 	if selected := e.DB(int64(db)); selected != nil {
@@ -122,7 +123,7 @@ func newReplayer(e *engine.Engine, db int) *replayer {
 func (r *replayer) run(data []byte) error {
 	_, _ = r.reader.Write(data)
 	for {
-		requests, err := r.reader.Parse(engine.MaxBatch, protocol.Limits{MaxBulkBytes: math.MaxUint32})
+		requests, err := r.reader.Parse(core.MaxBatch, protocol.Limits{MaxBulkBytes: math.MaxUint32})
 		if err != nil {
 			return err
 		}

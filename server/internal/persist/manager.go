@@ -20,7 +20,7 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/rdb"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 )
@@ -49,7 +49,7 @@ type Options struct {
 // Manager is the persistence of one engine.
 type Manager struct {
 	Options
-	engine  *engine.Engine
+	engine  *core.Engine
 	journal *aof.Journal
 	lock    io.Closer
 
@@ -132,11 +132,11 @@ func Lock(layout Layout) (io.Closer, error) {
 func (m *Manager) Journal() *aof.Journal { return m.journal }
 
 // Attach gives the engine its persistence commands and INFO fields, and marks it as loading.
-func (m *Manager) Attach(e *engine.Engine) {
+func (m *Manager) Attach(e *core.Engine) {
 	m.engine, e.Loading = e, true
 	m.SetPolicy(m.Config().AppendFsync)
-	e.Hooks.WriteGates = append(e.Hooks.WriteGates, m.writeRefusal)
-	e.Hooks.Frozen = func() bool { return m.journal.Err() != nil }
+	core.GateWrites(e, m.writeRefusal)
+	core.FreezeWhile(e, func() bool { return m.journal.Err() != nil })
 	e.AddInfo("Persistence", m.info)
 	m.registerCommands()
 }

@@ -16,8 +16,10 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
 	"github.com/lazuli-db/lazuli/integration/workload"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/family"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 )
@@ -50,8 +52,8 @@ type node struct {
 	*Manager
 	cfg    config.Config
 	now    time.Time
-	client *engine.Client
-	output engine.Output
+	client *core.Client
+	output peer.Output
 }
 
 // errFatal is what a node panics with where a server would exit.
@@ -68,14 +70,14 @@ func startNode(files vfs.FS, fsync string) (*node, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := engine.New(engine.Options{Settings: n.cfg.Engine, Clock: func() int64 { return n.now.UnixNano() }, Journal: n.journal, Yield: func() {}})
+	e, _ := family.NewEngine(core.Options{Settings: n.cfg.Engine, Clock: func() int64 { return n.now.UnixNano() }, Journal: n.journal, Yield: func() {}})
 	n.Attach(e)
 	if err := n.Recover(context.Background()); err != nil {
 		n.stop()
 		return nil, err
 	}
 	e.Loading = false
-	n.client = e.Connect(n, engine.Peer{}, engine.FromNetwork)
+	n.client = e.Connect(n, peer.Identity{}, core.FromNetwork)
 	return n, nil
 }
 
@@ -84,11 +86,11 @@ func (n *node) stop() {
 	n.engine.Close()
 }
 
-func (n *node) Send(output engine.Output, _ bool) []byte { n.output = output; return nil }
-func (n *node) Buffers() engine.Buffers                  { return engine.Buffers{} }
-func (n *node) Wake()                                    {}
-func (n *node) Gone() bool                               { return false }
-func (n *node) Close()                                   {}
+func (n *node) Send(output peer.Output, _ bool) []byte { n.output = output; return nil }
+func (n *node) Buffers() peer.Buffers                  { return peer.Buffers{} }
+func (n *node) Wake()                                  {}
+func (n *node) Gone() bool                             { return false }
+func (n *node) Close()                                 {}
 
 // do runs commands as a connection would, and returns the last reply.
 func (n *node) do(lines ...string) (reply workload.Reply) {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/rdb"
 )
 
@@ -36,7 +37,7 @@ func (m *Manager) Recover(ctx context.Context) error {
 	if !e.IsReplica() {
 		// Replicas may have had writes that a power cut has taken from the journal.
 		// Under a new ID, what is written next cannot be mistaken for those.
-		e.SetStreamDB(-1)
+		core.SetEffectsDB(e, -1)
 		m.BeginEpoch()
 	}
 	from, _ := PositionOf(m.store.Meta())

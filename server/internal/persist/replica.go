@@ -2,7 +2,8 @@ package persist
 
 import (
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/image"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 	"github.com/lazuli-db/lazuli/replication"
 )
@@ -46,7 +47,7 @@ func (m *Manager) OpenFullSync() (*replication.FullSync, error) {
 //
 // Until the new data is stored, a restart finds the old. If that fails, the
 // journal's Status shows it, and Run tries again.
-func (m *Manager) Replace(loader *engine.Loader, at aof.Position, streamDB int, allow func() error) error {
+func (m *Manager) Replace(loader *image.Loader, at aof.Position, streamDB int, allow func() error) error {
 	m.saving.Lock()
 	defer m.saving.Unlock()
 	err := m.install(loader, at, streamDB, allow)
@@ -57,7 +58,7 @@ func (m *Manager) Replace(loader *engine.Loader, at aof.Position, streamDB int, 
 	return err
 }
 
-func (m *Manager) install(loader *engine.Loader, at aof.Position, streamDB int, allow func() error) error {
+func (m *Manager) install(loader *image.Loader, at aof.Position, streamDB int, allow func() error) error {
 	e := m.engine
 	e.Lock()
 	defer e.Unlock()
@@ -68,7 +69,7 @@ func (m *Manager) install(loader *engine.Loader, at aof.Position, streamDB int, 
 		return err
 	}
 	e.Fence()
-	e.SetStreamDB(streamDB)
+	core.SetEffectsDB(e, streamDB)
 	e.Stats.Changes += int64(loader.Keys) + 1
 	m.begin(m.backlog(), aof.Position{Offset: at.Offset, History: at.History})
 	return nil

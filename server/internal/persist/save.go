@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/image"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 )
 
@@ -193,7 +193,7 @@ func (m *Manager) storeSnapshot() (c cut, err error) {
 	return c, nil
 }
 
-func (m *Manager) write(snapshot *engine.Snapshot, c cut, continues bool) (bytes int64, err error) {
+func (m *Manager) write(snapshot *image.Snapshot, c cut, continues bool) (bytes int64, err error) {
 	position, err := json.Marshal(c.journal.Position)
 	if err != nil {
 		return 0, err

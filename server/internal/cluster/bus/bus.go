@@ -21,7 +21,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/family/pubsub"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
 )
 
@@ -32,7 +33,9 @@ type Options struct {
 	Login func() []string
 	// AwaitJournal returns once the writes so far are in the journal. A message may reveal them.
 	AwaitJournal func()
-	Log          *slog.Logger
+	// Deliver hands this node's subscribers a message. It alone is called with the lock.
+	Deliver func(pubsub.Message) (receivers int)
+	Log     *slog.Logger
 }
 
 // Bus is both ends of a node's links.
@@ -101,7 +104,7 @@ func (b *Bus) Update(v *topology.View, nowMs int64) {
 }
 
 // Forward is the broker's Forward.
-func (b *Bus) Forward(m engine.Message) {
+func (b *Bus) Forward(m pubsub.Message) {
 	for _, l := range b.links {
 		if m.Shard && !l.sameShard {
 			continue
@@ -114,7 +117,7 @@ func (b *Bus) Forward(m engine.Message) {
 }
 
 // Deliver handles CLUSTER DELIVER.
-func (b *Bus) Deliver(c *engine.Call) {
+func (b *Bus) Deliver(c *core.Call) {
 	const headerArgs, messageArgs = 6, 3
 	if (len(c.Args)-headerArgs)%messageArgs != 0 {
 		c.ArityError()
@@ -132,7 +135,7 @@ func (b *Bus) Deliver(c *engine.Call) {
 	if last := b.heard[sender]; last.link != here.link || last.number < number {
 		b.heard[sender] = here
 		for m := range slices.Chunk(c.Args[headerArgs:], messageArgs) {
-			engine.BrokerOf(c.Engine).Deliver(engine.Message{Shard: engine.Is(m[0], "spublish"), Channel: m[1], Payload: m[2]})
+			b.options.Deliver(pubsub.Message{Shard: core.Is(m[0], "spublish"), Channel: m[1], Payload: m[2]})
 			b.Received++
 		}
 	}

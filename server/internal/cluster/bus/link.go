@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/family/pubsub"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
 )
@@ -55,7 +55,7 @@ type link struct {
 }
 
 // enqueue reports false if it had to drop the messages before this one.
-func (l *link) enqueue(m engine.Message) bool {
+func (l *link) enqueue(m pubsub.Message) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	fits := l.queuedBytes <= maxQueuedBytes

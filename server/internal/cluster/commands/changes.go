@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/server/internal/cluster"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
@@ -14,7 +14,7 @@ import (
 )
 
 // await runs work outside the lock, and replies with its status or its error.
-func await(c *engine.Call, work func() (status string, err error)) {
+func await(c *core.Call, work func() (status string, err error)) {
 	deferred := c.Defer(func(reply *protocol.Writer) {
 		if status, err := work(); err != nil {
 			reply.Error("ERR " + err.Error())
@@ -27,11 +27,11 @@ func await(c *engine.Call, work func() (status string, err error)) {
 	}
 }
 
-func (h handlers) change(c *engine.Call, edit cluster.Edit) {
+func (h handlers) change(c *core.Call, edit cluster.Edit) {
 	await(c, func() (string, error) { return "OK", h.node.Change(edit) })
 }
 
-func (h handlers) meet(c *engine.Call) {
+func (h handlers) meet(c *core.Call) {
 	if len(c.Args) > 5 {
 		c.SubcommandSyntaxError()
 		return
@@ -63,51 +63,51 @@ func (h handlers) meet(c *engine.Call) {
 	})
 }
 
-func (h handlers) forget(c *engine.Call) {
+func (h handlers) forget(c *core.Call) {
 	id := topology.ID(c.Args[2])
 	h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.Forget(self, id) })
 }
 
-func (h handlers) replicate(c *engine.Call) {
+func (h handlers) replicate(c *core.Call) {
 	id := topology.ID(c.Args[2])
 	await(c, func() (string, error) { return "OK", h.node.Replicate(id) })
 }
 
 // parseOption reads a subcommand's one optional word, and returns it or "".
-func parseOption(c *engine.Call, words ...string) (string, bool) {
+func parseOption(c *core.Call, words ...string) (string, bool) {
 	switch len(c.Args) {
 	case 2:
 		return "", true
 	case 3:
-		if i := slices.IndexFunc(words, func(word string) bool { return engine.Is(c.Args[2], word) }); i >= 0 {
+		if i := slices.IndexFunc(words, func(word string) bool { return core.Is(c.Args[2], word) }); i >= 0 {
 			return words[i], true
 		}
-		c.Error(engine.ErrSyntax)
+		c.Error(core.ErrSyntax)
 	default:
 		c.SubcommandSyntaxError()
 	}
 	return "", false
 }
 
-func (h handlers) failover(c *engine.Call) {
+func (h handlers) failover(c *core.Call) {
 	if option, ok := parseOption(c, "force", "takeover"); ok {
 		h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.AskHandover(self, option != "") })
 	}
 }
 
-func (h handlers) reset(c *engine.Call) {
+func (h handlers) reset(c *core.Call) {
 	if option, ok := parseOption(c, "hard", "soft"); ok {
 		await(c, func() (string, error) { return "OK", h.node.Reset(option == "hard") })
 	}
 }
 
-func parseSlot(c *engine.Call, arg []byte) (slot.Slot, bool) {
+func parseSlot(c *core.Call, arg []byte) (slot.Slot, bool) {
 	s, ok := c.ParseIntIn(arg, 0, slot.Count-1, "ERR Invalid or out of range slot")
 	return slot.Slot(s), ok
 }
 
 // parseSlots reads single slots, or with a width of 2, ranges.
-func parseSlots(c *engine.Call, width int) (*slot.Set, bool) {
+func parseSlots(c *core.Call, width int) (*slot.Set, bool) {
 	if len(c.Args[2:])%width != 0 {
 		c.ArityError()
 		return nil, false
@@ -137,23 +137,23 @@ func parseSlots(c *engine.Call, width int) (*slot.Set, bool) {
 	return &slots, true
 }
 
-func (h handlers) addSlots(width int) func(*engine.Call) {
-	return func(c *engine.Call) {
+func (h handlers) addSlots(width int) func(*core.Call) {
+	return func(c *core.Call) {
 		if slots, ok := parseSlots(c, width); ok {
 			h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.AddSlots(self, slots) })
 		}
 	}
 }
 
-func (h handlers) deleteSlots(width int) func(*engine.Call) {
-	return func(c *engine.Call) {
+func (h handlers) deleteSlots(width int) func(*core.Call) {
+	return func(c *core.Call) {
 		if slots, ok := parseSlots(c, width); ok {
 			h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.DeleteSlots(self, slots) })
 		}
 	}
 }
 
-func (h handlers) flushSlots(c *engine.Call) {
+func (h handlers) flushSlots(c *core.Call) {
 	h.change(c, func(t *topology.Topology, self *topology.Node) error {
 		if h.node.HoldsAnyKeys() {
 			return topology.Refusal("DB must be empty to perform CLUSTER FLUSHSLOTS.")
@@ -162,7 +162,7 @@ func (h handlers) flushSlots(c *engine.Call) {
 	})
 }
 
-func (h handlers) setSlot(c *engine.Call) {
+func (h handlers) setSlot(c *core.Call) {
 	if h.node.View().Self.Primary != "" {
 		c.Error("ERR " + string(topology.ErrNotPrimary))
 		return
@@ -173,13 +173,13 @@ func (h handlers) setSlot(c *engine.Call) {
 	}
 	action, other := c.Args[3], topology.ID(c.Args[len(c.Args)-1])
 	switch named := len(c.Args) == 5; {
-	case named && engine.Is(action, "migrating"):
+	case named && core.Is(action, "migrating"):
 		h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.Migrate(self, s, other) })
-	case named && engine.Is(action, "importing"):
+	case named && core.Is(action, "importing"):
 		h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.Import(self, s, other) })
-	case named && engine.Is(action, "node"):
+	case named && core.Is(action, "node"):
 		await(c, func() (string, error) { return "OK", h.node.Assign(s, other) })
-	case len(c.Args) == 4 && engine.Is(action, "stable"):
+	case len(c.Args) == 4 && core.Is(action, "stable"):
 		h.change(c, func(t *topology.Topology, self *topology.Node) error {
 			return t.Stabilize(self, s, h.node.HoldsKeys(s))
 		})
@@ -188,7 +188,7 @@ func (h handlers) setSlot(c *engine.Call) {
 	}
 }
 
-func (h handlers) setEpoch(c *engine.Call) {
+func (h handlers) setEpoch(c *core.Call) {
 	const maxEpoch = math.MaxInt64 / 2 // it must be able to grow
 	epoch, ok := c.ParseInt(c.Args[2])
 	if ok && (epoch < 0 || epoch > maxEpoch) {
@@ -198,7 +198,7 @@ func (h handlers) setEpoch(c *engine.Call) {
 	}
 }
 
-func (h handlers) bumpEpoch(c *engine.Call) {
+func (h handlers) bumpEpoch(c *core.Call) {
 	await(c, func() (status string, err error) {
 		err = h.node.Change(func(t *topology.Topology, self *topology.Node) error {
 			word := "STILL"
@@ -212,6 +212,6 @@ func (h handlers) bumpEpoch(c *engine.Call) {
 	})
 }
 
-func (h handlers) saveConfig(c *engine.Call) {
+func (h handlers) saveConfig(c *core.Call) {
 	h.change(c, func(*topology.Topology, *topology.Node) error { return nil })
 }

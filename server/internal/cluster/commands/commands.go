@@ -5,48 +5,49 @@
 package commands
 
 import (
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/server/internal/cluster"
 )
 
 // Register adds the commands. Without cluster mode node is nil, and they only say so.
-func Register(e *engine.Engine, node *cluster.Node) {
+func Register(e *core.Engine, node *cluster.Node) {
 	h := handlers{node}
-	const anyTime = engine.Fast | engine.OKLoading | engine.OKStale
-	connection := engine.Family("cluster", engine.InConnection,
-		&engine.Command{Name: "asking", Arity: 1, Flags: engine.Fast, Summary: "Lets the next command use a slot that is being imported.",
-			Run: func(c *engine.Call) { c.Arm(engine.Asking); c.OK() }},
-		&engine.Command{Name: "readonly", Arity: 1, Flags: anyTime, Summary: "Lets the connection read from a replica in a cluster.",
-			Run: func(c *engine.Call) { c.Client.ReadsReplicas = true; c.OK() }},
-		&engine.Command{Name: "readwrite", Arity: 1, Flags: anyTime, Summary: "Undoes READONLY.",
-			Run: func(c *engine.Call) { c.Client.ReadsReplicas = false; c.OK() }})
-	container := &engine.Command{Name: "cluster", Arity: -2, Summary: "Describes and changes the cluster.",
+	const anyTime = spec.Fast | spec.OKLoading | spec.OKStale
+	connection := core.Family("cluster", spec.InConnection,
+		&core.Command{Name: "asking", Arity: 1, Flags: spec.Fast, Summary: "Lets the next command use a slot that is being imported.",
+			Run: func(c *core.Call) { c.Arm(core.Asking); c.OK() }},
+		&core.Command{Name: "readonly", Arity: 1, Flags: anyTime, Summary: "Lets the connection read from a replica in a cluster.",
+			Run: func(c *core.Call) { c.Client.ReadsReplicas = true; c.OK() }},
+		&core.Command{Name: "readwrite", Arity: 1, Flags: anyTime, Summary: "Undoes READONLY.",
+			Run: func(c *core.Call) { c.Client.ReadsReplicas = false; c.OK() }})
+	container := &core.Command{Name: "cluster", Arity: -2, Summary: "Describes and changes the cluster.",
 		Subcommands: append(h.queries(), h.changes()...)}
 	e.Register(connection...)
-	e.Register(engine.Family("cluster", 0, container)...)
+	e.Register(core.Family("cluster", 0, container)...)
 	if node != nil {
 		e.AddInfo("Cluster", h.health)
 		return
 	}
 	for _, cmd := range append(connection, container.Subcommands...) {
-		cmd.Flags &^= engine.SeesAllKeys
-		cmd.Run = func(c *engine.Call) { c.Error("ERR This instance has cluster support disabled") }
+		cmd.Flags &^= spec.SeesAllKeys
+		cmd.Run = func(c *core.Call) { c.Error("ERR This instance has cluster support disabled") }
 	}
 }
 
 type handlers struct{ node *cluster.Node }
 
 const (
-	query = engine.OKStale
-	admin = engine.OKStale | engine.Admin
+	query = spec.OKStale
+	admin = spec.OKStale | spec.Admin
 )
 
-func (h handlers) queries() []*engine.Command {
-	return []*engine.Command{
+func (h handlers) queries() []*core.Command {
+	return []*core.Command{
 		{Name: "info", Arity: 2, Flags: query, Run: h.info, Summary: "Returns the cluster's state and size."},
 		{Name: "nodes", Arity: 2, Flags: query, Run: h.onceJoined(h.nodes), Summary: "Describes each node in a line."},
-		{Name: "slots", Arity: 2, Flags: query | engine.OKLoading, Run: h.onceJoined(h.slots), Summary: "Lists the nodes of each range of slots."},
-		{Name: "shards", Arity: 2, Flags: query | engine.OKLoading, Run: h.onceJoined(h.shards), Summary: "Lists the slots and nodes of each shard."},
+		{Name: "slots", Arity: 2, Flags: query | spec.OKLoading, Run: h.onceJoined(h.slots), Summary: "Lists the nodes of each range of slots."},
+		{Name: "shards", Arity: 2, Flags: query | spec.OKLoading, Run: h.onceJoined(h.shards), Summary: "Lists the slots and nodes of each shard."},
 		{Name: "myid", Arity: 2, Flags: query, Run: h.myID, Summary: "Returns this node's ID."},
 		{Name: "myshardid", Arity: 2, Flags: query, Run: h.onceJoined(h.myShardID), Summary: "Returns the ID of this node's shard."},
 		{Name: "links", Arity: 2, Flags: query, Run: h.links, Summary: "Describes the links that carry published messages."},
@@ -55,26 +56,26 @@ func (h handlers) queries() []*engine.Command {
 		{Name: "count-failure-reports", Arity: 3, Flags: admin, Run: h.countFailureReports,
 			Syntax: "node-id", Summary: "Returns 1 if the node's lease has lapsed, and otherwise 0."},
 		{Name: "keyslot", Arity: 3, Flags: query, Run: keySlot, Syntax: "key", Summary: "Returns a key's slot."},
-		{Name: "countkeysinslot", Arity: 3, Flags: query | engine.SeesAllKeys, Run: h.countKeys,
+		{Name: "countkeysinslot", Arity: 3, Flags: query | spec.SeesAllKeys, Run: h.countKeys,
 			Syntax: "slot", Summary: "Counts this node's keys in a slot."},
-		{Name: "getkeysinslot", Arity: 4, Flags: query | engine.SeesAllKeys, Run: h.getKeys,
+		{Name: "getkeysinslot", Arity: 4, Flags: query | spec.SeesAllKeys, Run: h.getKeys,
 			Syntax: "slot count", Summary: "Lists this node's keys in a slot."},
-		{Name: "deliver", Arity: -9, Flags: admin | engine.OKLoading | engine.NoScript | engine.SkipSlowlog,
-			Run:    func(c *engine.Call) { h.node.Bus.Deliver(c) },
+		{Name: "deliver", Arity: -9, Flags: admin | spec.OKLoading | spec.NoScript | spec.SkipSlowlog,
+			Run:    func(c *core.Call) { h.node.Bus.Deliver(c) },
 			Syntax: "receiver sender link number kind channel message [kind channel message ...]", Summary: "Carries published messages between nodes."},
 	}
 }
 
-func (h handlers) changes() []*engine.Command {
+func (h handlers) changes() []*core.Command {
 	const slots, ranges = "slot [slot ...]", "first last [first last ...]"
-	return []*engine.Command{
+	return []*core.Command{
 		{Name: "meet", Arity: -4, Flags: admin, Run: h.meet,
 			Syntax: "ip port [bus-port]", Summary: "Joins this node and its peers to another node and its peers."},
 		{Name: "forget", Arity: 3, Flags: admin, Run: h.forget, Syntax: "node-id", Summary: "Removes a node from the cluster."},
 		{Name: "replicate", Arity: 3, Flags: admin, Run: h.replicate, Syntax: "node-id", Summary: "Makes this node a replica."},
 		{Name: "failover", Arity: -2, Flags: admin, Run: h.failover,
 			Syntax: "[FORCE|TAKEOVER]", Summary: "Has this replica take its primary's place."},
-		{Name: "reset", Arity: -2, Flags: admin | engine.NoScript, Run: h.reset,
+		{Name: "reset", Arity: -2, Flags: admin | spec.NoScript, Run: h.reset,
 			Syntax: "[HARD|SOFT]", Summary: "Takes this node out of the cluster, and with HARD gives it a new ID."},
 		{Name: "addslots", Arity: -3, Flags: admin, Run: h.addSlots(1), Syntax: slots, Summary: "Gives this node slots that have no owner."},
 		{Name: "addslotsrange", Arity: -4, Flags: admin, Run: h.addSlots(2), Syntax: ranges, Summary: "Is ADDSLOTS for ranges."},

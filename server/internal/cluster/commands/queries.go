@@ -9,19 +9,20 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/info"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
 )
 
 // onceJoined keeps a node that has just started from describing a cluster of itself alone.
-func (h handlers) onceJoined(describe func(*protocol.Writer, *topology.View)) func(*engine.Call) {
+func (h handlers) onceJoined(describe func(*protocol.Writer, *topology.View)) func(*core.Call) {
 	const (
 		patience   = 2 * time.Second
 		errUnknown = "CLUSTERDOWN This node has yet to read the topology from etcd"
 	)
-	return func(c *engine.Call) {
+	return func(c *core.Call) {
 		select {
 		case <-h.node.Joined():
 			describe(c.Writer, h.node.View())
@@ -46,7 +47,7 @@ func (h handlers) onceJoined(describe func(*protocol.Writer, *topology.View)) fu
 }
 
 // health adds the fields that INFO and CLUSTER INFO share.
-func (h handlers) health(i *engine.Info) {
+func (h handlers) health(i *info.Section) {
 	v, state, doubtful := h.node.View(), "fail", 0
 	if h.node.Serving() {
 		state = "ok"
@@ -61,12 +62,12 @@ func (h handlers) health(i *engine.Info) {
 	i.Int("cluster_slots_fail", v.Failed)
 }
 
-func (h handlers) info(c *engine.Call) {
+func (h handlers) info(c *core.Call) {
 	v, size := h.node.View(), 0
 	for _, node := range v.Group {
 		size += min(node.Slots.Len(), 1)
 	}
-	var i engine.Info
+	var i info.Section
 	h.health(&i)
 	i.Int("cluster_known_nodes", len(v.Group))
 	i.Int("cluster_size", size)
@@ -88,7 +89,7 @@ func shownEpoch(v *topology.View, node *topology.Node) int64 {
 	return cmp.Or(v.Nodes[node.Primary], node).Epoch
 }
 
-func (h handlers) myID(c *engine.Call) { c.BulkString(string(h.node.View().Self.ID)) }
+func (h handlers) myID(c *core.Call) { c.BulkString(string(h.node.View().Self.ID)) }
 
 func (handlers) myShardID(w *protocol.Writer, v *topology.View) { w.BulkString(string(v.Self.Shard)) }
 
@@ -131,7 +132,7 @@ func moves(others map[slot.Slot]topology.ID, arrow string) string {
 	return text.String()
 }
 
-func (h handlers) member(c *engine.Call) *topology.Node {
+func (h handlers) member(c *core.Call) *topology.Node {
 	v := h.node.View()
 	node := v.Member(v.Self, topology.ID(c.Args[2]))
 	if node == nil {
@@ -140,7 +141,7 @@ func (h handlers) member(c *engine.Call) *topology.Node {
 	return node
 }
 
-func (h handlers) replicas(c *engine.Call) {
+func (h handlers) replicas(c *core.Call) {
 	switch node, v := h.member(c), h.node.View(); {
 	case node == nil:
 	case node.Primary != "":
@@ -154,7 +155,7 @@ func (h handlers) replicas(c *engine.Call) {
 	}
 }
 
-func (h handlers) countFailureReports(c *engine.Call) {
+func (h handlers) countFailureReports(c *core.Call) {
 	if node := h.member(c); node != nil {
 		c.Flag(!h.node.View().Alive(node.ID))
 	}
@@ -248,7 +249,7 @@ func numberField(w *protocol.Writer, name string, value int64) {
 	w.Int64(value)
 }
 
-func (h handlers) links(c *engine.Call) {
+func (h handlers) links(c *core.Call) {
 	links := h.node.Bus.Links()
 	c.Array(len(links))
 	for _, link := range links {
@@ -266,9 +267,9 @@ func (h handlers) links(c *engine.Call) {
 	}
 }
 
-func keySlot(c *engine.Call) { c.Int(int(slot.Of(c.Args[2]))) }
+func keySlot(c *core.Call) { c.Int(int(slot.Of(c.Args[2]))) }
 
-func (h handlers) countKeys(c *engine.Call) {
+func (h handlers) countKeys(c *core.Call) {
 	if s, ok := c.ParseInt(c.Args[2]); ok && (s < 0 || s >= slot.Count) {
 		c.Error("ERR Invalid slot")
 	} else if ok {
@@ -276,7 +277,7 @@ func (h handlers) countKeys(c *engine.Call) {
 	}
 }
 
-func (h handlers) getKeys(c *engine.Call) {
+func (h handlers) getKeys(c *core.Call) {
 	s, ok := c.ParseInt(c.Args[2])
 	if !ok {
 		return

@@ -8,7 +8,8 @@ import (
 	"bytes"
 	"strconv"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
 )
@@ -22,15 +23,17 @@ const (
 
 // Router routes by a view.
 type Router struct {
-	Engine *engine.Engine
+	Engine *core.Engine
 	View   *topology.View
+	// DropShardChannels ends the subscriptions of the channels that have moved.
+	DropShardChannels func(moved func(channel string) bool)
 	// NeedsCoverage is cluster-require-full-coverage.
 	NeedsCoverage bool
 	// Sealed has the slots that take no commands while etcd is asked to give them away.
 	Sealed slot.Set
 
 	// Reused, so that routing allocates nothing.
-	refs []engine.KeyRef
+	refs []spec.KeyRef
 	keys [][]byte
 }
 
@@ -40,25 +43,25 @@ func (r *Router) Down() bool { return r.NeedsCoverage && !r.View.Covered() }
 // request is what routing needs to know of a command or a transaction.
 type request struct {
 	keys  [][]byte
-	flags engine.Flags
+	flags spec.Flags
 	// channels says that all the keys are shard channels.
 	channels bool
 }
 
-// Route is the engine's Hooks.Route.
-func (r *Router) Route(cl *engine.Client, cmd *engine.Command, args [][]byte, _ engine.Context) string {
+// Route is the engine's core.Router.
+func (r *Router) Route(cl *core.Client, cmd *core.Command, args [][]byte, _ core.Context) string {
 	e := r.Engine
-	if e.Loading && !cmd.Has(engine.OKLoading) {
+	if e.Loading && !cmd.Has(spec.OKLoading) {
 		return "" // LOADING says more
 	}
 	q := request{keys: r.keys, channels: true}
 	if cmd.Name == "exec" {
 		for _, queued := range cl.Transaction().Queued {
 			subject, subjectArgs := e.Subject(queued.Command, queued.Args)
-			r.add(&q, subject, subjectArgs)
+			r.add(&q, cl, subject, subjectArgs)
 		}
 	} else {
-		r.add(&q, cmd, args)
+		r.add(&q, cl, cmd, args)
 	}
 	if len(q.keys) == 0 {
 		return ""
@@ -73,21 +76,21 @@ func (r *Router) Route(cl *engine.Client, cmd *engine.Command, args [][]byte, _ 
 	return refusal
 }
 
-func (r *Router) add(q *request, cmd *engine.Command, args [][]byte) {
+func (r *Router) add(q *request, cl *core.Client, cmd *core.Command, args [][]byte) {
 	// Only a replica needs a script's own flags, and they cost a look at its source.
 	if cmd.FlagsFor != nil && r.View.Self.Primary != "" {
 		q.flags |= cmd.FlagsFor(args)
 	} else {
 		q.flags |= cmd.Flags
 	}
-	r.refs = cmd.AppendKeys(r.refs[:0], args)
+	r.refs = core.AppendKeys(r.refs[:0], cl, cmd, args)
 	for _, ref := range r.refs {
 		q.keys = append(q.keys, args[ref.Index])
-		q.channels = q.channels && ref.Flags&engine.NotKey != 0
+		q.channels = q.channels && ref.Flags&spec.NotKey != 0
 	}
 }
 
-func (r *Router) decide(cl *engine.Client, cmd *engine.Command, q *request) string {
+func (r *Router) decide(cl *core.Client, cmd *core.Command, q *request) string {
 	s := slot.Of(q.keys[0])
 	self, owner := r.View.Self, r.View.Owner(s)
 	if owner == nil {
@@ -113,14 +116,14 @@ func (r *Router) decide(cl *engine.Client, cmd *engine.Command, q *request) stri
 			return errTryAgain
 		}
 		return ""
-	case importing && (cl.Armed(engine.Asking) || cmd.Has(engine.ImpliesAsking)):
+	case importing && (cl.Armed(core.Asking) || cmd.Has(spec.ImpliesAsking)):
 		if !q.channels && several(q.keys) && r.missing(q) > 0 {
 			return errTryAgain
 		}
 		return ""
 	case owner == self && r.Sealed.Has(s):
 		return errTryAgain
-	case owner == self, owner.ID == self.Primary && (cl.ReadsReplicas || q.channels) && q.flags&engine.Write == 0:
+	case owner == self, owner.ID == self.Primary && (cl.ReadsReplicas || q.channels) && q.flags&spec.Write == 0:
 		return ""
 	}
 	return redirect("MOVED", s, owner)
@@ -168,11 +171,11 @@ func (r *Router) Evict() {
 		case owner == nil:
 			r.Engine.Unblock(cl, errUnserved)
 		case owner == v.Self || v.Self.Importing[s] != "":
-		case !v.InShard(s) || !cl.ReadsReplicas || cl.LastCommand.Has(engine.Write):
+		case !v.InShard(s) || !cl.ReadsReplicas || cl.LastCommand.Has(spec.Write):
 			r.Engine.Unblock(cl, redirect("MOVED", s, owner))
 		}
 	}
-	engine.BrokerOf(r.Engine).DropShardChannels(func(channel string) bool {
+	r.DropShardChannels(func(channel string) bool {
 		s := slot.Of([]byte(channel))
 		return !v.InShard(s) && v.Self.Importing[s] == ""
 	})

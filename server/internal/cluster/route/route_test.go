@@ -4,7 +4,10 @@ import (
 	"bytes"
 	"testing"
 
-	"github.com/lazuli-db/lazuli/engine"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/family"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
 )
@@ -12,14 +15,14 @@ import (
 // router returns a function that readies a command for a node that has the slot
 // of b, while its neighbour has the slot of a.
 func router(t testing.TB) (*Router, func(line string) func() string) {
-	e := engine.New(engine.Options{Settings: engine.DefaultSettings(), Clock: func() int64 { return 0 }})
+	e, _ := family.NewEngine(core.Options{Settings: settings.Default(), Clock: func() int64 { return 0 }})
 	t.Cleanup(e.Close)
 	top := topology.New()
 	top.Nodes["here"] = &topology.Node{ID: "here"}
 	top.Nodes["there"] = &topology.Node{ID: "there", Address: topology.Address{Host: "::1", Port: 7}}
 	top.Nodes["here"].Slots.Add(slot.Of([]byte("b")))
 	top.Nodes["there"].Slots.Add(slot.Of([]byte("a")))
-	r, cl := &Router{Engine: e, View: top.ViewOf("here")}, e.Connect(nil, engine.Peer{}, engine.FromJournal)
+	r, cl := &Router{Engine: e, View: top.ViewOf("here")}, e.Connect(nil, peer.Identity{}, core.FromJournal)
 	return r, func(line string) func() string {
 		args := bytes.Fields([]byte(line))
 		cmd, _ := e.Resolve(args)

@@ -1,0 +1,181 @@
+package stream
+
+import (
+	"bytes"
+	"math"
+	"slices"
+
+	"github.com/lazuli-db/lazuli/internal/engine/collection/packed"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+// Encode writes the stream in RDB form, type byte first. Each page becomes a node.
+func (s *Stream) Encode(enc *codec.Encoder) {
+	t := enc.StreamType()
+	enc.Type(t)
+	enc.Length(uint64(s.Pages()))
+	var nodes nodeWriter
+	for _, p := range s.sealed.ascend(ID{}) {
+		nodes.write(enc, p)
+	}
+	if s.tail.count > 0 {
+		nodes.write(enc, &s.tail)
+	}
+	enc.StreamSummary(t, codec.StreamSummary{
+		Length: uint64(s.length), EntriesAdded: s.EntriesAdded,
+		LastID: codec.StreamID(s.LastID), FirstID: codec.StreamID(s.FirstID()), MaxDeletedID: codec.StreamID(s.MaxDeletedID),
+	})
+	enc.Length(uint64(s.GroupCount()))
+	for groupName, g := range s.Groups() {
+		enc.StreamGroup(t, codec.StreamGroup{Name: groupName, LastID: codec.StreamID(g.LastID), EntriesRead: g.EntriesRead})
+		g.encodeMembers(enc, t)
+	}
+}
+
+func (g *Group) encodeMembers(enc *codec.Encoder, t codec.Type) {
+	enc.Length(uint64(g.PendingCount()))
+	for id, p := range g.pending.ascend(ID{}) {
+		enc.StreamPending(codec.StreamPending{ID: codec.StreamID(id), DeliveredMs: p.DeliveredMs, Deliveries: uint64(p.Deliveries)})
+	}
+	enc.Length(uint64(g.ConsumerCount()))
+	for consumerName, c := range g.Consumers() {
+		enc.StreamConsumer(t, codec.StreamConsumer{Name: consumerName, SeenMs: c.SeenMs, ActiveMs: c.ActiveMs})
+		enc.Length(uint64(c.PendingCount()))
+		for id := range c.pending.ascend(ID{}) {
+			enc.StreamID(codec.StreamID(id))
+		}
+	}
+}
+
+// nodeWriter holds the buffers in which pages are unpacked.
+type nodeWriter struct {
+	node          codec.StreamNode
+	names, values [][]byte
+	digits        []byte
+}
+
+func (w *nodeWriter) write(enc *codec.Encoder, p *page) {
+	const maxDigits = 20
+	w.node.Names = slices.AppendSeq(w.node.Names[:0], packed.All(p.names()))
+	w.node.Entries, w.names, w.values, w.digits = w.node.Entries[:0], w.names[:0], w.values[:0], w.digits[:0]
+	p.ascend(ID{}, MaxID(), func(entry Entry) bool {
+		start := len(w.names)
+		for fieldName, value := range entry.Fields() {
+			text := value.text
+			if text == nil {
+				w.digits = slices.Grow(w.digits, maxDigits)
+				text = value.Text(w.digits[len(w.digits):])
+				w.digits = w.digits[:len(w.digits)+len(text)]
+			}
+			w.names, w.values = append(w.names, fieldName), append(w.values, text)
+		}
+		w.node.Entries = append(w.node.Entries,
+			codec.StreamEntry{ID: codec.StreamID(entry.ID), Names: w.names[start:], Values: w.values[start:]})
+		return true
+	})
+	enc.StreamNode(&w.node)
+}
+
+// Decode reads a stream of type t, which it does not trust. If it leaves an
+// error in dec, the result must be dropped.
+func Decode(dec *codec.Decoder, t codec.Type) *Stream {
+	s := New()
+	var node codec.StreamNode
+	each(dec, func() {
+		dec.StreamNode(&node)
+		s.addNode(dec, &node)
+	})
+	if s.tail.count > 0 {
+		s.tail.compact(s.owner)
+	}
+
+	summary := dec.StreamSummary(t)
+	switch {
+	case summary.Length != uint64(s.length) || summary.EntriesAdded < summary.Length:
+		dec.Corrupt("a stream's counts do not match its entries")
+	case ID(summary.LastID).Less(s.LastID):
+		dec.Corrupt("a stream has entries beyond its last ID")
+	}
+	s.LastID, s.MaxDeletedID, s.EntriesAdded = ID(summary.LastID), ID(summary.MaxDeletedID), summary.EntriesAdded
+	each(dec, func() { s.decodeGroup(dec, t) })
+	return s
+}
+
+// each reads a count and calls read so many times, or until there is an error.
+func each(dec *codec.Decoder, read func()) {
+	for n := dec.Length(); n > 0 && dec.Err() == nil; n-- {
+		read()
+	}
+}
+
+// addNode makes one page of a node. Dividing it would repeat its names, which
+// would let a small input claim much memory.
+func (s *Stream) addNode(dec *codec.Decoder, node *codec.StreamNode) {
+	for i, entry := range node.Entries {
+		id := ID(entry.ID)
+		if !s.LastID.Less(id) {
+			dec.Corrupt("a stream's entries are out of order")
+			return
+		}
+		if i == 0 {
+			s.openTail(id, fields{names: node.Names, stride: 1})
+		}
+		f := fields{values: entry.Values, stride: 1}
+		if !slices.EqualFunc(entry.Names, node.Names, bytes.Equal) {
+			f.names = entry.Names
+		}
+		s.addToTail(id, f)
+	}
+}
+
+func (s *Stream) decodeGroup(dec *codec.Decoder, t codec.Type) {
+	record := dec.StreamGroup(t)
+	if !t.CountsStreamEntries() {
+		record.EntriesRead = s.addedThrough(ID(record.LastID))
+	}
+	if !s.CreateGroup(record.Name, ID(record.LastID), record.EntriesRead) {
+		dec.Corrupt("a stream has two groups of one name")
+		return
+	}
+	g, _ := s.EditGroup(record.Name)
+	each(dec, func() { g.decodePending(dec) })
+	unowned := g.PendingCount()
+	each(dec, func() { unowned -= g.decodeConsumer(dec, t) })
+	if unowned != 0 {
+		dec.Corrupt("a pending entry has no consumer")
+	}
+}
+
+// decodePending adds a pending entry whose consumer is yet to come.
+func (g GroupEdit) decodePending(dec *codec.Decoder) {
+	defer g.account(g.bytes())
+	record := dec.StreamPending()
+	if g.pending.get(ID(record.ID)) != nil {
+		dec.Corrupt("an entry is pending twice")
+		return
+	}
+	g.pending.insert(g.stream.owner, ID(record.ID),
+		Pending{DeliveredMs: record.DeliveredMs, Deliveries: int64(min(record.Deliveries, math.MaxInt64))})
+}
+
+// decodeConsumer returns how many pending entries the consumer has.
+func (g GroupEdit) decodeConsumer(dec *codec.Decoder, t codec.Type) int {
+	record := dec.StreamConsumer(t)
+	c, created := g.Join(record.Name, record.SeenMs)
+	if !created {
+		dec.Corrupt("a group has two consumers of one name")
+		return 0
+	}
+	c.ActiveMs = record.ActiveMs
+	defer g.account(g.bytes())
+	each(dec, func() {
+		id := ID(dec.StreamID())
+		if p := g.pending.edit(g.stream.owner, id); p == nil || p.consumer != 0 {
+			dec.Corrupt("a consumer has an entry that is not pending, or is another's")
+		} else {
+			p.consumer = c.serial
+			g.give(id, c)
+		}
+	})
+	return c.PendingCount()
+}

@@ -1,0 +1,104 @@
+package core
+
+import (
+	"strings"
+
+	"github.com/lazuli-db/lazuli/internal/engine/lazy"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
+)
+
+// This file is the LAZY command, and how other commands wait for its queue.
+// Package lazy decides what must run, and queued.go runs it.
+
+func lazyCommand() *Command {
+	return &Command{
+		Name: "lazy", Arity: -2, Flags: spec.Write | spec.Fast, Run: receiveLazy, Group: "lazy",
+		Syntax: "command [arg ...]", Summary: "Logs a write now and runs it later.",
+	}
+}
+
+// receiveLazy does all that the plain command would have made known at once,
+// and queues the rest.
+func receiveLazy(c *Call) {
+	e, r := c.Engine, c.request
+	if r.unlazy != "" {
+		c.Error(r.unlazy)
+		return
+	}
+	cmd, args := r.subject, CloneArgs(r.subjectArgs)
+	if e.commands.Renamed {
+		name, _, _ := strings.Cut(cmd.Name, "|")
+		args[0] = []byte(name)
+	}
+	var space [4]lazy.Access
+	accesses := e.accesses(space[:0], c.DB, r)
+	receipt := lazy.Receipt{
+		Item:     &lazy.Item{Command: cmd.ID, DB: c.DB.Index, Args: args, ReceivedMs: e.now, Disposable: cmd.Has(spec.Accumulates)},
+		Accesses: accesses, Reach: cmd.Reach, CarriesDeadline: cmd.Has(spec.CarriesDeadline),
+	}
+	e.lazy.Examine(&receipt)
+	e.Stats.LazyEnqueued++
+	if (cmd.Reach != nil && receipt.Length > c.Settings.MaxBulkBytes) || e.missingDB(cmd, args) != nil {
+		runAtReceipt(c, cmd, args)
+		return
+	}
+	c.Journal(args...)
+	e.Stats.Changes++
+	// In a transaction or script it could not be held, so it would overtake those who drain the queue.
+	awaited := e.lazy.Draining() && c.From != AtTopLevel
+	for _, access := range accesses {
+		if access.Write {
+			e.invalidate(e.dbs[access.DB], access.Key, c.Client)
+			awaited = awaited || e.waiters.Awaited(access.DB, access.Key)
+		}
+	}
+	e.lazy.Enqueue(&receipt, awaited)
+	c.Status("LAZY-ENQUEUED")
+}
+
+// runAtReceipt is for a command that a setting may make fail: proto-max-bulk-len
+// or databases. If it does fail it must not reach the journal, which may be
+// replayed under other settings.
+func runAtReceipt(c *Call, cmd *Command, args [][]byte) {
+	e := c.Engine
+	e.resolveInner(&c.nested, cmd, args)
+	inner := e.push(c.Client, &c.nested, &e.internal.Out)
+	cmd.Run(inner)
+	if inner.changed {
+		c.Journal(args...)
+	}
+	e.pop(inner)
+	e.Stats.LazyActive++
+	c.Status("LAZY-ENQUEUED")
+}
+
+// settle readies the queue for a client's command. It reports false if the
+// command must be offered again.
+func (e *Engine) settle(cl *Client, r *request) bool {
+	if cl.Origin != FromNetwork || e.busy != "" {
+		if r.command.Has(spec.SeesAllKeys) {
+			e.DrainLazy()
+		}
+		return true
+	}
+	var space [4]lazy.Access
+	need := lazy.Need{Accesses: e.accesses(space[:0], cl.DB, r), AllKeys: r.subject.Has(spec.SeesAllKeys)}
+	if r.isLazy() {
+		need.Queues = r.subjectArgs
+	}
+	progress := e.lazy.Settle(&cl.settling, need)
+	if progress == lazy.AwaitsJob {
+		e.hold(cl)
+	}
+	return progress == lazy.Settled
+}
+
+func (e *Engine) settleKey(db *DB, key []byte, write bool) { e.lazy.SettleKey(db.Index, key, write) }
+
+// DrainLazy runs the whole queue without releasing the lock. A command that
+// needs that should be flagged SeesAllKeys instead, which lets others go on.
+func (e *Engine) DrainLazy() { e.lazy.Drain() }
+
+// LockDrained is Lock, but returns with the LAZY queue empty. Clients are
+// served while it drains.
+func (e *Engine) LockDrained() { e.lazy.LockDrained() }

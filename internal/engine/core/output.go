@@ -1,0 +1,113 @@
+package core
+
+import (
+	"cmp"
+
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
+	"github.com/lazuli-db/lazuli/protocol"
+)
+
+// maxReplyBytes bounds one batch's output where no limit is configured. A tiny
+// request can ask for an endless reply, as SRANDMEMBER can.
+const maxReplyBytes = 1 << 30
+
+func (e *Engine) maxOutputBytes(class settings.Class) int64 {
+	return cmp.Or(e.Settings.OutputLimits[class].HardBytes, maxReplyBytes)
+}
+
+// Pushes returns the writer for out-of-band messages to a client. They are
+// sent between replies, never inside one, and whatever CLIENT REPLY says.
+func (cl *Client) Pushes() *protocol.Writer {
+	cl.markUnflushed()
+	// One command can cause any number of pushes. The client is cut off after it.
+	if cl.Origin == FromNetwork && int64(len(cl.pushes.Buf)) > cl.engine.maxOutputBytes(cl.Class()) {
+		cl.pushesLost = true
+	}
+	cl.pushes.RESP3, cl.pushes.Muted = cl.Out.RESP3, cl.closed || cl.pushesLost || cl.Origin != FromNetwork
+	return &cl.pushes
+}
+
+// Unsilenced runs write with the reply unmuted, for the confirmations of the
+// subscribe commands, which are pushes that stand in for a reply.
+func (c *Call) Unsilenced(write func()) {
+	muted := c.Muted
+	c.Muted = c.Client.Origin != FromNetwork
+	write()
+	c.Muted, c.Client.replies = muted, -1
+}
+
+// ReplyOverflows reports whether the reply has outgrown the client's limit, in
+// which case the client is cut off. A handler whose reply is not bounded by
+// the size of the data must ask as it goes, and stop. While Muted the reply never grows.
+func (c *Call) ReplyOverflows() bool {
+	if int64(len(c.Buf)) > c.Engine.maxOutputBytes(settings.ClassNormal) && !c.Client.closed {
+		c.Engine.Stats.OutputLimitDisconnections++
+		c.Client.drop()
+	}
+	return c.Client.closed
+}
+
+func (cl *Client) markUnflushed() {
+	if !cl.unflushed {
+		cl.unflushed = true
+		cl.engine.unflushed = append(cl.engine.unflushed, cl)
+	}
+}
+
+func (cl *Client) mergePushes() {
+	if len(cl.pushes.Buf) == 0 {
+		return
+	}
+	const keptBytes = 16 << 10
+	cl.Out.Buf, cl.replies = append(cl.Out.Buf, cl.pushes.Buf...), -1
+	if cl.pushes.Buf = cl.pushes.Buf[:0]; cap(cl.pushes.Buf) > keptBytes {
+		cl.pushes.Buf = nil
+	}
+}
+
+// flush hands over the effects and then the output that may reveal it.
+func (e *Engine) flush() {
+	e.effects.Flush()
+	for i, cl := range e.unflushed {
+		e.unflushed[i] = nil
+		cl.unflushed = false
+		e.send(cl, false)
+	}
+	e.unflushed = e.unflushed[:0]
+}
+
+func (e *Engine) send(cl *Client, prompted bool) {
+	cl.mergePushes()
+	if cl.closed || cl.Conn == nil {
+		cl.Out.Buf = cl.Out.Buf[:0]
+	}
+	if len(cl.Out.Buf) == 0 {
+		return
+	}
+	if e.overOutputLimit(cl) {
+		cl.Out.Buf = nil
+		return
+	}
+	output := peer.Output{Bytes: cl.Out.Buf, Fence: e.effects.Flushed(), Acknowledges: cl.acknowledges, Replies: cl.replies}
+	cl.Out.Buf, cl.replies, cl.acknowledges = cl.Conn.Send(output, prompted), 0, false
+}
+
+// overOutputLimit cuts off a client that has too much output waiting.
+func (e *Engine) overOutputLimit(cl *Client) bool {
+	class := cl.Class()
+	if class == settings.ClassPrimary {
+		return false
+	}
+	limit := &e.Settings.OutputLimits[class]
+	if limit.HardBytes|limit.SoftBytes == 0 && !cl.pushesLost {
+		return false
+	}
+	waiting := int64(len(cl.Out.Buf) + cl.Conn.Buffers().Output)
+	over := limit.Exceeded(waiting, e.now, &cl.overSoftMs) || cl.pushesLost
+	if over {
+		e.Stats.OutputLimitDisconnections++
+		cl.drop()
+	}
+	return over
+}

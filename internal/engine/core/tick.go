@@ -1,0 +1,57 @@
+package core
+
+import "github.com/lazuli-db/lazuli/internal/engine/settings"
+
+// sliceSteps bounds the keys or commands that one slice of background work handles.
+const sliceSteps = 128
+
+// IdleBufferBytes is the largest buffer that an idle client keeps.
+const IdleBufferBytes = 4 << 10
+
+// Tick does the chores that depend on time. Call it about ten times a second.
+func (e *Engine) Tick() {
+	e.Lock()
+	defer e.Unlock()
+	e.Stats.Sample(e.now)
+	e.ticks++
+	e.peakBytes = max(e.peakBytes, e.UsedMemory())
+	if !e.choresSuspended {
+		for _, chore := range e.Hooks.Ticks {
+			chore()
+		}
+	}
+	if e.ticks%10 == 0 {
+		e.checkClients()
+	}
+}
+
+func (e *Engine) checkClients() {
+	timeoutMs := int64(e.Settings.IdleTimeoutSeconds) * 1000
+	for _, cl := range e.clients {
+		if e.now-cl.ActiveMs > 2000 && len(cl.Out.Buf) == 0 && cap(cl.Out.Buf) > IdleBufferBytes {
+			cl.Out.Buf = nil
+		}
+		idle := cl.Class() == settings.ClassNormal && cl.ready() && !cl.isHeld && !cl.Monitoring
+		if timeoutMs > 0 && idle && e.now-cl.ActiveMs > timeoutMs {
+			cl.drop()
+		} else if cl.overSoftMs != 0 {
+			e.overOutputLimit(cl)
+		}
+	}
+}
+
+// Work does one short slice of background work: expiry, eviction, freeing and
+// compacting memory, and, while no client is waiting, queued
+// LAZY commands. It reports whether it should be called again at once.
+func (e *Engine) Work() bool {
+	e.Lock()
+	defer e.Unlock()
+	more := e.expireSome()
+	more = (e.makeRoom() && e.OverMemoryLimit()) || more
+	more = e.space.Maintain() || more
+	return e.lazy.RunPassively(e.Rand) || more
+}
+
+// WorkWanted returns a channel that is signalled when Work has something new
+// to do that should not wait for the next Tick. It needs no lock.
+func (e *Engine) WorkWanted() <-chan struct{} { return e.lazy.Wanted() }

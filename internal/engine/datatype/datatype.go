@@ -1,0 +1,64 @@
+// Package datatype describes the data types to code that does not know them,
+// such as snapshots, DUMP and OBJECT.
+package datatype
+
+import (
+	"iter"
+	"math"
+
+	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+// Type is what code outside a family may do with its values. The functions
+// are called outside the lock too, on frozen values.
+type Type struct {
+	Kind codec.Kind
+	// Len returns the number of elements.
+	Len func(v keyspace.Value) int
+	// Encoding returns the name that OBJECT ENCODING gives.
+	Encoding func(v keyspace.Value) string
+	// Elements yields a collection's elements, each valid until the next.
+	// Strings and streams have none.
+	Elements func(v keyspace.Value) iter.Seq[codec.Element]
+	// Encode writes the value in RDB form, type byte first.
+	Encode func(enc *codec.Encoder, v keyspace.Value)
+	// Decode reads a value of type t, and reports faults to dec. A packed result
+	// may be built in scratch, or be dec's own bytes.
+	Decode func(dec *codec.Decoder, t codec.Type, limits *settings.Settings, scratch []byte) keyspace.Value
+}
+
+// Table finds a type by its kind. Once filled, it is safe for concurrent use.
+type Table struct{ byKind [math.MaxUint8 + 1]*Type }
+
+// Add registers a type.
+func (tb *Table) Add(t *Type) { tb.byKind[t.Kind] = t }
+
+// Of returns the type of a value that exists.
+func (tb *Table) Of(v keyspace.Value) *Type { return tb.byKind[v.Kind] }
+
+// Decode reads one RDB value of type t. An empty collection comes back as the zero Value.
+func (tb *Table) Decode(dec *codec.Decoder, t codec.Type, limits *settings.Settings, scratch []byte) (keyspace.Value, error) {
+	kind := tb.byKind[t.Kind()]
+	if kind == nil {
+		dec.Corrupt("unknown value type")
+		return keyspace.Value{}, dec.Err()
+	}
+	v := kind.Decode(dec, t, limits, scratch[:0])
+	if dec.Err() != nil || IsEmpty(v) {
+		return keyspace.Value{}, dec.Err()
+	}
+	return v, nil
+}
+
+// IsEmpty reports whether storing v deletes its key.
+func IsEmpty(v keyspace.Value) bool {
+	switch {
+	case v.Kind == codec.String || v.Kind == codec.Stream:
+		return false
+	case v.Object != nil:
+		return v.Object.Len() == 0
+	}
+	return len(v.Packed) == 0
+}

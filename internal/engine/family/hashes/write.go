@@ -1,0 +1,161 @@
+package hashes
+
+import (
+	"strconv"
+
+	"github.com/lazuli-db/lazuli/internal/engine/collection/hash"
+	"github.com/lazuli-db/lazuli/internal/engine/collection/tape"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/decimal"
+	"github.com/lazuli-db/lazuli/internal/engine/notify"
+	"github.com/lazuli-db/lazuli/protocol"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+func event(name string) notify.Event { return notify.Event{Class: notify.HashEvents, Name: name} }
+
+// save stores a hash that was opened on c.Scratch.
+func save(c *core.Call, edit *core.Edit, h *hash.Hash, eventName string) {
+	c.Scratch = h.Scratch()
+	edit.Update(h.Value(), event(eventName))
+}
+
+// assign sets one field and reports whether it is new. A small hash that does
+// not shrink is changed where it lies.
+func assign(c *core.Call, edit *core.Edit, field, value []byte, eventName string) bool {
+	v := edit.Value()
+	h := hash.View(v)
+	resize := func(size int) []byte { return edit.Resize(codec.Hash, size, event(eventName)) }
+	if v.Exists() {
+		if isNew, done := h.SetInPlace(field, value, c.Settings, resize); done {
+			return isNew
+		}
+	}
+	h = hash.Open(v, c.Scratch)
+	isNew := h.Set(field, value, c.Settings)
+	save(c, edit, &h, eventName)
+	return isNew
+}
+
+// assignAll sets the fields of an HSET, and returns how many are new.
+func assignAll(c *core.Call) (added int, ok bool) {
+	pairs := c.Args[2:]
+	if len(pairs)%2 != 0 {
+		c.ArityError()
+		return 0, false
+	}
+	edit, ok := c.Edit(c.Args[1], codec.Hash)
+	if !ok {
+		return 0, false
+	}
+	if len(pairs) == 2 {
+		if assign(c, &edit, pairs[0], pairs[1], "hset") {
+			added++
+		}
+		return added, true
+	}
+	h := hash.Open(edit.Value(), c.Scratch)
+	for ; len(pairs) > 0; pairs = pairs[2:] {
+		if h.Set(pairs[0], pairs[1], c.Settings) {
+			added++
+		}
+	}
+	save(c, &edit, &h, "hset")
+	return added, true
+}
+
+func hset(c *core.Call) {
+	if added, ok := assignAll(c); ok {
+		c.Int(added)
+	}
+}
+
+func hmset(c *core.Call) {
+	if _, ok := assignAll(c); ok {
+		c.OK()
+	}
+}
+
+func hsetnx(c *core.Call) {
+	if edit, ok := c.Edit(c.Args[1], codec.Hash); ok {
+		_, exists := hash.Field(edit.Value(), c.Args[2], space(c))
+		c.Flag(!exists && assign(c, &edit, c.Args[2], c.Args[3], "hset"))
+	}
+}
+
+func hdel(c *core.Call) {
+	edit, ok := c.Edit(c.Args[1], codec.Hash)
+	if !ok {
+		return
+	}
+	h, removed := hash.Open(edit.Value(), c.Scratch), 0
+	for _, field := range c.Args[2:] {
+		if h.Remove(field) {
+			removed++
+		}
+	}
+	if removed > 0 {
+		save(c, &edit, &h, "hdel")
+	}
+	c.Int(removed)
+}
+
+func hincrby(c *core.Call) {
+	increment, ok := c.ParseInt(c.Args[3])
+	if !ok {
+		return
+	}
+	edit, ok := c.Edit(c.Args[1], codec.Hash)
+	if !ok {
+		return
+	}
+	var n int64
+	if text, exists := hash.Field(edit.Value(), c.Args[2], space(c)); exists {
+		if n, ok = protocol.ParseInt(text); !ok {
+			c.Error("ERR hash value is not an integer")
+			return
+		}
+	}
+	sum := n + increment
+	if (sum > n) != (increment > 0) {
+		c.Error(core.ErrOverflow)
+		return
+	}
+	var digits [tape.MaxDigits]byte
+	assign(c, &edit, c.Args[2], strconv.AppendInt(digits[:0], sum, 10), "hincrby")
+	c.Int64(sum)
+}
+
+func hincrbyfloat(c *core.Call) {
+	key, field := c.Args[1], c.Args[2]
+	increment, ok := decimal.ParseExtended(c.Args[3])
+	if !ok {
+		c.Error(core.ErrNotFloat)
+		return
+	}
+	if increment.IsInf() {
+		c.Error("ERR value is NaN or Infinity")
+		return
+	}
+	edit, ok := c.Edit(key, codec.Hash)
+	if !ok {
+		return
+	}
+	text, exists := hash.Field(edit.Value(), field, space(c))
+	if !exists {
+		text = []byte("0")
+	}
+	n, ok := decimal.ParseExtended(text)
+	if !ok {
+		c.Error("ERR hash value is not a float")
+		return
+	}
+	sum, ok := decimal.Sum(n, increment)
+	if !ok {
+		c.Error("ERR increment would produce NaN or Infinity")
+		return
+	}
+	assign(c, &edit, field, sum, "hincrbyfloat")
+	c.Journal([]byte("HSET"), key, field, sum)
+	c.Bulk(sum)
+}

@@ -1,0 +1,79 @@
+package streams
+
+import (
+	"math"
+
+	"github.com/lazuli-db/lazuli/internal/engine/collection/stream"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+)
+
+// unlimited is the count of a command that was given none.
+const unlimited = math.MaxInt
+
+func xlen(c *core.Call) {
+	switch s, ok := read(c, c.Args[1]); {
+	case !ok:
+	case s == nil:
+		c.Int(0)
+	default:
+		c.Int(s.Len())
+	}
+}
+
+func xrange(c *core.Call) { listRange(c, c.Args[2], c.Args[3], false) }
+
+func xrevrange(c *core.Call) { listRange(c, c.Args[3], c.Args[2], true) }
+
+func listRange(c *core.Call, start, end []byte, reverse bool) {
+	ids, ok := parseInterval(c, start, end)
+	if !ok {
+		return
+	}
+	count := int64(unlimited)
+	for rest := c.Args[4:]; len(rest) > 0; rest = rest[2:] {
+		if len(rest) < 2 || !core.Is(rest[0], "count") {
+			c.Error(core.ErrSyntax)
+			return
+		}
+		if count, ok = c.ParseInt(rest[1]); !ok {
+			return
+		}
+	}
+	switch s, ok := read(c, c.Args[1]); {
+	case !ok:
+	case s == nil:
+		c.Array(0)
+	case count <= 0:
+		c.NullArray()
+	default:
+		replyRange(c, s, ids, reverse, int(count))
+	}
+}
+
+// replyRange writes an array of at most limit entries. The limit is positive.
+func replyRange(c *core.Call, s *stream.Stream, ids interval, reverse bool, limit int) {
+	mark, count := c.Mark(), 0
+	for entry := range s.Range(ids.low, ids.high, reverse) {
+		replyEntry(c, entry)
+		if count++; count == limit {
+			break
+		}
+	}
+	c.ArrayAt(mark, count)
+}
+
+// replyEntry writes an entry, unless the reply has overflowed. It can outgrow
+// the data, since entries share names and a command may list one many times.
+func replyEntry(c *core.Call, entry stream.Entry) {
+	if c.Muted || c.ReplyOverflows() {
+		return
+	}
+	var digits [20]byte
+	c.Array(2)
+	replyID(c, entry.ID)
+	c.Array(2 * entry.Len())
+	for name, value := range entry.Fields() {
+		c.Bulk(name)
+		c.Bulk(value.Text(digits[:0]))
+	}
+}

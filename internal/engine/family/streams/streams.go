@@ -1,0 +1,141 @@
+// Package streams is the stream type's commands, consumer groups included.
+//
+// A command whose outcome depends on the time, on page boundaries or on
+// blocking is journaled as commands that depend on none of them, and that Redis
+// 7.0 runs to the same end: the same entries, groups, consumers, pending
+// entries, delivery counts and entries read. Only the times at which a consumer
+// was last seen and active are not journaled; snapshots hold them.
+//
+// Its handlers run under the engine's lock.
+package streams
+
+import (
+	"github.com/lazuli-db/lazuli/internal/engine/collection/stream"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/datatype"
+	"github.com/lazuli-db/lazuli/internal/engine/notify"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+// Register adds the type and its commands.
+func Register(e *core.Engine) {
+	e.RegisterType(&datatype.Type{
+		Kind:     codec.Stream,
+		Len:      func(v core.Value) int { return streamOf(v).Len() },
+		Encoding: func(core.Value) string { return "stream" },
+		Encode:   func(enc *codec.Encoder, v core.Value) { streamOf(v).Encode(enc) },
+		Decode: func(dec *codec.Decoder, t codec.Type, _ *core.Settings, _ []byte) core.Value {
+			return valueOf(stream.Decode(dec, t))
+		},
+	})
+	j := &journal{}
+	e.Register(core.Family("stream", spec.InStream, entryCommands(j)...)...)
+	e.Register(core.Family("stream", spec.InStream, groupCommands(j)...)...)
+}
+
+// write is the flags of any write: none removes a stream or changes its deadline.
+const write = spec.Write | spec.Accumulates
+
+func entryCommands(j *journal) []*core.Command {
+	const trimming = "MAXLEN|MINID [=|~] threshold [LIMIT count]"
+	reads := spec.Keys(spec.Key(1, spec.RO|spec.Access))
+	updates, deletes := spec.Keys(spec.Key(1, spec.RW|spec.Update)), spec.Keys(spec.Key(1, spec.RW|spec.Delete))
+	return []*core.Command{
+		{Name: "xadd", Arity: -5, Flags: write | spec.DenyOOM | spec.Fast, Keys: updates, Unlazy: unlazyAdd, Run: j.with(xadd),
+			Syntax: "key [NOMKSTREAM] [" + trimming + "] *|id field value [field value ...]", Summary: "Appends an entry to a stream."},
+		{Name: "xtrim", Arity: -4, Flags: write, Keys: deletes, Unlazy: unlazyTrim, Run: j.with(xtrim),
+			Syntax: "key " + trimming, Summary: "Removes the oldest entries."},
+		{Name: "xdel", Arity: -3, Flags: write | spec.Fast, Keys: deletes, Run: xdel,
+			Syntax: "key id [id ...]", Summary: "Removes entries by ID."},
+		{Name: "xsetid", Arity: -3, Flags: write | spec.DenyOOM | spec.Fast, Keys: updates, Run: xsetid,
+			Syntax: "key last-id [ENTRIESADDED count] [MAXDELETEDID id]", Summary: "Sets a stream's last ID and its counters."},
+		{Name: "xlen", Arity: 2, Flags: spec.ReadOnly | spec.Fast, Keys: spec.Keys(spec.Key(1, spec.RO)), Run: xlen,
+			Syntax: "key", Summary: "Returns the number of entries."},
+		{Name: "xrange", Arity: -4, Flags: spec.ReadOnly, Keys: reads, Run: xrange,
+			Syntax: "key start end [COUNT count]", Summary: "Returns the entries between two IDs."},
+		{Name: "xrevrange", Arity: -4, Flags: spec.ReadOnly, Keys: reads, Run: xrevrange,
+			Syntax: "key end start [COUNT count]", Summary: "Returns the entries between two IDs, newest first."},
+		{Name: "xread", Arity: -4, Flags: spec.ReadOnly | spec.Blocking, Keys: streamsFrom(1), FindKeys: findStreams(spec.RO), Run: xread,
+			Syntax:  "[COUNT count] [BLOCK milliseconds] STREAMS key [key ...] id [id ...]",
+			Summary: "Returns the entries after an ID in each stream, or waits for some."},
+	}
+}
+
+func groupCommands(j *journal) []*core.Command {
+	first := func(flags spec.KeyFlags) []spec.KeySpec { return spec.Keys(spec.Key(1, flags)) }
+	second := func(flags spec.KeyFlags) []spec.KeySpec { return spec.Keys(spec.Key(2, flags)) }
+	timed := spec.TimeSensitive.Always()
+	return []*core.Command{
+		// Redis publishes XREADGROUP's keys as read-only, but LAZY must know that they change.
+		{Name: "xreadgroup", Arity: -7, Flags: spec.Write | spec.Blocking, Keys: streamsFrom(4), FindKeys: findStreams(spec.RW), Run: j.with(xreadgroup),
+			Syntax:  "GROUP group consumer [COUNT count] [BLOCK milliseconds] [NOACK] STREAMS key [key ...] id [id ...]",
+			Summary: "Delivers new entries to a consumer, or its pending ones again."},
+		{Name: "xack", Arity: -4, Flags: write | spec.Fast, Keys: first(spec.RW | spec.Update), Run: xack,
+			Syntax: "key group id [id ...]", Summary: "Acknowledges pending entries."},
+		{Name: "xpending", Arity: -3, Flags: spec.ReadOnly, Keys: first(spec.RO | spec.Access), Run: xpending,
+			Syntax: "key group [[IDLE min-idle-time] start end count [consumer]]", Summary: "Sums up or lists a group's pending entries."},
+		{Name: "xclaim", Arity: -6, Flags: write | spec.Fast, Keys: first(spec.RW | spec.Update), Unlazy: timed, Run: j.with(xclaim),
+			Syntax:  "key group consumer min-idle-time id [id ...] [IDLE ms] [TIME unix-time-ms] [RETRYCOUNT count] [FORCE] [JUSTID] [LASTID id]",
+			Summary: "Gives pending entries to another consumer."},
+		{Name: "xautoclaim", Arity: -6, Flags: write | spec.Fast, Keys: first(spec.RW | spec.Delete), Unlazy: timed, Run: j.with(xautoclaim),
+			Syntax: "key group consumer min-idle-time start [COUNT count] [JUSTID]", Summary: "Finds idle pending entries and gives them to a consumer."},
+		{Name: "xgroup", Arity: -2, Summary: "Manages consumer groups.", Subcommands: []*core.Command{
+			{Name: "create", Arity: -5, Flags: write | spec.DenyOOM, Keys: second(spec.RW | spec.Insert), Run: createGroup,
+				Syntax: "key group id|$ [MKSTREAM] [ENTRIESREAD count]", Summary: "Creates a consumer group."},
+			{Name: "setid", Arity: -5, Flags: write, Keys: second(spec.RW | spec.Update), Run: setGroupID,
+				Syntax: "key group id|$ [ENTRIESREAD count]", Summary: "Sets the ID after which a group reads on."},
+			{Name: "destroy", Arity: 4, Flags: write, Keys: second(spec.RW | spec.Delete), Run: destroyGroup,
+				Syntax: "key group", Summary: "Removes a consumer group."},
+			{Name: "createconsumer", Arity: 5, Flags: write | spec.DenyOOM, Keys: second(spec.RW | spec.Insert), Run: createConsumer,
+				Syntax: "key group consumer", Summary: "Adds a consumer to a group."},
+			{Name: "delconsumer", Arity: 5, Flags: write, Keys: second(spec.RW | spec.Delete), Run: deleteConsumer,
+				Syntax: "key group consumer", Summary: "Removes a consumer with its pending entries."},
+		}},
+		{Name: "xinfo", Arity: -2, Summary: "Describes a stream.", Subcommands: []*core.Command{
+			{Name: "stream", Arity: -3, Flags: spec.ReadOnly, Keys: second(spec.RO | spec.Access), Run: describing(describeStream),
+				Syntax: "key [FULL [COUNT count]]", Summary: "Describes a stream, with FULL down to its pending entries."},
+			{Name: "groups", Arity: 3, Flags: spec.ReadOnly, Keys: second(spec.RO | spec.Access), Run: describing(describeGroups),
+				Syntax: "key", Summary: "Describes a stream's consumer groups."},
+			{Name: "consumers", Arity: 4, Flags: spec.ReadOnly, Keys: second(spec.RO | spec.Access), Run: describing(describeConsumers),
+				Syntax: "key group", Summary: "Describes a group's consumers."},
+		}},
+	}
+}
+
+// object is a stream as the keyspace holds it.
+type object struct{ *stream.Stream }
+
+func (o object) Clone() core.Object { return object{o.Stream.Clone()} }
+
+func valueOf(s *stream.Stream) core.Value { return core.Value{Kind: codec.Stream, Object: object{s}} }
+
+// streamOf returns nil for a missing key.
+func streamOf(v core.Value) *stream.Stream {
+	o, _ := v.Object.(object)
+	return o.Stream
+}
+
+// read returns the stream at a key, or nil if the key is missing.
+func read(c *core.Call, key []byte) (*stream.Stream, bool) {
+	v, ok := c.Read(key, codec.Stream)
+	return streamOf(v), ok
+}
+
+// open is read for a stream that may be changed.
+func open(c *core.Call, key []byte) (core.Edit, *stream.Stream, bool) {
+	edit, ok := c.Edit(key, codec.Stream)
+	return edit, streamOf(edit.Value()), ok
+}
+
+func event(name string) notify.Event { return notify.Event{Class: notify.StreamEvents, Name: name} }
+
+// saveQuietly records a change that leaves the entries as they are, with a
+// notification if it has a name.
+func saveQuietly(edit *core.Edit, name string) {
+	quiet := notify.Event{Name: name, Quiet: true}
+	if name != "" {
+		quiet.Class = notify.StreamEvents
+	}
+	edit.Update(edit.Value(), quiet)
+}

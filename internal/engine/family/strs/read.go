@@ -1,0 +1,62 @@
+package strs
+
+import (
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+func reply(c *core.Call, v core.Value) {
+	if v.Kind == codec.String {
+		c.Bulk(v.Packed)
+	} else {
+		c.Null()
+	}
+}
+
+func get(c *core.Call) {
+	if v, ok := c.Read(c.Args[1], codec.String); ok {
+		reply(c, v)
+	}
+}
+
+func mget(c *core.Call) {
+	c.Array(len(c.Args) - 1)
+	for _, key := range c.Args[1:] {
+		if reply(c, c.ReadAny(key)); c.ReplyOverflows() {
+			return
+		}
+	}
+}
+
+func strlen(c *core.Call) {
+	if v, ok := c.Read(c.Args[1], codec.String); ok {
+		c.Int(len(v.Packed))
+	}
+}
+
+func getrange(c *core.Call) {
+	start, ok := c.ParseInt(c.Args[2])
+	if !ok {
+		return
+	}
+	end, ok := c.ParseInt(c.Args[3])
+	if !ok {
+		return
+	}
+	v, ok := c.Read(c.Args[1], codec.String)
+	if !ok {
+		return
+	}
+	size, backwards := int64(len(v.Packed)), start < 0 && end < 0 && start > end
+	if start < 0 {
+		start = max(size+start, 0)
+	}
+	if end < 0 {
+		end = max(size+end, 0)
+	}
+	if end = min(end, size-1); backwards || start > end {
+		c.Bulk(nil)
+		return
+	}
+	c.Bulk(v.Packed[start : end+1])
+}

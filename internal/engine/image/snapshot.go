@@ -1,0 +1,138 @@
+// Package image moves a whole data set out of the engine, as a Snapshot, and
+// into it, through a Loader. Both do nearly all their work without its lock.
+package image
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+
+	"github.com/lazuli-db/lazuli/internal/engine/datatype"
+	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
+	"github.com/lazuli-db/lazuli/internal/engine/slab"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+// Snapshot is the data as of one moment. It is read while commands go on. Only
+// one may be open at a time, and its methods take the engine's lock themselves.
+type Snapshot struct {
+	Catalog codec.Catalog
+	// Full is set if it holds every key, not only what changed since the last one stored.
+	Full bool
+	// Changes is Stats.Changes at that moment.
+	Changes int64
+
+	host    Host
+	capture *keyspace.Capture
+	batch   keyspace.Batch
+}
+
+// Host is the engine, as a snapshot needs it.
+type Host struct {
+	sync.Locker
+	Types *datatype.Table
+	// Yield lets waiting clients run.
+	Yield func()
+}
+
+// Cut begins a snapshot of space. The host's lock must be held.
+func Cut(host Host, space *keyspace.Space, full bool) *Snapshot {
+	capture := space.Capture(full)
+	return &Snapshot{Catalog: codec.Catalog{Seed: space.Seed()}, Full: capture.Full, host: host, capture: capture}
+}
+
+// Write passes the rows to w.
+func (s *Snapshot) Write(w codec.RowWriter) error {
+	for _, table := range s.capture.Tables {
+		// An empty table is not in the catalog, which tells the store to drop its rows.
+		if table.Len == 0 {
+			continue
+		}
+		if err := s.writeTable(w, table); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func compareItems(a, b keyspace.Item) int {
+	if a.Hash != b.Hash {
+		return cmp.Compare(a.Hash, b.Hash)
+	}
+	return codec.CompareKeys(a.Key, b.Key)
+}
+
+func (s *Snapshot) writeTable(w codec.RowWriter, table *keyspace.TableCut) error {
+	deleted := table.Deleted()
+	slices.SortFunc(deleted, compareItems)
+	deleted = slices.CompactFunc(deleted, func(a, b keyspace.Item) bool { return compareItems(a, b) == 0 })
+	row := func(item *keyspace.Item) codec.Row {
+		return codec.Row{Table: table.ID, Hash: item.Hash, Key: item.Key, Deadline: item.Deadline, Kind: item.Value.Kind}
+	}
+	for last := false; !last; last = s.batch.Last() {
+		s.next(table)
+		slices.SortFunc(s.batch.Items, compareItems)
+		for i := range s.batch.Items {
+			item := &s.batch.Items[i]
+			for ; len(deleted) > 0 && compareItems(deleted[0], *item) <= 0; deleted = deleted[1:] {
+				if compareItems(deleted[0], *item) == 0 {
+					continue // deleted and then created again
+				}
+				if err := w.Delete(row(&deleted[0])); err != nil {
+					return err
+				}
+			}
+			s.encode(w.Begin(row(item)), item.Value)
+			if err := w.End(); err != nil {
+				return err
+			}
+		}
+	}
+	for i := range deleted {
+		if err := w.Delete(row(&deleted[i])); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// encode writes a value, and gives way to clients in the course of a huge one.
+// It does so seldom, since each page that they change meanwhile is copied.
+func (s *Snapshot) encode(enc *codec.Encoder, v keyspace.Value) {
+	const chunksPerTurn = 8
+	if enc.Spill != nil && (v.Object != nil || len(v.Packed) > slab.MaxClassBytes) {
+		spill, chunks := enc.Spill, 0
+		defer func() { enc.Spill = spill }()
+		enc.Spill = func(chunk []byte) {
+			spill(chunk)
+			if chunks++; chunks%chunksPerTurn == 0 {
+				s.host.Yield()
+			}
+		}
+	}
+	s.host.Types.Of(v).Encode(enc, v)
+}
+
+func (s *Snapshot) next(table *keyspace.TableCut) {
+	s.host.Lock()
+	table.Next(&s.batch)
+	// The keys that change ahead of the walk cost memory. When that grows, the
+	// snapshot stops giving way to the clients who cause it.
+	hurry := table.Behind()
+	s.host.Unlock()
+	if !hurry && !s.batch.Last() {
+		s.host.Yield()
+	}
+}
+
+// Close ends the snapshot. Unless it was stored, the next one is full.
+func (s *Snapshot) Close(stored bool) {
+	for _, table := range s.capture.Tables {
+		for last := false; !last; last = s.batch.Last() {
+			s.next(table)
+		}
+	}
+	s.host.Lock()
+	defer s.host.Unlock()
+	s.capture.Close(stored)
+}

@@ -1,0 +1,41 @@
+// Package notify names the events of keyspace notifications. It holds no state.
+package notify
+
+// EventClass is a set of the classes of notify-keyspace-events.
+type EventClass uint16
+
+// The classes, and the two kinds of channel that events go to.
+const (
+	GenericEvents EventClass = 1 << iota
+	StringEvents
+	ListEvents
+	SetEvents
+	HashEvents
+	SortedSetEvents
+	ExpiredEvents
+	EvictedEvents
+	StreamEvents
+	ModuleEvents
+	NewKeyEvents
+	KeyspaceChannel
+	KeyeventChannel
+	KeyMissEvents
+
+	// EventLetters has the letter of each of the above, in order.
+	EventLetters = "g$lshzxetdnKEm"
+	// AllEvents is what the letter A stands for.
+	AllEvents = NewKeyEvents - 1
+)
+
+// Event names a change for keyspace notifications. The zero Event sends none.
+type Event struct {
+	Class EventClass
+	Name  string
+	// Quiet marks a change that readers of the key do not see, such as to a
+	// consumer group. It is saved and journaled, but disturbs no WATCH, cache
+	// or blocked client.
+	Quiet bool
+}
+
+// Generic returns an event of the generic class.
+func Generic(name string) Event { return Event{Class: GenericEvents, Name: name} }

@@ -1,0 +1,48 @@
+package config
+
+import (
+	"math"
+
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+)
+
+func lazySettings(e *core.Settings) []setting {
+	return []setting{
+		{"lazy-queue-enabled", 0, booleanOrDigit(&e.LazyQueueEnabled), "Runs queued commands while the server is idle. Otherwise they run when they are needed."},
+		{"lazy-queue-max-commands", 0, integer(&e.LazyQueueMaxCommands, 1, math.MaxInt64), "At this many queued commands, the oldest run to make room."},
+		{"lazy-queue-max-bytes", 0, size(&e.LazyQueueMaxBytes, 1, math.MaxInt64), "The same bound, on the queue's memory."},
+	}
+}
+
+func memorySettings(e *core.Settings) []setting {
+	return []setting{
+		{"maxmemory", 0, size(&e.MaxMemoryBytes, 0, math.MaxInt64), "The bound on `used_memory`. 0 is none."},
+		{"maxmemory-policy", 0, evictionPolicy(&e.MaxMemoryPolicy), "Which keys are evicted at that bound."},
+		{"maxmemory-samples", 0, integer(&e.MaxMemorySamples, 1, math.MaxInt32), "How many keys are compared for each eviction."},
+		{"lfu-log-factor", 0, count(&e.LFULogFactor), "The higher, the more uses it takes to raise a key's frequency."},
+		{"lfu-decay-time", 0, count(&e.LFUDecayMinutes), "Idle minutes that lower a key's frequency by one. 0 never does."},
+		{"tracking-table-max-keys", 0, longCount(&e.TrackingTableMaxKeys), "How many keys client-side caching tracks. 0 is no limit."},
+	}
+}
+
+func dataSettings(e *core.Settings) []setting {
+	const maxDatabases = 1 << 16
+	bytes := func(p *int) value { return size(p, 0, math.MaxInt64) }
+	return []setting{
+		{"databases", fixed, integer(&e.Databases, 1, maxDatabases), "The number of databases. Cluster mode has one."},
+		{"notify-keyspace-events", 0, eventClasses(&e.NotifyClasses), "Which keyspace events are published, with Redis's letters."},
+		{"busy-reply-threshold lua-time-limit", 0, longCount(&e.BusyReplyThresholdMs), "Milliseconds after which a running script makes others get BUSY."},
+		{"set-max-intset-entries", 0, longCount(&e.SetMaxIntsetEntries), "The most members of a packed set of integers."},
+		{"set-max-listpack-entries", 0, longCount(&e.SetMaxListpackEntries), "The most members of any other packed set."},
+		{"set-max-listpack-value", 0, longCount(&e.SetMaxListpackValue), "The longest member of a packed set."},
+		{"hash-max-listpack-entries hash-max-ziplist-entries", 0, longCount(&e.HashMaxListpackEntries), "The most fields of a packed hash."},
+		{"hash-max-listpack-value hash-max-ziplist-value", 0, bytes(&e.HashMaxListpackValue), "The longest field or value of a packed hash."},
+		{"zset-max-listpack-entries zset-max-ziplist-entries", 0, longCount(&e.ZsetMaxListpackEntries), "The most members of a packed sorted set."},
+		{"zset-max-listpack-value zset-max-ziplist-value", 0, bytes(&e.ZsetMaxListpackValue), "The longest member of a packed sorted set."},
+		{"list-max-listpack-size list-max-ziplist-size", 0, integer(&e.ListMaxListpackSize, math.MinInt32, math.MaxInt32),
+			"The most elements of a packed list, or from -1 to -5 its size: 4, 8, 16, 32 or 64 KiB."},
+		{"stream-node-max-entries", 0, longCount(&e.StreamNodeMaxEntries), "The most entries in one node of a stream. 0 is no limit."},
+		{"stream-node-max-bytes", 0, bytes(&e.StreamNodeMaxBytes), "The most bytes in one node of a stream. 0 is no limit."},
+		{"hll-sparse-max-bytes", 0, bytes(&e.HLLSparseMaxBytes), "The size at which a HyperLogLog turns dense."},
+	}
+}

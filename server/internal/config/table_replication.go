@@ -1,0 +1,42 @@
+package config
+
+import "math"
+
+func (c *Config) replicationSettings() []setting {
+	r := &c.Replication
+	return []setting{
+		{"replicaof slaveof", fixed, primaryAddress(r), "The primary to follow. The REPLICAOF command changes it."},
+		{"masteruser", secret, text(&r.PrimaryUser), "The user to log in to the primary as."},
+		{"masterauth", secret, text(&r.PrimaryPassword), "The password for the primary."},
+		{"replica-read-only slave-read-only", 0, boolean(&c.Engine.ReplicaReadOnly), "Makes a replica refuse its clients' writes."},
+		{"replica-serve-stale-data slave-serve-stale-data", 0, boolean(&c.Engine.ReplicaServeStaleData), "Lets a replica answer while its link is down."},
+		{"replica-priority slave-priority", 0, count(&r.Priority), "The lowest is promoted first, and 0 never."},
+		{"replica-announced", 0, boolean(&r.Announced), "Lets Sentinel list this replica to clients."},
+		{"replica-announce-ip slave-announce-ip", 0, text(&r.AnnounceIP), "The address to give the primary, behind NAT."},
+		{"replica-announce-port slave-announce-port", 0, port(&r.AnnouncePort), "The port to give the primary, behind NAT."},
+		{"min-replicas-to-write min-slaves-to-write", 0, count(&r.MinReplicas), "Refuses writes with fewer current replicas than this."},
+		{"min-replicas-max-lag min-slaves-max-lag", 0, count(&r.MaxLagSeconds), "Seconds of silence after which a replica is not current."},
+		{"repl-timeout", 0, integer(&r.TimeoutSeconds, 1, math.MaxInt32), "Seconds of silence after which either end drops the link."},
+		{"repl-ping-replica-period repl-ping-slave-period", 0, integer(&r.PingSeconds, 1, math.MaxInt32), "Seconds between a primary's pings."},
+		{"repl-backlog-size", 0, size(&r.BacklogBytes, 1, math.MaxInt64), "How much of the stream is kept for a replica that is away."},
+		{"repl-max-lag-bytes", 0, size(&r.MaxLagBytes, 1, math.MaxInt64), "How much journal a connected replica may hold on disk before it is dropped."},
+	}
+}
+
+func (c *Config) clusterSettings() []setting {
+	k := &c.Cluster
+	return []setting{
+		{"cluster-enabled", fixed, boolean(&c.Engine.ClusterEnabled), "Makes the server a node of a cluster, whose topology is in etcd."},
+		{"cluster-name", fixed | repeatable, text(&k.Name), "Tells apart the clusters that share one etcd."},
+		{"cluster-etcd-endpoints", fixed | repeatable, endpoints(&k.EtcdEndpoints), "Where etcd is."},
+		{"cluster-etcd-user", fixed | repeatable, text(&k.EtcdUser), "The user to log in to etcd as."},
+		{"cluster-etcd-password", fixed | repeatable | secret, text(&k.EtcdPassword), "The password for etcd."},
+		{"cluster-etcd-ca-cert-file", fixed | repeatable, path(&k.EtcdCACertFile), "The authority that etcd's certificate must come from."},
+		{"cluster-etcd-cert-file", fixed | repeatable, path(&k.EtcdCertFile), "The certificate shown to etcd."},
+		{"cluster-etcd-key-file", fixed | repeatable, path(&k.EtcdKeyFile), "Its private key."},
+		{"cluster-node-timeout", 0, longCount(&k.NodeTimeoutMs), "Milliseconds of silence after which a node counts as failed."},
+		{"cluster-announce-ip", 0, text(&k.AnnounceIP), "The address that clients and other nodes are given."},
+		{"cluster-announce-port", 0, port(&k.AnnouncePort), "The port that they are given."},
+		{"cluster-require-full-coverage", 0, boolean(&k.RequireFullCoverage), "Refuses all keys while any slot has no node."},
+	}
+}
