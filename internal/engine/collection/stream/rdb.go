@@ -89,16 +89,20 @@ func Decode(dec *codec.Decoder, t codec.Type) *Stream {
 		s.tail.compact(s.owner)
 	}
 
-	summary := dec.StreamSummary(t)
-	switch {
-	case summary.Length != uint64(s.length) || summary.EntriesAdded < summary.Length:
-		dec.Corrupt("a stream's counts do not match its entries")
-	case ID(summary.LastID).Less(s.LastID):
-		dec.Corrupt("a stream has entries beyond its last ID")
-	}
-	s.LastID, s.MaxDeletedID, s.EntriesAdded = ID(summary.LastID), ID(summary.MaxDeletedID), summary.EntriesAdded
+	s.adopt(dec.StreamSummary(t))
 	each(dec, func() { s.decodeGroup(dec, t) })
 	return s
+}
+
+// adopt takes over a summary as far as the entries bear it out. Redis never
+// compares the two, so it loads and writes streams in which they disagree.
+// Refusing one would refuse the whole file, so the entries have the last word.
+func (s *Stream) adopt(summary codec.StreamSummary) {
+	if s.LastID.Less(ID(summary.LastID)) {
+		s.LastID = ID(summary.LastID)
+	}
+	s.MaxDeletedID = ID(summary.MaxDeletedID)
+	s.EntriesAdded = max(summary.EntriesAdded, uint64(s.length))
 }
 
 // each reads a count and calls read so many times, or until there is an error.

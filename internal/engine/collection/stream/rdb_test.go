@@ -3,6 +3,7 @@ package stream
 import (
 	"bytes"
 	"errors"
+	"math"
 	"strings"
 	"testing"
 
@@ -89,17 +90,14 @@ func TestOlderTypesGetWhatTheyLack(t *testing.T) {
 
 func TestRecordsThatDisagreeAreRefused(t *testing.T) {
 	for reason, spoil := range map[string]func(*draft){
-		"out of order":       func(d *draft) { d.ids = []uint64{2, 1} },
-		"entries are out":    func(d *draft) { d.ids = []uint64{0, 2} },
-		"counts do not":      func(d *draft) { d.summary.Length = 1 },
-		"do not match":       func(d *draft) { d.summary.EntriesAdded = 1 },
-		"beyond its last ID": func(d *draft) { d.summary.LastID.Ms = 1 },
-		"two groups":         func(d *draft) { d.groups = []string{"g", "g"} },
-		"pending twice":      func(d *draft) { d.pending = []uint64{1, 1} },
-		"has no consumer":    func(d *draft) { d.owned = nil },
-		"two consumers":      func(d *draft) { d.consumers = []string{"ann", "ann"} },
-		"is not pending":     func(d *draft) { d.owned = []uint64{2} },
-		"is another's":       func(d *draft) { d.consumers = []string{"ann", "bob"} },
+		"out of order":    func(d *draft) { d.ids = []uint64{2, 1} },
+		"entries are out": func(d *draft) { d.ids = []uint64{0, 2} },
+		"two groups":      func(d *draft) { d.groups = []string{"g", "g"} },
+		"pending twice":   func(d *draft) { d.pending = []uint64{1, 1} },
+		"has no consumer": func(d *draft) { d.owned = nil },
+		"two consumers":   func(d *draft) { d.consumers = []string{"ann", "ann"} },
+		"is not pending":  func(d *draft) { d.owned = []uint64{2} },
+		"is another's":    func(d *draft) { d.consumers = []string{"ann", "bob"} },
 	} {
 		d := soundDraft()
 		spoil(&d)
@@ -107,6 +105,32 @@ func TestRecordsThatDisagreeAreRefused(t *testing.T) {
 		if _, err := decode(d.encode(codec.TypeStream3)); !errors.As(err, &corrupt) || !strings.Contains(corrupt.Reason, reason) {
 			t.Errorf("got %v, want %q", err, reason)
 		}
+	}
+}
+
+func TestTheEntriesOverruleASummaryThatDisagrees(t *testing.T) {
+	for name, spoil := range map[string]func(*draft){
+		"too long":           func(d *draft) { d.summary.Length = 4 },
+		"too short":          func(d *draft) { d.summary.Length = 1 },
+		"too few added":      func(d *draft) { d.summary.EntriesAdded = 0 },
+		"last ID too little": func(d *draft) { d.summary.LastID.Ms = 1 },
+	} {
+		d := soundDraft()
+		spoil(&d)
+		s, err := decode(d.encode(codec.TypeStream3))
+		if err != nil || s.Len() != 2 || s.EntriesAdded != 2 || s.LastID != (ID{Ms: 2}) {
+			t.Errorf("%s: %d entries of %d up to %v, with error %v", name, s.Len(), s.EntriesAdded, s.LastID, err)
+		}
+	}
+}
+
+func TestTheCountOfEntriesAddedDoesNotWrap(t *testing.T) {
+	d := soundDraft()
+	d.summary.EntriesAdded = math.MaxUint64
+	s, _ := decode(d.encode(codec.TypeStream3))
+	s.Add(ID{Ms: 3}, pairsOf("f", "v"), PageLimits{})
+	if again, err := decode(encode(s, codec.StoreVersion)); err != nil || s.EntriesAdded != math.MaxUint64 || again.EntriesAdded != s.EntriesAdded {
+		t.Errorf("%d added became %d, with error %v", s.EntriesAdded, again.EntriesAdded, err)
 	}
 }
 

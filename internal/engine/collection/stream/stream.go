@@ -33,7 +33,7 @@ type Stream struct {
 	LastID ID
 	// MaxDeletedID is the highest ID that Delete has removed.
 	MaxDeletedID ID
-	// EntriesAdded counts the entries ever added.
+	// EntriesAdded counts the entries ever added. It stops at its highest value.
 	EntriesAdded uint64
 
 	owner  pages.Owner
@@ -81,7 +81,9 @@ func (s *Stream) Add(id ID, pairs [][]byte, limits PageLimits) {
 		f.names = nil
 	}
 	s.addToTail(id, f)
-	s.EntriesAdded++
+	if s.EntriesAdded < math.MaxUint64 {
+		s.EntriesAdded++
+	}
 }
 
 func (s *Stream) addToTail(id ID, f fields) {
