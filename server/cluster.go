@@ -37,7 +37,7 @@ func (s *Server) setUpCluster() error {
 		return err
 	}
 	commands.Register(e, node)
-	s.host.Acknowledge = node.Acknowledge
+	s.gate.Veto = node.Acknowledge
 	s.services = append(s.services, node.Run)
 	s.unready = append(s.unready, node.Err)
 	return nil

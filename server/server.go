@@ -16,6 +16,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/lazuli-db/lazuli/internal/commit"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/family"
 	"github.com/lazuli-db/lazuli/replication"
@@ -59,6 +60,7 @@ type Server struct {
 	parts   family.Parts
 	disk    *persist.Manager
 	metrics *metrics.Endpoint
+	gate    *commit.Gate
 	host    conn.Host
 	ports   *listen.Ports
 	conns   connections
@@ -156,7 +158,8 @@ func (s *Server) setUpEngine(cfg config.Config) (err error) {
 	s.closers = append(s.closers, s.disk.Close, func() error { s.engine.Close(); return nil })
 	s.live = config.NewLive(s.engine, cfg)
 	s.disk.Attach(s.engine)
-	s.host = conn.Host{Engine: s.engine, Journal: s.disk.Journal(), Config: s.config, Log: s.log.Logger, Yield: s.yielder.Yield}
+	s.gate = commit.NewGate()
+	s.host = conn.Host{Engine: s.engine, Journal: s.disk.Journal(), Gate: s.gate, Config: s.config, Log: s.log.Logger, Yield: s.yielder.Yield}
 	s.unready = append(s.unready, s.disk.Err)
 	s.services = append(s.services, s.disk.Run, s.work)
 	return nil

@@ -13,6 +13,10 @@ type Output struct {
 	Acknowledges bool
 	// Replies is how many replies they hold, or -1 if there are pushes too.
 	Replies int
+	// Reveals is set if they may show data, and so must wait for synchronous replicas.
+	Reveals bool
+	// Era counts the times that the node had given up its uncommitted writes when they were made.
+	Era uint32
 }
 
 // Conn is the engine's view of a connection. It is called with the engine's

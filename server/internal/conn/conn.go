@@ -21,6 +21,7 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/internal/commit"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/protocol"
@@ -35,9 +36,8 @@ type Host struct {
 	Log     *slog.Logger
 	// Yield lets other connections have the processor.
 	Yield func()
-	// Acknowledge, if set, is asked just before a write's reply leaves. With an
-	// error the reply is withheld: the client cannot know what became of the write.
-	Acknowledge func() error
+	// Gate is asked about each output, once the journal has released it.
+	Gate *commit.Gate
 
 	// lastCommitter is the connection that last had to wait for the journal.
 	lastCommitter atomic.Pointer[Conn]
@@ -60,7 +60,7 @@ type Conn struct {
 	idlePokes                 atomic.Int64 // since the last input
 
 	closed, woken atomic.Bool
-	wakes         chan struct{}
+	wakes, gone   chan struct{}
 	outbox        outbox
 	commits       uint // guarded by the right to write
 	hijacked      bool
@@ -68,7 +68,7 @@ type Conn struct {
 
 // New returns a connection over raw. Stream is raw itself, or TLS over it.
 func New(host *Host, raw, wire net.Conn) *Conn {
-	c := &Conn{host: host, wire: wire, socket: newSocket(raw, raw == wire), wakes: make(chan struct{}, 1)}
+	c := &Conn{host: host, wire: wire, socket: newSocket(raw, raw == wire), wakes: make(chan struct{}, 1), gone: make(chan struct{})}
 	c.outbox.idle.L = &c.outbox.mu
 	return c
 }
@@ -94,7 +94,9 @@ func (c *Conn) Serve() {
 	}
 	e.Disconnect(c.client)
 	c.linger()
-	c.closed.Store(true)
+	if !c.closed.Swap(true) {
+		close(c.gone)
+	}
 	_ = c.socket.conn.SetDeadline(past) // so that closing TLS cannot block
 	_ = c.wire.Close()
 	c.awaitOutput()
@@ -274,6 +276,7 @@ func (c *Conn) Wake() {
 // Close implements engine.Conn.
 func (c *Conn) Close() {
 	if !c.closed.Swap(true) {
+		close(c.gone)
 		c.Wake()
 		go c.socket.conn.Close() // that waits for the connection's goroutine, which may be waiting for the caller
 	}

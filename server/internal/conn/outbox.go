@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/internal/commit"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/protocol"
@@ -47,8 +48,8 @@ func (c *Conn) Send(output peer.Output, prompted bool) (spare []byte) {
 	o.bytes.Add(int64(len(output.Bytes)))
 	if n := len(o.queue); n > o.next && len(o.queue[n-1].Bytes)+len(output.Bytes) <= joinBytes {
 		last := &o.queue[n-1]
-		last.Bytes, last.Fence = append(last.Bytes, output.Bytes...), output.Fence
-		last.Acknowledges = last.Acknowledges || output.Acknowledges
+		last.Bytes = append(last.Bytes, output.Bytes...)
+		commit.Join(last, &output)
 		if last.Replies += output.Replies; output.Replies < 0 || last.Replies < output.Replies {
 			last.Replies = -1
 		}
@@ -157,8 +158,8 @@ func (c *Conn) commit(output *peer.Output) {
 		c.commits++
 		err = host.Journal.Commit(fence)
 	}
-	if err == nil && host.Acknowledge != nil && output.Acknowledges {
-		err = host.Acknowledge()
+	if (err == nil || !output.Acknowledges) && host.Gate.Await(output, c.gone) != commit.Pass {
+		c.Close()
 	}
 	size := len(output.Bytes)
 	switch {
