@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/internal/commit"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/family"
 	"github.com/lazuli-db/lazuli/server/internal/config"
@@ -35,7 +36,7 @@ func TestRequestsThatArriveWithTheEndOfTheStreamAreRun(t *testing.T) {
 	cfg, journal := config.Default(), aof.New(aof.Options{})
 	e, _ := family.NewEngine(core.Options{Settings: cfg.Engine, Clock: func() int64 { return time.Now().UnixNano() }, Journal: journal, Yield: func() {}})
 	defer e.Close()
-	host := &Host{Engine: e, Journal: journal, Config: func() *config.Config { return &cfg }, Log: slog.New(slog.DiscardHandler), Yield: func() {}}
+	host := &Host{Engine: e, Journal: journal, Gate: commit.NewGate(), Config: func() *config.Config { return &cfg }, Log: slog.New(slog.DiscardHandler), Yield: func() {}}
 	raw, peer := net.Pipe()
 	defer peer.Close()
 	wire := &lastWords{Conn: raw, input: strings.NewReader("SET a 1\r\nGET a\r\n")}
