@@ -5,6 +5,7 @@
 package registry
 
 import (
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/internal/engine/stats"
 )
@@ -32,6 +33,9 @@ type Row[C any] struct {
 	// FlagsFor, if set, gives the flags for one invocation, as a script's
 	// shebang line does.
 	FlagsFor func(args [][]byte) spec.Flags
+	// Cost says how the command's work grows. A command on data that is not
+	// flagged Fast must state it, as must a Fast one that takes a count.
+	Cost cost.Model
 
 	// Run handles the command. Without it, a subcommand is required.
 	Run         func(c C)
