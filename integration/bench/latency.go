@@ -13,13 +13,15 @@ import (
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
+func init() { register("latency", (*bench).latency) }
+
 func (b *bench) latency() {
 	servers := b.pair()
 	for _, s := range servers {
 		s.load(million, setKey)
 		s.settle()
 	}
-	top, _ := servers[1].drive(row{requests: 250_000, flags: "-t set"})
+	top, _ := servers[1].drive(load{command: setRandom})
 	medians := b.alternate(servers, func(s *server) []float64 {
 		waits := s.paced(top/2, 6*time.Second)
 		at := func(fraction float64) float64 { return waits[int(fraction*float64(len(waits)-1))].Seconds() * 1000 }

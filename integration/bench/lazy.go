@@ -8,6 +8,8 @@ import (
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
+func init() { register("lazy", (*bench).lazy) }
+
 func (b *bench) lazy() {
 	servers := b.pair(unsaved...)
 	for _, s := range servers {
@@ -52,9 +54,9 @@ func (b *bench) lazy() {
 	pair := [2]*server{s, switchedOff}
 	s.load(million, setKey)
 	switchedOff.load(million, setKey)
-	for _, command := range []string{"GET", "SET"} {
-		compare(command+" -P 16: a queue that has emptied, one never used, µs CPU", "%.3f", b.alternate(pair, func(s *server) []float64 {
-			_, micros := s.drive(row{requests: 5 * million, flags: "-P 16 -t " + command})
+	for _, command := range [][]string{getRandom, setRandom} {
+		compare(command[0]+" -P 16: a queue that has emptied, one never used, µs CPU", "%.3f", b.alternate(pair, func(s *server) []float64 {
+			_, micros := s.drive(load{command: command, pipeline: 16})
 			return []float64{micros}
 		})[0])
 	}

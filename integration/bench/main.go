@@ -1,71 +1,115 @@
-// Command bench measures Lazuli against redis-server in the same run, and prints
-// Markdown tables of their ratios. It needs Linux, two cores and redis-benchmark.
+// Command bench measures Lazuli against Valkey in the same run, and prints
+// Markdown tables of their ratios. It needs Linux and two cores.
 //
 // Each server is pinned to the first core and the load to the second. Runs of
 // the two alternate, and a figure is the median of its runs.
+//
+// A section is a file that calls register from its init.
 package main
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
+	"maps"
 	"os"
+	"os/exec"
 	"regexp"
 	"runtime"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/lazuli-db/lazuli/integration/harness"
 )
 
 // bench is one run of the program. It is the harness's T.
 type bench struct {
-	peer     string
-	runs     int
-	rows     *regexp.Regexp
-	unpinned bool
+	// peer is the program that ratios are to. beside, if set, also runs the main table.
+	peer, beside string
+	runs         int
+	duration     time.Duration
+	rows         *regexp.Regexp
+	unpinned     bool
+	// flags are given to every Lazuli.
+	flags    []string
 	cleanups []func()
 }
 
 type section struct {
-	name string
-	run  func(*bench)
+	run       func(*bench)
+	onRequest bool
+}
+
+var sections = map[string]section{}
+
+// register adds a section, which runs by default, and alone with -only name.
+func register(name string, run func(*bench)) { sections[name] = section{run: run} }
+
+// registerOnRequest adds a section that runs only when -only names it.
+func registerOnRequest(name string, run func(*bench)) { sections[name] = section{run, true} }
+
+func defaultSections() []string {
+	names := []string{"throughput"}
+	for _, name := range slices.Sorted(maps.Keys(sections)) {
+		if name != names[0] && !sections[name].onRequest {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+func defaultPeer() string {
+	installed, _ := exec.LookPath("valkey-server")
+	return cmp.Or(os.Getenv("LAZULI_VALKEY"), installed, "redis-server")
 }
 
 func main() {
-	sections := []section{
-		{"throughput", (*bench).throughput}, {"latency", (*bench).latency}, {"memory", (*bench).memory},
-		{"persistence", (*bench).persistence}, {"lazy", (*bench).lazy}, {"replication", (*bench).replication},
-		{"eviction", (*bench).eviction}, {"growth", (*bench).growth}, {"soak", (*bench).soak},
-	}
-	var names []string
-	for _, s := range sections {
-		names = append(names, s.name)
-	}
 	b := &bench{}
-	flag.StringVar(&b.peer, "peer", "redis-server", "the server to compare with, such as valkey-server")
+	known := strings.Join(slices.Sorted(maps.Keys(sections)), ", ")
+	flag.StringVar(&b.peer, "peer", defaultPeer(), "the server to compare with: LAZULI_VALKEY, or else valkey-server or redis-server")
+	flag.StringVar(&b.beside, "beside", os.Getenv("LAZULI_REDIS8"), "one more server for the throughput section: LAZULI_REDIS8")
 	flag.IntVar(&b.runs, "runs", 3, "runs for each figure")
 	flag.BoolVar(&b.unpinned, "unpinned", false, "let the servers and the load use both cores")
-	only := flag.String("only", strings.Join(names[:len(names)-1], ","), "the sections to run; soak, which takes ten minutes, is one more")
-	rows := flag.String("rows", "", "a regular expression that picks rows of the throughput and memory sections")
+	seconds := flag.Float64("seconds", 2, "how long one run of a load lasts")
+	flags := flag.String("flags", "", "more arguments for Lazuli, such as \"--io-backend epoll\"")
+	only := flag.String("only", strings.Join(defaultSections(), ","), "the sections to run, of "+known)
+	rows := flag.String("rows", "", "a regular expression that picks rows of a section")
 	flag.Parse()
-	b.rows = regexp.MustCompile(*rows)
+	b.duration, b.flags = time.Duration(*seconds*float64(time.Second)), strings.Fields(*flags)
+	var err error
+	b.rows, err = regexp.Compile(*rows)
+	b.must(err)
+	names := strings.Split(*only, ",")
+	for _, name := range names {
+		if sections[name].run == nil {
+			b.Fatalf("there is no section %q, only %s", name, known)
+		}
+	}
 
 	os.Exit(harness.Main(func() int {
 		if !b.unpinned {
 			b.output("taskset", "--all-tasks", "--cpu-list", "--pid", "1", strconv.Itoa(os.Getpid()))
 		}
 		runtime.GOMAXPROCS(2)
-		fmt.Print("Peer: ", b.output(b.peer, "--version"))
-		for _, s := range sections {
-			if slices.Contains(strings.Split(*only, ","), s.name) {
-				fmt.Printf("\n## %s\n\n", s.name)
-				s.run(b)
-				b.cleanUp()
-			}
+		fmt.Println("Peer:", b.title(b.peer))
+		for _, name := range names {
+			fmt.Printf("\n## %s\n\n", name)
+			sections[name].run(b)
+			b.cleanUp()
 		}
 		return 0
 	}))
+}
+
+// title returns a peer's name and version, such as "Valkey 9.1.0".
+func (b *bench) title(program string) string {
+	version := b.output(program, "--version")
+	if match := regexp.MustCompile(`^(\w+) .*\bv=(\S+)`).FindStringSubmatch(version); match != nil {
+		return match[1] + " " + match[2]
+	}
+	return strings.TrimSpace(version)
 }
 
 func (b *bench) Helper()                          {}

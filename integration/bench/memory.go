@@ -7,6 +7,11 @@ import (
 	"time"
 )
 
+func init() {
+	register("memory", (*bench).memory)
+	register("eviction", (*bench).eviction)
+}
+
 // unsaved keeps saves from running, whose memory is measured in the persistence section.
 var unsaved = []string{"--save", "", "--auto-aof-rewrite-percentage", "0"}
 

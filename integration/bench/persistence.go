@@ -3,11 +3,12 @@ package main
 import (
 	"fmt"
 	"math/rand/v2"
-	"os/exec"
-	"strconv"
-	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 )
+
+func init() { register("persistence", (*bench).persistence) }
 
 func (b *bench) persistence() {
 	header("Work", "Lazuli", "Peer", "Ratio")
@@ -36,7 +37,7 @@ func (b *bench) persistence() {
 		if keys > million {
 			medians = b.alternate(servers, func(s *server) []float64 {
 				s.load(keys, setKey)
-				return s.saveUnderLoad(fmt.Sprintf("-r %d -d %d -t set", keys, valueBytes))
+				return s.saveUnderLoad(load{command: setRandom, keys: keys})
 			})
 			compare(size+"memory growth in a full save under SET -P 16, %", "%.1f", medians[0])
 			compare(size+"longest wait meanwhile, ms", "%.1f", medians[1])
@@ -47,16 +48,20 @@ func (b *bench) persistence() {
 	for _, s := range servers {
 		s.load(5*million, func(i int) []string { return []string{"SADD", "huge", keyName(i)} })
 	}
-	medians := b.alternate(servers, func(s *server) []float64 { return s.saveUnderLoad("-r 5500000 SADD huge key:__rand_int__") })
+	medians := b.alternate(servers, func(s *server) []float64 {
+		return s.saveUnderLoad(load{command: []string{"SADD", "huge", randomKey}, keys: 5_500_000})
+	})
 	compare("One set of 5 million: memory growth in a save under SADD -P 16, %", "%.1f", medians[0])
 	compare("One set of 5 million: longest wait meanwhile, ms", "%.1f", medians[1])
 }
 
 // saveUnderLoad returns the growth of memory in percent, and the longest wait.
-func (s *server) saveUnderLoad(flags string) []float64 {
-	load := exec.Command("redis-benchmark", strings.Fields("-q -l -P 16 -n 1000000000 -p "+strconv.Itoa(s.Port)+" "+flags)...)
-	s.bench.must(load.Start())
-	defer func() { _, _ = load.Process.Kill(), load.Wait() }()
+func (s *server) saveUnderLoad(l load) []float64 {
+	l.pipeline, l.stop = 16, new(atomic.Bool)
+	var loading sync.WaitGroup
+	loading.Go(func() { s.offer(l) })
+	defer loading.Wait()
+	defer l.stop.Store(true)
 	time.Sleep(time.Second)
 	before := s.resident()
 	peak := before

@@ -27,9 +27,16 @@ type server struct {
 }
 
 func (b *bench) startOn(core string, lazuli bool, args ...string) *server {
-	program, own := b.peer, []string{"--appendonly", "yes", "--repl-diskless-sync-delay", "0"}
 	if lazuli {
-		program, own = harness.Binary(), []string{"--metrics-port", strconv.Itoa(harness.FreePort(b))}
+		return b.startProgram(core, harness.Binary(), args...)
+	}
+	return b.startProgram(core, b.peer, args...)
+}
+
+func (b *bench) startProgram(core, program string, args ...string) *server {
+	lazuli, own := program == harness.Binary(), []string{"--appendonly", "yes", "--repl-diskless-sync-delay", "0"}
+	if lazuli {
+		own = append([]string{"--metrics-port", strconv.Itoa(harness.FreePort(b))}, b.flags...)
 	}
 	p := harness.NewServer(b, program, append(own, args...)...)
 	if !b.unpinned {
@@ -97,7 +104,7 @@ func (s *server) restingResident() float64 {
 	return s.resident()
 }
 
-// keyName is how redis-benchmark names its keys: 16 bytes.
+// keyName returns a key of 16 bytes, as randomKey does.
 func keyName(i int) string { return "key:" + strconv.Itoa(1e12 + i)[1:] }
 
 // randomText returns a value that does not compress.

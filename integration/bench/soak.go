@@ -13,6 +13,8 @@ import (
 	"github.com/lazuli-db/lazuli/integration/workload"
 )
 
+func init() { registerOnRequest("soak", (*bench).soak) }
+
 // soak runs Lazuli alone: every family of commands, LAZY, expiry, eviction,
 // snapshots and a replica, over ten thousand connections.
 func (b *bench) soak() {

@@ -5,22 +5,21 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/lazuli-db/lazuli/integration/harness"
 )
 
-// row is one load of redis-benchmark.
+func init() { register("throughput", (*bench).throughput) }
+
+// row is one line of a table of throughput.
 type row struct {
-	name     string
-	requests int
-	// flags follow -c 50 -r 1000000 -d 64, and may end in a command.
-	flags string
+	name string
+	load load
 	// before runs ahead of each run, and after behind the last.
 	before, after func(s *server)
 }
 
-func run(command string) func(*server) { return func(s *server) { s.Do(strings.Fields(command)...) } }
+func run(command string) func(*server) { return func(s *server) { s.Do(words(command)...) } }
 
 func pushes(count int) func(*server) {
 	return func(s *server) {
@@ -29,151 +28,133 @@ func pushes(count int) func(*server) {
 	}
 }
 
-var value = strings.Repeat("x", valueBytes)
+var (
+	value     = strings.Repeat("x", valueBytes)
+	getRandom = []string{"GET", randomKey}
+	setRandom = []string{"SET", randomKey, value}
+)
 
-func (b *bench) throughputRows(keys harness.Keys) []row {
-	const script, sha = "return redis.call('GET',KEYS[1])", "620cd258c2c9c88c9d10db67812ccf663d96bdc6"
-	rows := []row{
-		{name: "SET -P 64", requests: 4 * million, flags: "-P 64 -t set"},
-		{name: "SET -P 16", requests: 3 * million, flags: "-P 16 -t set"},
-		{name: "SET -P 16, appendfsync always", requests: 2 * million, flags: "-P 16 -t set",
-			before: run("CONFIG SET appendfsync always"), after: run("CONFIG SET appendfsync everysec")},
-		{name: "GET -P 16", requests: 3 * million, flags: "-P 16 -t get"},
+// headlineRows are GET and SET, as most applications send them.
+func headlineRows() (rows []row) {
+	for _, shape := range []struct {
+		suffix   string
+		pipeline int
+	}{{"", 1}, {" -P 16", 16}} {
+		get, set := load{command: getRandom, pipeline: shape.pipeline}, load{command: setRandom, pipeline: shape.pipeline}
+		rows = append(rows, row{name: "GET" + shape.suffix, load: get}, row{name: "SET" + shape.suffix, load: set}, row{
+			name: "SET" + shape.suffix + ", appendfsync always", load: set,
+			before: run("CONFIG SET appendfsync always"), after: run("CONFIG SET appendfsync everysec"),
+		})
 	}
-	for _, connections := range []int{1, 50, 1000} {
-		for _, command := range []string{"GET", "SET"} {
-			rows = append(rows, row{
-				name: fmt.Sprintf("%s -c %d", command, connections), requests: min(60_000*connections, 250_000), flags: fmt.Sprintf("-c %d -t %s", connections, command),
-			})
+	for _, connections := range []int{1, 1000} {
+		for _, command := range [][]string{getRandom, setRandom} {
+			rows = append(rows, row{name: fmt.Sprintf("%s -c %d", command[0], connections), load: load{command: command, connections: connections}})
 		}
 	}
-	for _, c := range [][3]string{
-		{"INCR", "-t incr"}, {"LPUSH", "-t lpush", "mylist"}, {"HSET", "-t hset", "myhash"}, {"SADD", "-t sadd", "myset"},
-		{"ZADD", "ZADD myzset __rand_int__ element:__rand_int__", "myzset"}, {"XADD", "XADD mystream * field " + value, "mystream"},
+	return rows
+}
+
+func otherRows(keys harness.Keys) []row {
+	const script, sha = "return redis.call('GET',KEYS[1])", "620cd258c2c9c88c9d10db67812ccf663d96bdc6"
+	rows := []row{{name: "SET -P 64", load: load{command: setRandom, pipeline: 64}}}
+	for _, command := range [][]string{
+		{"INCR", "counter:" + random}, {"LPUSH", "mylist", value}, {"HSET", "myhash", "element:" + random, value}, {"SADD", "myset", "element:" + random},
+		{"ZADD", "myzset", random, "element:" + random}, {"XADD", "mystream", "*", "field", value},
 	} {
-		remove := run("DEL " + c[2])
-		rows = append(rows, row{name: c[0] + " -P 16", requests: 3 * million / 2, flags: "-P 16 " + c[1], before: remove, after: remove})
+		remove := run("DEL " + command[1])
+		rows = append(rows, row{name: command[0] + " -P 16", load: load{command: command, pipeline: 16, requests: million}, before: remove, after: remove})
 	}
 	return append(rows,
-		row{name: "LPOP -P 16", requests: 2 * million, flags: "-P 16 -t lpop", before: pushes(2 * million)},
-		row{name: "MSET of 10 -P 16", requests: million / 3, flags: "-P 16 -t mset"},
-		row{name: "LRANGE of 100", requests: 100_000, flags: "LRANGE mylist 0 99", before: pushes(1000)},
-		row{name: "ZRANGE of 100", requests: 100_000, flags: "ZRANGE myzset 0 99", before: func(s *server) {
+		row{name: "LPOP -P 16", load: load{command: words("LPOP mylist"), pipeline: 16, requests: million}, before: pushes(million + 1000)},
+		row{name: "MSET of 10 -P 16", load: load{command: append(words("MSET"), slices.Repeat(setRandom[1:], 10)...), pipeline: 16}},
+		row{name: "LRANGE of 100", load: load{command: words("LRANGE mylist 0 99")}, before: pushes(1000)},
+		row{name: "ZRANGE of 100", load: load{command: words("ZRANGE myzset 0 99")}, before: func(s *server) {
 			s.load(1000, func(i int) []string { return []string{"ZADD", "myzset", strconv.Itoa(i), keyName(i)} })
 		}},
-		row{name: "EVALSHA -P 16", requests: million, flags: "-P 16 EVALSHA " + sha + " 1 key:__rand_int__", before: func(s *server) { s.Do("SCRIPT", "LOAD", script) }},
-		row{name: "SET -P 16, TLS", requests: million, flags: "-P 16 -t set --tls --cacert " + keys.CertFile},
-		row{name: "SET of 100 KB", requests: 10_000, flags: "-r 1000 -d 100000 -t set"},
-		row{name: "GET of 100 KB", requests: 20_000, flags: "-r 1000 -d 100000 -t get", before: func(s *server) {
+		row{name: "EVALSHA -P 16", load: load{command: []string{"EVALSHA", sha, "1", randomKey}, pipeline: 16}, before: func(s *server) { s.Do("SCRIPT", "LOAD", script) }},
+		row{name: "SET -P 16, TLS", load: load{command: setRandom, pipeline: 16, tls: keys.Client}},
+		row{name: "SET of 100 KB", load: load{command: []string{"SET", randomKey, randomText(100_000)}, keys: 1000, requests: 5000}},
+		row{name: "GET of 100 KB", load: load{command: getRandom, keys: 1000}, before: func(s *server) {
 			s.load(1000, func(i int) []string { return []string{"SET", keyName(i), randomText(100_000)} })
 		}},
 	)
 }
 
-// drive runs a row once. It returns requests per second, and microseconds of
-// the server's processor time per request, background saves included.
-func (s *server) drive(r row) (rate, micros float64) {
-	if r.before != nil {
-		r.before(s)
-	}
-	s.settle()
-	port := strconv.Itoa(s.Port)
-	if strings.Contains(r.flags, "--tls") {
-		port = s.Do("CONFIG", "GET", "tls-port").Items[1].Text
-	}
-	args := strings.Fields(fmt.Sprintf("-p %s -c 50 -r %d -d %d -n %d --csv %s", port, million, valueBytes, r.requests, r.flags))
-	errorsBefore, before := s.Info("total_error_replies"), s.cpu()
-	lines := strings.Split(strings.TrimSpace(s.bench.output("redis-benchmark", args...)), "\n")
-	if s.settle(); s.Info("total_error_replies") != errorsBefore {
-		s.bench.Fatalf("%s got errors: %s", r.name, s.Do("INFO", "errorstats"))
-	}
-	rate = number(strings.Split(lines[len(lines)-1], `","`)[1])
-	return rate, float64(s.cpu()-before) / float64(time.Microsecond) / float64(r.requests)
+// throughputHeader starts a table for compareThroughput. More has a column for each server after the peer.
+func throughputHeader(more ...string) {
+	header(append([]string{"Work", "Lazuli, k/s", "Peer, k/s", "Ratio", "Spread", "Lazuli, µs CPU", "Peer, µs CPU"}, more...)...)
 }
 
-func throughputHeader() {
-	header("Work", "Lazuli, k/s", "Peer, k/s", "Ratio", "Ratio in each run", "Lazuli, µs CPU", "Peer, µs CPU")
-}
-
-func (b *bench) compareThroughput(servers [2]*server, r row) {
-	var rates, ratios []float64
-	medians := b.alternate(servers, func(s *server) []float64 {
-		rate, micros := s.drive(r)
-		if rates = append(rates, rate); len(rates)%2 == 0 {
-			ratios = append(ratios, rates[len(rates)-2]/rate)
+// compareThroughput prints a row for Lazuli, the peer and any further servers, and returns the ratio to the peer.
+func (b *bench) compareThroughput(servers []*server, r row) float64 {
+	rates, micros := make([][]float64, len(servers)), make([][]float64, len(servers))
+	var ratios []float64
+	for run := range b.runs {
+		for i, s := range servers {
+			if r.before != nil {
+				r.before(s)
+			}
+			rate, cpu := s.drive(r.load)
+			rates[i], micros[i] = append(rates[i], rate/1000), append(micros[i], cpu)
 		}
-		return []float64{rate, micros}
-	})
-	rate, micros := medians[0], medians[1]
-	fmt.Printf("| %s | %.0f | %.0f | %.2f | %.2f to %.2f | %.2f | %.2f |\n",
-		r.name, rate[0]/1000, rate[1]/1000, rate[0]/rate[1], slices.Min(ratios), slices.Max(ratios), micros[0], micros[1])
-	for _, s := range servers {
-		if r.after != nil {
+		ratios = append(ratios, rates[0][run]/rates[1][run])
+	}
+	own, peer := median(rates[0]), median(rates[1])
+	fmt.Printf("| %s | %.0f | %.0f | %.2f | %.2f to %.2f | %.2f | %.2f |",
+		r.name, own, peer, own/peer, slices.Min(ratios), slices.Max(ratios), median(micros[0]), median(micros[1]))
+	for _, other := range rates[2:] {
+		fmt.Printf(" %.2f |", own/median(other))
+	}
+	fmt.Println()
+	if r.after != nil {
+		for _, s := range servers {
 			r.after(s)
 		}
 	}
+	return own / peer
 }
 
 func (b *bench) throughput() {
 	keys := harness.NewKeys(b)
-	var servers [2]*server
-	for i := range servers {
-		servers[i] = b.start(i == 0, append(keys.Flags(harness.FreePort(b)), "--tls-auth-clients", "no")...)
-		servers[i].load(million, setKey)
-		servers[i].settle()
+	programs, columns := []string{harness.Binary(), b.peer}, []string(nil)
+	if b.beside != "" {
+		programs, columns = append(programs, b.beside), []string{"Ratio to " + b.title(b.beside)}
 	}
-	throughputHeader()
-	for _, r := range b.throughputRows(keys) {
-		if b.rows.MatchString(r.name) {
-			b.compareThroughput(servers, r)
+	withTLS := !slices.ContainsFunc(programs, func(program string) bool { return !b.servesTLS(program, keys) })
+	var servers []*server
+	for _, program := range programs {
+		args := unsaved
+		if withTLS {
+			args = slices.Concat(args, keys.Flags(harness.FreePort(b)))
 		}
+		s := b.startProgram("0", program, args...)
+		s.load(million, setKey)
+		servers = append(servers, s)
+	}
+	throughputHeader(columns...)
+	for _, r := range append(headlineRows(), otherRows(keys)...) {
+		if !b.rows.MatchString(r.name) {
+			continue
+		}
+		if r.load.tls != nil && !withTLS {
+			b.Logf("%s is left out: a server was built without TLS", r.name)
+			continue
+		}
+		b.compareThroughput(servers, r)
 	}
 }
 
-func (b *bench) growth() {
-	header("Keys", "GET -P 16, µs CPU", "SET -P 16, µs CPU", "Longest wait while loading, ms")
-	for _, keys := range []int{million, 10 * million} {
-		for i, name := range []string{"Lazuli", "Peer"} {
-			s := b.start(i == 0, "--save", "", "--auto-aof-rewrite-percentage", "0")
-			wait := s.longestWait(func() { s.load(keys, setKey) })
-			_, get := s.drive(row{requests: 3 * million, flags: fmt.Sprintf("-P 16 -r %d -t get", keys)})
-			_, set := s.drive(row{requests: 3 * million, flags: fmt.Sprintf("-P 16 -r %d -t set", keys)})
-			fmt.Printf("| %s, %d million | %.2f | %.2f | %.1f |\n", name, keys/million, get, set, wait)
-			b.cleanUp()
+// servesTLS reports whether a program was built with TLS.
+func (b *bench) servesTLS(program string, keys harness.Keys) bool {
+	port := harness.FreePort(b)
+	p := harness.NewServer(b, program, keys.Flags(port)...).Start()
+	defer p.Kill()
+	harness.Eventually(b, program+" listens or exits", func() bool {
+		client, err := harness.Connect(b, harness.Address(port))
+		if err == nil {
+			client.Close()
 		}
-	}
-}
-
-func (b *bench) replication() {
-	primaries := b.pair()
-	var replicas [2]*server
-	for i, primary := range primaries {
-		primary.load(million, setKey)
-		primary.settle()
-		replicas[i] = b.startOn("1", primary.lazuli)
-	}
-	header("Work", "Lazuli", "Peer", "Ratio")
-	compare("Full sync of a million keys, ms", "%.0f", b.alternate(primaries, func(primary *server) []float64 {
-		replica := replicas[slices.Index(primaries[:], primary)]
-		replica.Do("REPLICAOF", "NO", "ONE")
-		replica.Do("FLUSHALL")
-		replica.settle()
-		primary.load(million, setKey) // so that no stored snapshot is current
-		primary.settle()
-		started := time.Now()
-		replica.Do("REPLICAOF", "127.0.0.1", strconv.Itoa(primary.Port))
-		replica.AwaitInfo("master_link_status", "up")
-		took := time.Since(started)
-		replica.settle()
-		return []float64{took.Seconds() * 1000}
-	})[0])
-	fmt.Println()
-	throughputHeader()
-	b.compareThroughput(primaries, row{name: "SET -P 16 with a replica", requests: 2 * million, flags: "-P 16 -t set", before: func(*server) {
-		for i, primary := range primaries {
-			primary.Do("SET", "mark", "1")
-			primary.Expect("WAIT 1 0", ":1")
-			replicas[i].settle()
-		}
-	}})
+		return err == nil || p.Exited()
+	})
+	return !p.Exited()
 }
