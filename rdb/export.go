@@ -19,11 +19,7 @@ func (v *View) Export(file *codec.FileWriter, progress func() error) error {
 			file.SelectDB(db, tables[0].Keys)
 			tables, selected = tables[1:], db
 		}
-		if t.Kind() == codec.Stream {
-			file.Stream(key, deadline, t, dec)
-		} else {
-			dec.CopyTo(file.Key(key, deadline, t))
-		}
+		file.Copy(key, deadline, t, dec)
 		if file.Err() != nil || progress == nil {
 			return file.Err()
 		}
@@ -51,11 +47,7 @@ func (f *fileRows) Begin(row codec.Row) *codec.Encoder {
 		f.file.SelectDB(table.DB, table.Keys)
 		f.selected = row.Table
 	}
-	portable := [...]codec.Type{
-		codec.String: codec.TypeString, codec.List: codec.TypeList, codec.Set: codec.TypeSet,
-		codec.SortedSet: codec.TypeSortedSet, codec.Hash: codec.TypeHash, codec.Stream: codec.TypeStream2,
-	}
-	return f.file.Key(row.Key, row.Deadline, portable[row.Kind])
+	return f.file.Begin(row.Key, row.Deadline)
 }
 
 func (f *fileRows) End() error { return f.file.Err() }

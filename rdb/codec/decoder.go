@@ -28,12 +28,18 @@ type Decoder struct {
 	joined   []byte // a string that spans windows
 	expanded []byte // a string that was compressed, or stored as an integer
 	member   []byte
+	value    []byte
+
+	module    ModuleID // of the value being read, if inModule
+	inModule  bool
+	templates map[uint64]template
 }
 
 // Reset makes the decoder read data, and then what more returns, until that
 // is io.EOF. More may be nil, and may reuse its buffer.
 func (d *Decoder) Reset(data []byte, more func() ([]byte, error)) {
 	d.window, d.more, d.passed, d.err = data, more, int64(len(data)), nil
+	d.inModule, d.templates = false, nil
 }
 
 // Err returns the first error.

@@ -25,6 +25,8 @@ func (d *Decoder) walkElements(t Type, yield func(Element) bool) {
 		d.Corrupt("unknown value type")
 	case t <= TypeSortedSet:
 		d.walkPlain(t, yield)
+	case t >= TypeValkeyHash:
+		d.walkNewerHash(t, yield)
 	case t == typeListQuicklist || t == typeListQuicklist2:
 		d.walkQuicklist(t, yield)
 	default:

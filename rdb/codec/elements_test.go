@@ -36,6 +36,11 @@ var soundValues = []struct{ name, value, want string }{
 	{"sorted listpack", "11 1d 1d000000 0600 816202 842d696e6605 816102 83312e3504 816302 0301 ff", "b=-Inf a=1.5 c=3"},
 	{"quicklist 2", "12 02 02 19 19000000 0400 816102 0101 dfff02 f400f2052a0100000009 ff 01 027879", "a 1 -1 5000000000 xy"},
 	{"uncounted set listpack", "14 0c 0c000000 ffff 816102 0701 ff", "a 7"},
+	{"Valkey's hash with deadlines", "16 02 0166 0176 0700000000000000 0167 0177 ffffffffffffffff", "f=v@7 g=w"},
+	{"hash with deadlines", "18 0700000000000000 03 01 0166 0176 03 0167 c001 00 0168 00", "f=v@7 g=1@9 h="},
+	{"hash listpack with deadlines", "19 0700000000000000 15 15000000 0600 816602 0101 0701 816702 0201 0001 ff", "f=1@7 g=2"},
+	{"hash listpack with its template", "1d 01 01 0166 0c 0c000000 0200 0001 817602 ff", "f=v"},
+	{"hash with its template", "1f 00 0a 0a000000 0100 816602 ff 0176", "f=v"},
 }
 
 func fromHex(t testing.TB, text string) []byte {
@@ -66,7 +71,7 @@ func showValue(dec *Decoder, t Type) string {
 	visitValue(dec, t, func(e Element) {
 		switch t.Kind() {
 		case Hash:
-			shown = append(shown, fmt.Sprintf("%s=%s", e.Member, e.Value))
+			shown = append(shown, strings.TrimSuffix(fmt.Sprintf("%s=%s@%d", e.Member, e.Value, e.Deadline), "@0"))
 		case SortedSet:
 			shown = append(shown, fmt.Sprintf("%s=%v", e.Member, e.Score))
 		default:
@@ -155,6 +160,10 @@ func TestMalformedValues(t *testing.T) {
 		{"0b 08 00000000 ffffffff", "wrong size"},
 		{"10 09 09000000 0100 0101 ff", "odd number"},
 		{"12 01 03 0161", "malformed list node"},
+		{"16 01 0166 0176 feffffffffffffff", "deadline out of range"},
+		{"18 ffffffffffffff7f 01 02 0166 0176", "deadline out of range"},
+		{"19 0000000000000000 0b 0b000000 0200 0101 0101 ff", "without its value or deadline"},
+		{"1d 01 02 0166 0167 0c 0c000000 0200 0001 817602 ff", "do not match its template"},
 		{"14 09 0a000000 0100 0101 ff", "wrong size"},
 		{"14 09 09000000 0200 0101 ff", "wrong item count"},
 		{"14 09 09000000 0100 0102 ff", "malformed listpack"},
@@ -200,7 +209,7 @@ func TestPayloadFooter(t *testing.T) {
 	if body, err := OpenPayload(payload); string(body) != "body" || err != nil || PayloadVersion(payload) != 10 {
 		t.Errorf("got %q, %v", body, err)
 	}
-	future := []byte("body\x0d\x00")
+	future := []byte("body\x10\x00")
 	refused := [][]byte{binary.LittleEndian.AppendUint64(future, updateChecksum(0, future))}
 	for i := range payload {
 		damaged := bytes.Clone(payload)

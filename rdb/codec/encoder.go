@@ -11,19 +11,28 @@ const spillBytes = 64 << 10
 // Encoder appends RDB data to a buffer.
 type Encoder struct {
 	Buf []byte
-	// Version is the newest RDB version whose encodings may be used.
+	// Version is the RDB version that is wanted. A value that it cannot hold is
+	// written as the oldest type of the Dialect that can, and raises Needs.
 	Version int
+	Dialect Dialect
+	// Needs is what the values so far need.
+	Needs Needs
 	// Spill, if set, takes the buffer each time it fills, so that a value of
 	// any size is encoded in bounded memory. It must not keep the slice.
 	Spill func(chunk []byte)
 
-	// inFile is set by a FileWriter, which puts each type ahead of the key's name.
-	inFile bool
+	// file is set by a FileWriter, which puts each type ahead of the key's name.
+	file *FileWriter
 }
 
 // Type starts a value.
 func (e *Encoder) Type(t Type) {
-	if !e.inFile {
+	if t >= TypeValkeyHash {
+		e.Needs = max(e.Needs, t.Needs())
+	}
+	if e.file != nil {
+		e.file.startKey(t)
+	} else {
 		e.Buf = append(e.Buf, byte(t))
 	}
 }

@@ -2,7 +2,6 @@ package codec
 
 import (
 	"bufio"
-	"errors"
 	"fmt"
 	"math"
 	"strconv"
@@ -13,16 +12,21 @@ import (
 //
 //	"REDIS" | version (4 digits) | record ... | opEnd | CRC-64 of all before (8)
 //
+// Valkey's own versions start with "VALKEY" and three digits.
 // A record is an opcode and its operands, or else a key: type | name | value.
 // The checksum came with version 5, and is 0 if the writer computed none.
 const (
 	fileMagic            = "REDIS"
+	valkeyMagic          = "VALKEY"
 	fileHeaderBytes      = len(fileMagic) + 4
 	firstChecksumVersion = 5
 )
 
 // The opcodes besides OpFunction. Those about one key precede it.
 const (
+	opTemplate        = 0xf2
+	opKeyMetadata     = 0xf3 // in Redis's dialect
+	opSlotImport      = 0xf3 // in Valkey's
 	opSlotInfo        = 0xf4
 	opEarlyFunction   = 0xf6
 	opModuleAux       = 0xf7
@@ -36,17 +40,6 @@ const (
 	opEnd             = 0xff
 )
 
-// The value types that Lazuli refuses.
-const (
-	typeEarlyModule       Type = 6
-	typeModule            Type = 7
-	typeFirstExpiringHash Type = 22
-	typeLastExpiringHash  Type = 25
-)
-
-// ErrUnsupported marks a file that may be sound, but holds what Lazuli cannot.
-var ErrUnsupported = errors.New("not supported")
-
 // Key is what a file says about a key, apart from its value.
 type Key struct {
 	DB int
@@ -57,6 +50,14 @@ type Key struct {
 	Type     Type
 }
 
+// MagicBytes is how much of a file's start IsFile needs.
+const MagicBytes = len(valkeyMagic)
+
+// IsFile reports whether data starts as an RDB file does.
+func IsFile(data []byte) bool {
+	return strings.HasPrefix(string(data), fileMagic) || strings.HasPrefix(string(data), valkeyMagic)
+}
+
 // FileHandler takes the contents of a file. An error ends the reading.
 type FileHandler struct {
 	// Key must read the whole value from dec, and nothing more.
@@ -65,6 +66,14 @@ type FileHandler struct {
 	Aux func(name, value string)
 	// Library, if set, takes the source of each function library, and may keep it.
 	Library func(source []byte) error
+	// HasModule, if set, says which values of TypeModule Key can read.
+	HasModule func(id ModuleID) bool
+	// Skipped, if set, is told of each key of a type that Lazuli lacks, which is
+	// then left out. Otherwise such a key ends the reading with ErrUnsupported.
+	Skipped func(key Key, typeName string)
+	// Ignored, if set, is told of what modules have stored beside the keys, such
+	// as the definition of a search index. That is always left out.
+	Ignored func(what string)
 }
 
 // ReadFile reads one RDB file, and leaves r at the byte after it. The checksum
@@ -74,6 +83,7 @@ func ReadFile(r *bufio.Reader, h FileHandler) error {
 	f := &fileReader{source: r, handler: h}
 	f.dec.Reset(nil, f.nextChunk)
 	version, err := f.readHeader()
+	f.dialect = DialectOf(int(version))
 	for done := false; !done && err == nil; {
 		op := f.dec.Byte()
 		if done = op == opEnd; !done {
@@ -101,6 +111,7 @@ func ReadFile(r *bufio.Reader, h FileHandler) error {
 type fileReader struct {
 	source   *bufio.Reader
 	handler  FileHandler
+	dialect  Dialect
 	dec      Decoder
 	chunk    []byte
 	checksum uint64 // of all before chunk
@@ -123,14 +134,16 @@ func (f *fileReader) consumed() []byte { return f.chunk[:len(f.chunk)-len(f.dec.
 
 func (f *fileReader) readHeader() (version uint64, err error) {
 	header := string(f.dec.Raw(uint64(fileHeaderBytes)))
-	digits, isRDB := strings.CutPrefix(header, fileMagic)
+	digits, isValkey := strings.CutPrefix(header, valkeyMagic)
+	if !isValkey {
+		digits = strings.TrimPrefix(header, fileMagic)
+	}
 	switch version, _ = strconv.ParseUint(digits, 10, 16); {
-	case strings.HasPrefix(header, "VALKEY"):
-		return 0, fmt.Errorf("the format %q is %w: only Redis's RDB versions up to %d are", header, ErrUnsupported, newestVersion)
-	case !isRDB || version == 0:
+	case digits == header || version == 0:
 		f.dec.Corrupt("not an RDB file")
-	case version > newestVersion:
-		return 0, fmt.Errorf("RDB version %d is %w: only versions up to %d are", version, ErrUnsupported, newestVersion)
+	case !readable(int(version)) || isValkey != (version == ValkeyVersion):
+		return 0, fmt.Errorf("the format %s is %w: only Redis's RDB versions up to %d and Valkey's %d are",
+			header, ErrUnsupported, newestRedisVersion, ValkeyVersion)
 	}
 	return version, f.dec.err
 }
@@ -159,9 +172,9 @@ func (f *fileReader) readRecord(op byte) error {
 	case opEarlyFunction:
 		return fmt.Errorf("functions from a release candidate of Redis 7.0 are %w", ErrUnsupported)
 	case opModuleAux:
-		if module := moduleName(dec.Length()); dec.err == nil {
-			return fmt.Errorf("the auxiliary data of module type %s is %w", module, ErrUnsupported)
-		}
+		module := dec.ModuleID()
+		dec.SkipModule()
+		f.ignore("the auxiliary data of module type " + module.Name())
 	// The next four are hints about sizes and use.
 	case opFrequency:
 		dec.Byte()
@@ -172,27 +185,52 @@ func (f *fileReader) readRecord(op byte) error {
 	case opSlotInfo:
 		_, _, _ = dec.Length(), dec.Length(), dec.Length()
 	default:
-		return f.readKey(Type(op))
+		return f.readOwnRecord(op)
 	}
 	return dec.err
 }
 
-func (f *fileReader) readKey(t Type) error {
-	dec := &f.dec
+// readOwnRecord reads a record whose meaning depends on the dialect.
+func (f *fileReader) readOwnRecord(op byte) error {
+	switch dec := &f.dec; {
+	case f.dialect == Redis && op == opTemplate:
+		dec.readTemplate()
+	case f.dialect == Redis && op == opKeyMetadata:
+		dec.skipKeyMetadata()
+		f.ignore("the metadata that modules have attached to keys")
+	case f.dialect == Valkey && op == opSlotImport:
+		_ = dec.String() // names the job, whose ranges of slots follow
+		for n := dec.Length(); n > 0 && dec.err == nil; n-- {
+			_, _ = dec.Length(), dec.Length()
+		}
+	default:
+		return f.readKey(op)
+	}
+	return f.dec.err
+}
+
+func (f *fileReader) ignore(what string) {
+	if f.dec.err == nil && f.handler.Ignored != nil {
+		f.handler.Ignored(what)
+	}
+}
+
+func (f *fileReader) readKey(op byte) error {
+	dec, t := &f.dec, f.dialect.typeOf(op)
 	f.key.Type, f.key.Name = t, append(f.key.Name[:0], dec.String()...)
 	if dec.err != nil {
 		return dec.err
 	}
 	var err error
-	switch {
-	case t.Kind() != None:
+	switch lacking := dec.Lacking(t, f.handler.HasModule); {
+	case lacking == "" && t.Kind() == None && t != TypeModule:
+		dec.Corrupt(fmt.Sprintf("unknown value type %d", op))
+	case lacking == "":
 		err = f.handler.Key(f.key, dec)
-	case t == typeModule || t == typeEarlyModule:
-		err = fmt.Errorf("module type %s is %w", moduleName(dec.Length()), ErrUnsupported)
-	case t >= typeFirstExpiringHash && t <= typeLastExpiringHash:
-		err = fmt.Errorf("a hash whose fields have their own TTLs is %w", ErrUnsupported)
-	default:
-		dec.Corrupt(fmt.Sprintf("unknown value type %d", t))
+	case f.handler.Skipped == nil || !dec.skip(t):
+		err = fmt.Errorf("%s is %w", lacking, ErrUnsupported)
+	case dec.err == nil:
+		f.handler.Skipped(f.key, lacking)
 	}
 	if dec.err != nil {
 		err = dec.err
@@ -202,15 +240,4 @@ func (f *fileReader) readKey(t Type) error {
 	}
 	f.key.Deadline = 0
 	return nil
-}
-
-// moduleName spells the ID of a module's type: nine characters of six bits
-// each, and then ten bits of version.
-func moduleName(id uint64) string {
-	const alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"
-	var name [9]byte
-	for i := range name {
-		name[i], id = alphabet[id>>58], id<<6
-	}
-	return string(name[:])
 }

@@ -16,16 +16,28 @@ const (
 // ErrPayload means that a payload is damaged, or of a version that is too new.
 var ErrPayload = errors.New("payload version or checksum are wrong")
 
-// SealPayload appends to body the footer that makes it a payload.
-func SealPayload(body []byte) []byte {
-	body = binary.LittleEndian.AppendUint16(body, PortableVersion)
+// SealPayload appends to body the footer that makes it a payload of PortableVersion.
+func SealPayload(body []byte) []byte { return seal(body, PortableVersion) }
+
+// Payload makes a payload of what has been written, in the oldest version that
+// holds it. What Valkey has no form for gets Redis's version, which Valkey refuses.
+func (e *Encoder) Payload() []byte {
+	version, err := e.Dialect.Version(e.Needs)
+	if err != nil {
+		version = int(e.Needs)
+	}
+	return seal(e.Buf, version)
+}
+
+func seal(body []byte, version int) []byte {
+	body = binary.LittleEndian.AppendUint16(body, uint16(version))
 	return binary.LittleEndian.AppendUint64(body, updateChecksum(0, body))
 }
 
 // OpenPayload verifies the footer of a payload and returns what precedes it.
 func OpenPayload(payload []byte) (body []byte, err error) {
 	end := len(payload) - versionBytes - checksumBytes
-	if end < 0 || PayloadVersion(payload) > newestVersion {
+	if end < 0 || !readable(PayloadVersion(payload)) {
 		return nil, ErrPayload
 	}
 	summed := payload[:end+versionBytes]
@@ -33,6 +45,21 @@ func OpenPayload(payload []byte) (body []byte, err error) {
 		return nil, ErrPayload
 	}
 	return payload[:end:end], nil
+}
+
+// OpenValue makes the decoder read the value in a payload of DUMP, and returns its type.
+func (d *Decoder) OpenValue(payload []byte) (Type, error) {
+	body, err := OpenPayload(payload)
+	if err != nil {
+		return 0, err
+	}
+	d.Reset(body, nil)
+	dialect, first := DialectOf(PayloadVersion(payload)), d.Byte()
+	if dialect == Redis && first == opKeyMetadata {
+		d.skipKeyMetadata()
+		first = d.Byte()
+	}
+	return dialect.typeOf(first), nil
 }
 
 // PayloadVersion returns the RDB version of a payload, or 0 if it has no footer.

@@ -181,10 +181,8 @@ func TestSampleFiles(t *testing.T) {
 			t.Fatal(err)
 		}
 		rewritten, err := rewriteFile(original)
-		if unsupported := filepath.Base(path) == "hash_with_hfe.rdb"; err != nil || unsupported {
-			if !unsupported || !errors.Is(err, ErrUnsupported) {
-				t.Errorf("%s: got error %v", path, err)
-			}
+		if err != nil {
+			t.Errorf("%s: got error %v", path, err)
 			continue
 		}
 		if got := r.digest(rewritten); string(original[:fileHeaderBytes]) <= newestLoadable && got != r.digest(original) {

@@ -15,8 +15,9 @@ import "encoding/binary"
 //	        count, StreamID ...    the pending entries that are this consumer's
 //
 // Type 19 added the counters from which a group's lag follows, and type 21 the
-// time at which a consumer was last active. The methods check each record;
-// whether records agree with each other is for their caller to check.
+// time at which a consumer was last active; producers.go has what later types
+// add. The methods check each record; whether records agree with each other is
+// for their caller to check.
 
 const streamIDBytes = 16
 
@@ -54,7 +55,7 @@ type StreamConsumer struct {
 // entries were ever added, and how many each group has read.
 func (t Type) CountsStreamEntries() bool { return t != typeStream1 }
 
-// StreamType returns the newest type of stream that the encoder may write.
+// StreamType returns the type in which the encoder writes a stream that needs nothing new.
 func (e *Encoder) StreamType() Type {
 	if e.Version >= StoreVersion {
 		return TypeStream3
@@ -63,14 +64,17 @@ func (e *Encoder) StreamType() Type {
 }
 
 // CopyStream copies a stream of type t from dec to enc, type byte first, as a
-// type that enc.Version has. It holds one node at a time and does not look
-// inside it. Faults are left in dec.
+// type that enc.Version has unless t needs more. It holds one node at a time
+// and does not look inside it. Faults are left in dec.
 func CopyStream(enc *Encoder, dec *Decoder, t Type) {
 	if t.Kind() != Stream {
 		dec.Corrupt("not a stream")
 		return
 	}
-	written := min(t, enc.StreamType())
+	written := t
+	if t.Needs() == 0 {
+		written = min(t, enc.StreamType())
+	}
 	each := func(copyRecord func()) {
 		count := dec.Length()
 		for enc.Length(count); count > 0 && dec.Err() == nil; count-- {
@@ -90,7 +94,18 @@ func CopyStream(enc *Encoder, dec *Decoder, t Type) {
 			enc.StreamConsumer(written, dec.StreamConsumer(t))
 			each(func() { enc.StreamID(dec.StreamID()) })
 		})
+		if t.HasNacks() {
+			each(func() { enc.StreamID(dec.StreamID()) })
+		}
 	})
+	if t.HasProducers() {
+		enc.StreamProducerLimits(dec.StreamProducerLimits())
+		each(func() {
+			enc.String(dec.String())
+			each(func() { enc.StreamIID(dec.StreamIID()) })
+		})
+		enc.StreamProducerCounts(dec.StreamProducerCounts())
+	}
 }
 
 // StreamID writes an ID in its fixed-size form.
@@ -181,7 +196,7 @@ func (d *Decoder) StreamPending() StreamPending {
 func (e *Encoder) StreamConsumer(t Type, consumer StreamConsumer) {
 	e.String(consumer.Name)
 	e.Uint64(uint64(consumer.SeenMs))
-	if t == TypeStream3 {
+	if t >= TypeStream3 {
 		e.Uint64(uint64(consumer.ActiveMs))
 	}
 }
@@ -190,7 +205,7 @@ func (e *Encoder) StreamConsumer(t Type, consumer StreamConsumer) {
 func (d *Decoder) StreamConsumer(t Type) StreamConsumer {
 	consumer := StreamConsumer{Name: d.streamName(), SeenMs: int64(d.Uint64())}
 	consumer.ActiveMs = consumer.SeenMs
-	if t == TypeStream3 {
+	if t >= TypeStream3 {
 		consumer.ActiveMs = int64(d.Uint64())
 	}
 	return consumer

@@ -35,8 +35,14 @@ const (
 	TypeSet       Type = 2
 	TypeHash      Type = 4
 	TypeSortedSet Type = 5
+	TypeModule    Type = 7
 	TypeStream2   Type = 19
 	TypeStream3   Type = 21
+
+	TypeValkeyHash   Type = 22
+	TypeExpiringHash Type = 24
+	TypeStream4      Type = 26
+	TypeStream5      Type = 27
 )
 
 // The value types that Lazuli only reads.
@@ -53,9 +59,28 @@ const (
 	typeSortedSetListpack Type = 17
 	typeListQuicklist2    Type = 18
 	typeSetListpack       Type = 20
+
+	typeExpiringHashListpack       Type = 25
+	typeInlineTemplateHashListpack Type = 29
+	typeTemplateHashListpack       Type = 30
+	typeInlineTemplateHash         Type = 31
+	typeTemplateHash               Type = 32
+
+	// The release candidates of Redis 7.4 wrote these two as 22 and 23, which
+	// mean something else to Valkey. See Dialect.typeOf.
+	typeEarlyExpiringHash         Type = 122
+	typeEarlyExpiringHashListpack Type = 123
+)
+
+// The value types that Lazuli lacks.
+const (
+	typeEarlyModule Type = 6
+	typeArray       Type = 28
+	typeUnknown     Type = 127
 )
 
 // Kind returns the kind that the type encodes, or None if Lazuli cannot hold it.
+// That of TypeModule is None too, since it depends on the value's ModuleID.
 func (t Type) Kind() Kind {
 	switch t {
 	case TypeString:
@@ -66,24 +91,15 @@ func (t Type) Kind() Kind {
 		return Set
 	case TypeSortedSet, typeSortedSetText, typeSortedSetZiplist, typeSortedSetListpack:
 		return SortedSet
-	case TypeHash, typeHashZipmap, typeHashZiplist, typeHashListpack:
+	case TypeHash, typeHashZipmap, typeHashZiplist, typeHashListpack,
+		TypeValkeyHash, TypeExpiringHash, typeExpiringHashListpack, typeEarlyExpiringHash, typeEarlyExpiringHashListpack,
+		typeInlineTemplateHashListpack, typeTemplateHashListpack, typeInlineTemplateHash, typeTemplateHash:
 		return Hash
-	case typeStream1, TypeStream2, TypeStream3:
+	case typeStream1, TypeStream2, TypeStream3, TypeStream4, TypeStream5:
 		return Stream
 	}
 	return None
 }
-
-// RDB versions.
-const (
-	// PortableVersion is what Lazuli hands to others: Redis 7.0 reads no later one.
-	PortableVersion = 10
-	// StoreVersion is what the snapshot store holds. It adds the time at which
-	// a stream's consumer was last active.
-	StoreVersion = 11
-	// newestVersion is the last that Lazuli reads.
-	newestVersion = 12
-)
 
 // OpFunction precedes the source of a function library, in a file and in the
 // payload of FUNCTION DUMP.
@@ -94,4 +110,6 @@ type Element struct {
 	Member []byte // or the field of a hash
 	Value  []byte // hashes only
 	Score  float64
+	// Deadline is that of a hash's field, in Unix milliseconds, or 0 for none.
+	Deadline int64
 }

@@ -24,6 +24,9 @@ type Type struct {
 	Elements func(v keyspace.Value) iter.Seq[codec.Element]
 	// Encode writes the value in RDB form, type byte first.
 	Encode func(enc *codec.Encoder, v keyspace.Value)
+	// ReadsModule is set for a type that Redis has from a module, and says which
+	// values of codec.TypeModule Decode can read.
+	ReadsModule func(id codec.ModuleID) bool
 	// Decode reads a value of type t, and reports faults to dec. A packed result
 	// may be built in scratch, or be dec's own bytes.
 	Decode func(dec *codec.Decoder, t codec.Type, limits *settings.Settings, scratch []byte) keyspace.Value
@@ -38,9 +41,24 @@ func (tb *Table) Add(t *Type) { tb.byKind[t.Kind] = t }
 // Of returns the type of a value that exists.
 func (tb *Table) Of(v keyspace.Value) *Type { return tb.byKind[v.Kind] }
 
+// HasModule reports whether some type reads a module's values.
+func (tb *Table) HasModule(id codec.ModuleID) bool { return tb.ofModule(id) != nil }
+
+func (tb *Table) ofModule(id codec.ModuleID) *Type {
+	for _, t := range &tb.byKind {
+		if t != nil && t.ReadsModule != nil && t.ReadsModule(id) {
+			return t
+		}
+	}
+	return nil
+}
+
 // Decode reads one RDB value of type t. An empty collection comes back as the zero Value.
 func (tb *Table) Decode(dec *codec.Decoder, t codec.Type, limits *settings.Settings, scratch []byte) (keyspace.Value, error) {
 	kind := tb.byKind[t.Kind()]
+	if t == codec.TypeModule {
+		kind = tb.ofModule(dec.ModuleID())
+	}
 	if kind == nil {
 		dec.Corrupt("unknown value type")
 		return keyspace.Value{}, dec.Err()
