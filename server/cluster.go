@@ -28,7 +28,7 @@ func (s *Server) setUpCluster() error {
 	}
 	node, err := cluster.New(cluster.Options{
 		Engine: e, Replication: s.replication, Broker: s.parts.Broker, Config: s.config, Port: s.nodePort, Log: s.log.Logger,
-		IDFile: persist.Layout{FS: persist.Disk(), Dir: cfg.Dir}.Path(nodeIDFile),
+		IDFile: persist.Layout{FS: persist.Disk(), Dir: s.dump.Home}.Path(nodeIDFile),
 		Bus: bus.Options{
 			Dial: s.dialNode, Login: s.nodeLogin, AwaitJournal: s.awaitJournal, Deliver: s.parts.Broker.Deliver, Log: s.log.Logger,
 		},

@@ -22,6 +22,7 @@ import (
 	"github.com/lazuli-db/lazuli/replication"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 	"github.com/lazuli-db/lazuli/server/internal/conn"
+	"github.com/lazuli-db/lazuli/server/internal/dumpfile"
 	"github.com/lazuli-db/lazuli/server/internal/listen"
 	"github.com/lazuli-db/lazuli/server/internal/logging"
 	"github.com/lazuli-db/lazuli/server/internal/metrics"
@@ -59,6 +60,7 @@ type Server struct {
 	engine  *core.Engine
 	parts   family.Parts
 	disk    *persist.Manager
+	dump    *dumpfile.Keeper
 	metrics *metrics.Endpoint
 	gate    *commit.Gate
 	host    conn.Host
@@ -144,9 +146,13 @@ func (s *Server) setUpEngine(cfg config.Config) (err error) {
 	}
 	s.closers = append(s.closers, s.yielder.Close)
 	s.metrics = metrics.New()
+	if s.dump, err = dumpfile.Open(&cfg, s.config, s.log.Logger); err != nil {
+		return err
+	}
+	s.closers = append(s.closers, s.dump.Close)
 	s.disk, err = persist.Open(persist.Options{
-		Layout: persist.Layout{FS: persist.Disk(), Dir: cfg.Dir}, Config: s.config, Log: s.log.Logger, Now: time.Now,
-		Fatal: s.fatal, OnWrite: s.metrics.ObserveWrite, OnSync: s.metrics.ObserveSync,
+		Layout: persist.Layout{FS: persist.Disk(), Dir: s.dump.Home}, Config: s.config, Log: s.log.Logger, Now: time.Now,
+		Fatal: s.fatal, OnWrite: s.metrics.ObserveWrite, OnSync: s.metrics.ObserveSync, Dump: s.dump, Yield: s.yielder.Yield,
 	})
 	if err != nil {
 		return err
@@ -157,6 +163,7 @@ func (s *Server) setUpEngine(cfg config.Config) (err error) {
 	})
 	s.closers = append(s.closers, s.disk.Close, func() error { s.engine.Close(); return nil })
 	s.live = config.NewLive(s.engine, cfg)
+	s.live.Watch(s.dump.Reconfigure)
 	s.disk.Attach(s.engine)
 	s.gate = commit.NewGate()
 	s.host = conn.Host{Engine: s.engine, Journal: s.disk.Journal(), Gate: s.gate, Config: s.config, Log: s.log.Logger, Yield: s.yielder.Yield}
@@ -169,7 +176,11 @@ func (s *Server) setUpEngine(cfg config.Config) (err error) {
 func (s *Server) run() {
 	s.ports.Accept()
 	s.running.Go(func() { s.tick(s.ctx) })
-	if err := s.disk.Recover(s.ctx); err != nil {
+	err := s.disk.Recover(s.ctx)
+	if err == nil {
+		err = s.dump.Loaded()
+	}
+	if err != nil {
 		s.stop(err)
 	} else {
 		s.engine.Lock()
@@ -178,7 +189,8 @@ func (s *Server) run() {
 		for _, service := range s.services {
 			s.running.Go(func() { service(s.ctx) })
 		}
-		s.log.Info("ready", "durability", persist.Promise(s.config().Persistence))
+		// Test harnesses and health checks wait for these words of Redis's.
+		s.log.Info("ready", "status", "Ready to accept connections", "durability", persist.Promise(s.config().Persistence))
 		close(s.ready)
 	}
 	<-s.ctx.Done()

@@ -91,6 +91,11 @@ type Persistence struct {
 	ShutdownTimeoutSeconds int
 	// These name the files of Redis that a first start imports.
 	DBFilename, AppendFilename, AppendDirname string
+	// RDBFile is auto, yes or no: whether saves write DBFilename. Giving that a value asks for it.
+	RDBFile         string
+	DBFilenameGiven bool
+	// LoadTruncated lets a start cut off the unfinished end of the journal.
+	LoadTruncated bool
 }
 
 // Replication is the settings of both ends of replication.
@@ -135,8 +140,8 @@ func Default() Config {
 			Dir: ".", AppendOnly: true, AppendFsync: "everysec",
 			Save:               []SaveRule{{3600, 1}, {300, 100}, {60, 10000}},
 			AutoRewritePercent: 100, AutoRewriteMinBytes: 64 << 20, StopWritesOnBgsaveError: true,
-			ShutdownTimeoutSeconds: 10,
-			DBFilename:             "dump.rdb", AppendFilename: "appendonly.aof", AppendDirname: "appendonlydir",
+			ShutdownTimeoutSeconds: 10, RDBFile: "auto", LoadTruncated: true,
+			DBFilename: "dump.rdb", AppendFilename: "appendonly.aof", AppendDirname: "appendonlydir",
 		},
 		Replication: Replication{
 			Priority: 100, Announced: true, MaxLagSeconds: 10, TimeoutSeconds: 60, PingSeconds: 10,

@@ -54,7 +54,6 @@ func inertSwitches() []inertRow {
 		{"activerehashing", 0, boolean(new(true))},
 		{"always-show-logo", fixed, boolean(new(false))},
 		{"aof-disable-auto-gc", hidden, boolean(new(false))},
-		{"aof-load-truncated", 0, boolean(new(true))},
 		{"aof-rewrite-incremental-fsync", 0, boolean(new(true))},
 		{"aof-timestamp-enabled", 0, boolean(new(false))},
 		{"aof-use-rdb-preamble", 0, boolean(new(true))},

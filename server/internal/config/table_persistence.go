@@ -15,7 +15,10 @@ func (c *Config) persistenceSettings() []setting {
 		{"stop-writes-on-bgsave-error", 0, boolean(&p.StopWritesOnBgsaveError), "Refuses writes while snapshots fail."},
 		{"aof-retention", 0, duration(&p.RetentionSeconds), "How far back a point-in-time restore can reach. 0 keeps only what recovery needs."},
 		{"shutdown-timeout", 0, integer(&p.ShutdownTimeoutSeconds, 0, math.MaxInt32), "Seconds that a shutdown waits for replicas to catch up."},
-		{"dbfilename", protected, bareName(&p.DBFilename, "dbfilename", "filename"), "Redis's RDB file in `dir`, which a first start imports."},
+		{"dbfilename", protected, bareName(&p.DBFilename, "dbfilename", "filename").then(func() { p.DBFilenameGiven = true }),
+			"Redis's RDB file in `dir`, which a first start imports and saves keep current. Servers that differ in it can share `dir`."},
+		{"rdb-file", 0, oneOf(&p.RDBFile, "auto", "yes", "no"), "Whether saves write that file. `auto` does if it is there, or `dbfilename` is set."},
+		{"aof-load-truncated", 0, boolean(&p.LoadTruncated), "Lets a start cut off a write that a crash left unfinished. With `no`, the start is refused."},
 		{"appendfilename", fixed, bareName(&p.AppendFilename, "appendfilename", "filename"), "Redis's append-only file, which a first start imports."},
 		{"appenddirname", fixed, bareName(&p.AppendDirname, "appenddirname", "dirname"), "The directory of that file, since Redis 7."},
 	}

@@ -20,8 +20,8 @@ func (m *Manager) registerCommands() {
 		&core.Command{Name: "bgrewriteaof", Arity: 1, Flags: admin, Run: m.bgrewriteaof,
 			Summary: "Starts a snapshot, which lets the journal before it go."},
 		&core.Command{Name: "lastsave", Arity: 1, Flags: spec.Fast | spec.OKLoading | spec.OKStale,
-			Categories: spec.InAdmin | spec.InDangerous, Run: func(c *core.Call) { c.Int64(m.state.storedAt.Unix()) },
-			Summary: "Returns the Unix time of the last snapshot."},
+			Categories: spec.InAdmin | spec.InDangerous, Run: func(c *core.Call) { c.Int64(m.lastSave().at.Unix()) },
+			Summary: "Returns the Unix time of the last snapshot, or of the last dump.rdb where that is in use."},
 	)...)
 	introspection.RegisterDebug(m.engine,
 		&core.Command{Name: "reload", Arity: 2, Run: func(c *core.Call) { deferOK(c, func() error { return m.reload(true) }) },
@@ -54,17 +54,19 @@ func (m *Manager) request() {
 }
 
 func (m *Manager) bgsave(c *core.Call) {
-	s := &m.state
+	s, d := &m.state, &m.dump
 	schedule := len(c.Args) == 2 && core.Is(c.Args[1], "schedule")
 	switch {
 	case len(c.Args) > 1 && !schedule:
 		c.Error(core.ErrSyntax)
-	case s.running && !s.rewriting && s.explicit && !schedule:
+	case d.running && d.explicit && !schedule:
 		c.Error("ERR Background save already in progress")
-	case (s.running && schedule) || !c.CanWait():
+	case ((s.running || d.running) && schedule) || !c.CanWait():
+		d.requested = true
 		m.request()
 		c.Status("Background saving scheduled")
 	default:
+		d.requested = true
 		m.request()
 		c.Status("Background saving started")
 	}

@@ -44,8 +44,8 @@ func (m *Manager) importRedisFiles(ctx context.Context) error {
 // append-only file, which is the more recent, unless appendonly is off.
 func (m *Manager) findRedisFiles() ([]string, error) {
 	cfg, files := m.Config(), m.Layout.FS
-	manifest := files.PathJoin(m.Layout.Dir, cfg.AppendDirname, cfg.AppendFilename+".manifest")
-	candidates := []string{manifest, files.PathJoin(m.Layout.Dir, cfg.AppendFilename), files.PathJoin(m.Layout.Dir, cfg.DBFilename)}
+	manifest := files.PathJoin(cfg.Dir, cfg.AppendDirname, cfg.AppendFilename+".manifest")
+	candidates := []string{manifest, files.PathJoin(cfg.Dir, cfg.AppendFilename), files.PathJoin(cfg.Dir, cfg.DBFilename)}
 	if !cfg.AppendOnly {
 		candidates = append(candidates[2:], candidates[:2]...)
 	}
@@ -183,6 +183,8 @@ func (m *Manager) importCommands(reader *bufio.Reader, last bool) error {
 	m.engine.Unlock()
 	if unfinished && !last {
 		return errors.New("it ends within a command, but is not the last file")
+	} else if unfinished && !m.Config().LoadTruncated {
+		return errors.New("it ends within a command or transaction, and aof-load-truncated is no")
 	} else if unfinished {
 		m.Log.Warn("Redis's append-only file ends within a command or transaction, which is left out")
 	}

@@ -44,6 +44,11 @@ type Options struct {
 	// OnWrite and OnSync are those of aof.Options.
 	OnWrite func(bytes int)
 	OnSync  func(took time.Duration)
+	// Dump, if set, is written by each save. Yield, if set, lets clients run meanwhile.
+	Dump  DumpFile
+	Yield func()
+	// OnProgress, if set, is told how many bytes of a load or an import have been read.
+	OnProgress func(done, total int64)
 }
 
 // Manager is the persistence of one engine.
@@ -69,16 +74,17 @@ type Manager struct {
 	requests   chan struct{}
 	loading    loadProgress
 	state      state
+	dump       dumpState
 }
 
 // state is guarded by the engine's lock.
 type state struct {
-	requested, rewriteRequested  bool
-	running, explicit, rewriting bool
-	started, finished            time.Time
-	took                         time.Duration
-	err                          error
-	unconfirmed                  bool // the journal awaits a snapshot that has failed
+	requested, rewriteRequested bool
+	running, rewriting          bool
+	started, finished           time.Time
+	took                        time.Duration
+	err                         error
+	unconfirmed                 bool // the journal awaits a snapshot that has failed
 	// interrupted says that the journal, though on throughout, has left a chain
 	// that counted. Until a snapshot is stored, a restart would not find new writes.
 	interrupted bool
@@ -164,8 +170,8 @@ func (m *Manager) writeRefusal() string {
 		return "MISCONF Errors writing to the AOF file: " + RootCause(err)
 	}
 	s, cfg := &m.state, m.Config()
-	if s.err != nil && ((s.unconfirmed && cfg.AppendOnly) || (cfg.StopWritesOnBgsaveError && len(cfg.Save) > 0)) {
-		return "MISCONF Lazuli is configured to save snapshots, but the last one failed: " + RootCause(s.err) +
+	if err := m.saveErr(); err != nil && ((s.unconfirmed && cfg.AppendOnly) || (cfg.StopWritesOnBgsaveError && len(cfg.Save) > 0)) {
+		return "MISCONF Lazuli is configured to save snapshots, but the last one failed: " + RootCause(err) +
 			". Writes are refused until one succeeds (stop-writes-on-bgsave-error)."
 	}
 	if s.interrupted && cfg.AppendOnly {

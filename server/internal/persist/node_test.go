@@ -61,7 +61,7 @@ var errFatal = errors.New("fatal")
 
 func startNode(files vfs.FS, fsync string) (*node, error) {
 	n := &node{cfg: config.Default(), now: time.Unix(1_700_000_000, 0)}
-	n.cfg.AppendFsync, n.cfg.Engine.Databases = fsync, 2
+	n.cfg.Dir, n.cfg.AppendFsync, n.cfg.Engine.Databases = "/", fsync, 2
 	var err error
 	n.Manager, err = Open(Options{
 		Layout: Layout{FS: simulated{files}, Dir: "/"}, Config: func() *config.Config { return &n.cfg }, Log: slog.New(slog.DiscardHandler),

@@ -56,6 +56,7 @@ func (m *Manager) Recover(ctx context.Context) error {
 	for _, db := range e.DBs() {
 		s.recoveredKeys += db.Len()
 	}
+	m.resumeDump(first)
 	if !first {
 		m.backlogUntil = m.Now().Add(time.Duration(m.Config().Replication.TimeoutSeconds) * time.Second)
 	}
@@ -106,6 +107,9 @@ func (m *Manager) progress() func(done, total int64) {
 	return func(done, total int64) {
 		m.loading.done.Store(done)
 		m.loading.total.Store(total)
+		if m.OnProgress != nil {
+			m.OnProgress(done, total)
+		}
 		if now := m.Now(); now.Sub(logged) >= logInterval {
 			logged = now
 			m.Log.Info("loading", "percent", done*100/max(total, 1))
@@ -160,7 +164,10 @@ func (m *Manager) resumeJournal(tail aof.Tail) error {
 			return err
 		}
 	}
-	if tail.TornBytes > 0 {
+	if tail.TornBytes > 0 && !m.Config().LoadTruncated {
+		return fmt.Errorf("%s ends in %d bytes of an unfinished write, and aof-load-truncated is no: to cut them off, start once with --aof-load-truncated yes",
+			dir.SegmentPath(tail.Segment), tail.TornBytes)
+	} else if tail.TornBytes > 0 {
 		m.reportTear(tail)
 	}
 	if err := dir.Cut(tail); err != nil {

@@ -3,12 +3,10 @@ package persist
 import (
 	"encoding/json"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/image"
-	"github.com/lazuli-db/lazuli/server/internal/config"
 )
 
 const (
@@ -19,11 +17,11 @@ const (
 	restFactor = 9
 )
 
-// Save takes a snapshot and returns once it is stored.
+// Save takes a snapshot, and returns once it is stored and dump.rdb, if that is in use, holds it.
 func (m *Manager) Save() error {
 	m.saving.Lock()
 	defer m.saving.Unlock()
-	return m.save()
+	return m.saveWithDump()
 }
 
 // Tend takes a snapshot if one is due, and deletes the segments that nothing needs.
@@ -31,8 +29,11 @@ func (m *Manager) Tend() {
 	m.saving.Lock()
 	defer m.saving.Unlock()
 	m.stopJournalIfOff()
-	if m.due() {
-		_ = m.save() // it is logged, shown in INFO and tried again
+	// A failure is logged, shown in INFO and tried again.
+	if m.saveDue() {
+		_ = m.saveWithDump()
+	} else if m.due() {
+		_ = m.save()
 	}
 	m.trim()
 }
@@ -95,10 +96,6 @@ func (m *Manager) due() bool {
 	if m.needsChain() {
 		return true
 	}
-	changes, age := m.engine.Stats.Changes-s.storedChanges, int64(now.Sub(s.storedAt)/time.Second)
-	if slices.ContainsFunc(cfg.Save, func(rule config.SaveRule) bool { return changes >= rule.Changes && age >= rule.Seconds }) {
-		return true
-	}
 	grown := m.journalGrowth()
 	return cfg.AppendOnly && cfg.AutoRewritePercent > 0 && now.Sub(s.finished) >= restFactor*s.took &&
 		grown > cfg.AutoRewriteMinBytes && grown > s.baseBytes/100*int64(cfg.AutoRewritePercent)
@@ -122,7 +119,7 @@ type cut struct {
 func (m *Manager) save() error {
 	e, s := m.engine, &m.state
 	e.Lock()
-	s.running, s.explicit, s.rewriting, s.started = true, s.requested, s.rewriteRequested, m.Now()
+	s.running, s.rewriting, s.started = true, s.rewriteRequested, m.Now()
 	s.requested, s.rewriteRequested = false, false
 	e.Unlock()
 
