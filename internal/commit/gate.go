@@ -71,15 +71,13 @@ func (g *Gate) Committed() effects.Fence { return effects.Fence(g.committed.Load
 
 // Check says what to do now with an output whose fence the journal has released.
 func (g *Gate) Check(output *peer.Output) Verdict {
-	if output.Acknowledges && g.Veto != nil && g.Veto() != nil {
-		return Close
-	}
-	if !output.Reveals {
-		return Pass
-	}
 	committed, leaseEnd := g.Committed(), time.Duration(g.leaseEnd.Load())
-	// The era is read last: Abandon raises it before the gate can move for the next.
+	// The veto and the era are read last, since each is raised before the move that it is to spoil.
 	switch {
+	case output.Acknowledges && g.Veto != nil && g.Veto() != nil:
+		return Close
+	case !output.Reveals:
+		return Pass
 	case output.Era < g.era.Load():
 		return Close
 	case output.Fence > committed, leaseEnd != Forever && Now() >= leaseEnd:

@@ -67,6 +67,8 @@ func (e *Engine) admit(cl *Client, r *request) (spec.Flags, string) {
 		return 0, ErrMasterDown
 	case e.Loading && flags&spec.OKLoading == 0:
 		return 0, errLoading
+	case e.withheld != "" && flags&(revealing&^spec.ControlsTransaction) != 0:
+		return 0, e.withheld
 	case e.busy != "" && flags&spec.OKBusy == 0:
 		return 0, e.busy
 	case (cl.Replica || cl.Monitoring) && flags&(spec.Write|spec.ReadOnly|spec.MayReplicate) != 0:

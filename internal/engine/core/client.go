@@ -104,6 +104,7 @@ type Client struct {
 	unflushed    bool
 	replies      int
 	acknowledges bool
+	reveals      bool
 	overSoftMs   int64
 
 	lastName []byte // how the client last spelled lastRoot

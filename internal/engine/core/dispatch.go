@@ -1,6 +1,7 @@
 package core
 
 import (
+	"strings"
 	"time"
 
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
@@ -128,6 +129,7 @@ func (e *Engine) reject(cl *Client, cmd *Command, refusal string) {
 		cl.discardTransaction()
 	}
 	cl.transaction.doomed = cl.transaction.open
+	cl.reveals = cl.reveals || strings.HasPrefix(refusal, "ASK ") // that says that a key is gone
 	cl.Out.Error(refusal)
 }
 
@@ -156,6 +158,7 @@ func (e *Engine) run(c *Call) {
 	if early {
 		e.monitor(c)
 	}
+	cl.reveals = cl.reveals || cmd.Flags&revealing != 0
 	cmd.Run(c)
 	if c.changed && !c.journaled {
 		c.journalRequest()

@@ -12,7 +12,7 @@
 //	access.go       is its only way to a key (db.go, expire.go)
 //	blocking.go     lets it wait for one
 //	journal.go      records its effects
-//	output.go       hands the reply to the client (client.go)
+//	output.go       hands the reply to the client (client.go, reveal.go)
 //
 // Between commands, tick.go does the chores, image.go cuts snapshots and
 // installs loaded data, and info.go reports. Other parts attach through
@@ -128,6 +128,8 @@ type Engine struct {
 	candidates evict.Pool
 	pause      pause.State
 	gate       gate
+	withheld   string // see Withhold
+	era        uint32
 	busy       string // the error for clients while a script has yielded the lock
 
 	ticks           int

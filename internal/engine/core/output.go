@@ -60,7 +60,7 @@ func (cl *Client) mergePushes() {
 		return
 	}
 	const keptBytes = 16 << 10
-	cl.Out.Buf, cl.replies = append(cl.Out.Buf, cl.pushes.Buf...), -1
+	cl.Out.Buf, cl.replies, cl.reveals = append(cl.Out.Buf, cl.pushes.Buf...), -1, true
 	if cl.pushes.Buf = cl.pushes.Buf[:0]; cap(cl.pushes.Buf) > keptBytes {
 		cl.pushes.Buf = nil
 	}
@@ -90,6 +90,8 @@ func (e *Engine) send(cl *Client, prompted bool) {
 		return
 	}
 	output := peer.Output{Bytes: cl.Out.Buf, Fence: e.effects.Flushed(), Acknowledges: cl.acknowledges, Replies: cl.replies}
+	output.Reveals, output.Era = cl.reveals || cl.acknowledges, e.era
+	cl.reveals = cl.reveals && (cl.waiter != nil || cl.task != nil) // their replies are still to come
 	cl.Out.Buf, cl.replies, cl.acknowledges = cl.Conn.Send(output, prompted), 0, false
 }
 
