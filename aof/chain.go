@@ -158,8 +158,12 @@ func (j *Journal) Confirm() error {
 func (j *Journal) Resume(tail Tail) error {
 	dir := j.options.Dir
 	chain := &Chain{dir: dir, segmentBytes: j.options.SegmentBytes, confirmed: true, firstOpen: tail.Segment}
+	writtenOff, err := dir.WrittenOff()
+	if err != nil {
+		return err
+	}
 	// Older segments are the backlog for replicas, as far back as they are whole.
-	for id, end := tail.Segment, tail.Offset; ; id.Number-- {
+	for id, end := tail.Segment, tail.Offset; id == tail.Segment || !slices.Contains(writtenOff, id); id.Number-- {
 		s, err := dir.describe(id, end)
 		if err != nil && id == tail.Segment {
 			return err
@@ -212,7 +216,7 @@ func (j *Journal) Rotate() error {
 	defer j.rotation.Unlock()
 	j.mu.Lock()
 	chain := j.chain
-	if chain == nil || !chain.confirmed || j.failureLocked() != nil || chain.last().start == j.offsetLocked(j.appended) {
+	if chain == nil || !chain.confirmed || j.failureLocked() != nil || j.lastIsFreshLocked() {
 		j.mu.Unlock()
 		return nil
 	}
@@ -240,6 +244,11 @@ func (j *Journal) Rotate() error {
 	j.pending.successor = next
 	j.writeLocked()
 	return nil
+}
+
+func (j *Journal) lastIsFreshLocked() bool {
+	last := j.chain.last()
+	return last.start == j.offsetLocked(j.appended) && !last.distrusted
 }
 
 // link makes next the segment that is written to.

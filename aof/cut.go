@@ -24,7 +24,7 @@ func (d Dir) Excess(tail Tail) ([]Piece, error) {
 	}
 	var pieces []Piece
 	for _, id := range slices.Backward(segments) {
-		if id.before(tail.Segment) || (!tail.Journaled() && id.Chain == tail.Segment.Chain) {
+		if id.Before(tail.Segment) || (!tail.Journaled() && id.Chain == tail.Segment.Chain) {
 			break
 		}
 		info, err := d.FS.Stat(d.SegmentPath(id))

@@ -42,6 +42,9 @@ func (j *Journal) Follow(offset Offset) (*Follower, error) {
 			f.id = s.id
 		}
 	}
+	if !j.chain.reaches(f.id) {
+		return nil, ErrGone
+	}
 	j.followers[f] = struct{}{}
 	return f, nil
 }
@@ -57,7 +60,7 @@ func (f *Follower) await() (end Offset, size int64, err error) {
 			return 0, 0, ErrGone
 		}
 		if end = j.offsetLocked(Fence(j.released.Load())); end > f.offset {
-			if oldest := f.chain.segments[0].id; f.id.before(oldest) {
+			if oldest := f.chain.segments[0].id; f.id.Before(oldest) {
 				f.moveTo(oldest) // only the end of its segment was left to read
 			}
 			return end, f.chain.segments[f.id.Number-f.chain.segments[0].id.Number].size, nil
@@ -82,7 +85,7 @@ func (f *Follower) Next() ([]byte, error) {
 		}
 		if f.file == nil {
 			if f.file, err = f.chain.dir.open(f.id); err != nil {
-				return nil, err
+				return nil, f.unreadable(err)
 			}
 			f.reader = frameReader{file: f.file, at: int64(len(f.id.firstLine())), window: f.reader.window[:0]}
 		}
@@ -92,7 +95,7 @@ func (f *Follower) Next() ([]byte, error) {
 				err = ErrGone
 			}
 			if err != nil {
-				return nil, fmt.Errorf("reading %s: %w", f.chain.dir.SegmentPath(f.id), err)
+				return nil, f.unreadable(err)
 			}
 			if header.kind == endFrame {
 				f.moveTo(f.id.next())
@@ -106,6 +109,15 @@ func (f *Follower) Next() ([]byte, error) {
 		}
 	}
 	return f.joined, nil
+}
+
+// unreadable passes on a failure to read the follower's segment.
+func (f *Follower) unreadable(cause error) error {
+	err := fmt.Errorf("reading %s: %w", f.chain.dir.SegmentPath(f.id), cause)
+	if report := f.journal.options.OnUnreadable; report != nil && f.chain.durable() {
+		report(f.id, err)
+	}
+	return err
 }
 
 // Stop makes Next fail, now or when it is next called.

@@ -130,13 +130,16 @@ const (
 	segmentSuffix = ".aof"
 	// pendingSuffix is for a segment that nothing relies on yet.
 	pendingSuffix = ".pending"
+	// writtenOffSuffix is for the empty file that marks a segment as a known gap.
+	writtenOffSuffix = ".damaged"
 )
 
 func (id SegmentID) String() string { return fmt.Sprintf("%08d-%012d", id.Chain, id.Number) }
 
 func (id SegmentID) next() SegmentID { return SegmentID{id.Chain, id.Number + 1} }
 
-func (id SegmentID) before(other SegmentID) bool {
+// Before reports whether a segment is older than another.
+func (id SegmentID) Before(other SegmentID) bool {
 	return id.Chain < other.Chain || (id.Chain == other.Chain && id.Number < other.Number)
 }
 

@@ -46,6 +46,8 @@ type Options struct {
 	// OnWrite and OnSync, if set, are told of each group commit and each sync.
 	OnWrite func(bytes int)
 	OnSync  func(took time.Duration)
+	// OnUnreadable, if set, is told of a segment on disk that a Follower could not read.
+	OnUnreadable func(id SegmentID, err error)
 }
 
 const unknownStart Offset = -1
@@ -56,6 +58,8 @@ type segment struct {
 	size     int64
 	reserved int64    // guarded by Journal.layout
 	file     vfs.File // nil once the segment is complete and synced
+	// distrusted says that the file is known to be damaged.
+	distrusted bool
 }
 
 // batch is frames that wait to be written. Their headers are still blank.

@@ -180,6 +180,7 @@ func (r *replay) judge(id SegmentID, reader *frameReader, size int64, header fra
 			return err
 		}
 		torn = hasHole(frame, at, length) || (errors.Is(cause, errBadHeader) && !resemblesHeader(frame))
+		torn = torn && (errors.Is(cause, errBadHeader) || !isFlipped(frame, at, header))
 	default:
 		return cause
 	}
@@ -189,7 +190,7 @@ func (r *replay) judge(id SegmentID, reader *frameReader, size int64, header fra
 	tornBytes := size - at
 	synced, err := maxSynced(reader, at, size)
 	for _, later := range r.segments {
-		if err != nil || later.Chain != id.Chain || !id.before(later) {
+		if err != nil || later.Chain != id.Chain || !id.Before(later) {
 			continue
 		}
 		file, laterReader, laterSize, openErr := r.openSegment(later)
@@ -216,13 +217,13 @@ const sectorBytes = 512
 func hasHole(data []byte, at, length int64) bool {
 	for start := int64(0); start < min(length, int64(len(data))); {
 		end := min((at+start)/sectorBytes*sectorBytes+sectorBytes-at, int64(len(data)))
-		if len(bytes.TrimLeft(data[start:end], "\x00")) == 0 {
+		if isZeros(data[start:end]) {
 			return true
 		}
 		start = end
 	}
 	// A file can also have grown beyond the data that reached it.
-	return int64(len(data)) >= length && len(bytes.TrimLeft(data[length-1:], "\x00")) == 0
+	return int64(len(data)) >= length && isZeros(data[length-1:])
 }
 
 // maxSynced returns the highest synced offset in any intact header from at on.

@@ -27,10 +27,10 @@ func (j *Journal) Trim(keep Retention) error {
 				needed = min(needed, f.pinned)
 			}
 		}
-		for s := chain.segments; s[0].id.before(chain.firstOpen) && s[1].start <= needed && (chain.inMemory || s[0].id.before(first)); s = s[1:] {
+		for s := chain.segments; s[0].id.Before(chain.firstOpen) && s[1].start <= needed && (chain.inMemory || s[0].id.Before(first)); s = s[1:] {
 			dropped, chain.segments = append(dropped, s[0]), s[1:]
 		}
-		if oldest := chain.segments[0].id; chain.durable() && oldest.before(first) {
+		if oldest := chain.segments[0].id; chain.durable() && oldest.Before(first) {
 			first = oldest
 		}
 	}
@@ -46,7 +46,7 @@ func (j *Journal) Trim(keep Retention) error {
 	if first == j.trimmedTo {
 		return nil
 	}
-	for _, suffix := range [...]string{segmentSuffix, pendingSuffix} {
+	for _, suffix := range [...]string{segmentSuffix, pendingSuffix, writtenOffSuffix} {
 		if err := j.options.Dir.removeBefore(first, suffix); err != nil {
 			return err
 		}
@@ -58,7 +58,7 @@ func (j *Journal) Trim(keep Retention) error {
 func (d Dir) removeBefore(first SegmentID, suffix string) error {
 	ids, err := d.list(suffix)
 	for _, id := range ids {
-		if err == nil && id.before(first) {
+		if err == nil && id.Before(first) {
 			err = d.FS.Remove(d.path(id, suffix))
 		}
 	}

@@ -1,0 +1,106 @@
+package rdb
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/sstable"
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+// Tables returns the paths of the files that hold the snapshot, oldest first.
+// They never change, and later snapshots delete them.
+func (s *Store) Tables() ([]string, error) {
+	if s.db == nil {
+		return nil, nil
+	}
+	levels, err := s.db.SSTables()
+	var paths []string
+	for _, table := range slices.Concat(levels...) {
+		paths = append(paths, s.path(table.BackingSSTNum.String()+tableSuffix))
+	}
+	slices.SortFunc(paths, compareTableNames)
+	return slices.Compact(paths), err
+}
+
+const tableSuffix = ".sst"
+
+// compareTableNames orders by number, which has no fixed width.
+func compareTableNames(a, b string) int {
+	return cmp.Or(cmp.Compare(len(a), len(b)), cmp.Compare(a, b))
+}
+
+// Durable reports whether the stored snapshot is known to survive a power cut.
+// After a kill that is in doubt until the store has been made writable.
+func (s *Store) Durable() bool { return s.writable || s.witnessed >= s.meta.Number }
+
+// unlocked lets a second reader into a store that this process has open.
+type unlocked struct{ vfs.FS }
+
+func (unlocked) Lock(string) (io.Closer, error) { return io.NopCloser(nil), nil }
+
+// Inspect fails if a start would not find the store as this process knows it. It
+// rereads the manifest and looks for each table, but reads none of them.
+// No snapshot may be in the course of being written.
+func (s *Store) Inspect() error {
+	if file := s.damaged.Load(); file != nil {
+		return s.damage(errors.New("a read has failed its checksum"))
+	}
+	if s.db == nil {
+		return nil
+	}
+	want, err := s.Tables()
+	if err != nil {
+		return err
+	}
+	again := &Store{options: s.options}
+	again.options.FS = unlocked{s.options.FS}
+	if err := again.open(true); err != nil {
+		return s.damage(err)
+	}
+	found, err := again.Tables()
+	if err = errors.Join(err, again.Close()); err == nil && !slices.Equal(found, want) {
+		return s.damage(fmt.Errorf("the manifest names %d tables, which are not the %d that were stored", len(found), len(want)))
+	}
+	return err
+}
+
+// VerifyTable reads one of a store's Tables through, and checks every checksum.
+func VerifyTable(files vfs.FS, path string) error {
+	reader, err := openTable(files, path)
+	if err == nil {
+		err = errors.Join(reader.ValidateBlockChecksums(), reader.Close())
+	}
+	if err != nil {
+		return &DamageError{Path: path, Cause: err}
+	}
+	return nil
+}
+
+// tableOptions is how Pebble reads the tables that a Store writes.
+func tableOptions() *pebble.Options {
+	options := &pebble.Options{}
+	options.EnsureDefaults()
+	return options
+}
+
+func openTable(files vfs.FS, path string) (*sstable.Reader, error) {
+	file, err := files.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	readable, err := sstable.NewSimpleReadable(file)
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	reader, err := sstable.NewReader(context.Background(), readable, tableOptions().MakeReaderOptions())
+	if err != nil {
+		return nil, errors.Join(err, readable.Close())
+	}
+	return reader, nil
+}
