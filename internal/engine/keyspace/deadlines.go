@@ -1,132 +1,137 @@
 package keyspace
 
 import (
-	"fmt"
+	"encoding/binary"
 	"math/rand/v2"
-	"slices"
+
+	"github.com/lazuli-db/lazuli/internal/engine/deadline"
+	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
-// A stamp is a deadline in its top 42 bits and the top of its key's hash in
-// the rest. That is enough to find the key again, in 8 bytes. Deadlines after
-// the year 2109 share the last value.
-type stamp uint64
+// A table has two indexes: of the keys that have a deadline, and of the hashes
+// in which fields have. A hash is listed under the soonest of those.
 
+// A packed hash whose fields have deadlines starts with TimedMark and then the
+// soonest, as two and eight little-endian bytes. No other starts with the mark.
 const (
-	stampHashBits    = 22
-	maxStampDeadline = 1<<(64-stampHashBits) - 1
-
-	blockStamps = 512
-	blockBytes  = blockStamps * 8
+	TimedMark        = 0xffff
+	TimedHeaderBytes = 10
 )
 
-func newStamp(deadline int64, hash uint32) stamp {
-	return stamp(min(max(deadline, 0), maxStampDeadline))<<stampHashBits | stamp(hash>>(32-stampHashBits))
+// Timed is the Object of a hash.
+type Timed interface {
+	// FieldDeadline returns the soonest deadline of a field, or 0 if none has any.
+	FieldDeadline() int64
 }
 
-func (s stamp) deadline() int64 { return int64(s >> stampHashBits) }
-
-// deadlineIndex is a sorted multiset of stamps, cut into blocks.
-type deadlineIndex struct {
-	blocks [][]stamp // none is empty
-	lasts  []stamp   // the last stamp of each block
-	count  int
+// FieldDeadline returns when the first of a hash's fields expires, or 0 if none
+// ever does or the value is no hash.
+func (v Value) FieldDeadline() int64 {
+	if v.Kind != codec.Hash {
+		return 0
+	}
+	if timed, ok := v.Object.(Timed); ok {
+		return timed.FieldDeadline()
+	}
+	if len(v.Packed) < TimedHeaderBytes || binary.LittleEndian.Uint16(v.Packed) != TimedMark {
+		return 0
+	}
+	return int64(binary.LittleEndian.Uint64(v.Packed[2:]))
 }
 
-func (d *deadlineIndex) add(s stamp) {
-	d.count++
-	if len(d.blocks) == 0 {
-		d.insertBlock(0, []stamp{s})
+// FieldDeadline is that of the key's value when it was last stored.
+func (e *Entry) FieldDeadline() int64 {
+	if e.table.fieldDeadlines.Len() == 0 {
+		return 0
+	}
+	return e.storedFieldDeadline()
+}
+
+func (e *Entry) storedFieldDeadline() int64 {
+	if !e.Exists() {
+		return 0
+	}
+	return e.table.space.fieldDeadline(e.record())
+}
+
+// fieldDeadline does not ask an Object, which may have been changed since it was indexed.
+func (s *Space) fieldDeadline(r record) int64 {
+	switch {
+	case r.kind() != codec.Hash:
+		return 0
+	case r.holdsObject():
+		return s.objects[r.handle()].fieldDeadline
+	}
+	return s.value(r).FieldDeadline()
+}
+
+// indexFields follows a change to the key's value, which was indexed under before.
+func (e *Entry) indexFields(before, after int64) {
+	if before == 0 && after == 0 {
 		return
 	}
-	b, _ := slices.BinarySearch(d.lasts, s)
-	b = min(b, len(d.blocks)-1)
-	at, _ := slices.BinarySearch(d.blocks[b], s)
-	block := slices.Insert(d.blocks[b], at, s)
-	if len(block) == blockStamps {
-		keep := blockStamps / 2
-		if b == len(d.blocks)-1 {
-			keep = blockStamps * 7 / 8 // deadlines mostly rise, so little more will come here
-		}
-		d.insertBlock(b+1, block[keep:])
-		block = block[:keep]
+	t := e.table
+	if r := e.record(); r.holdsObject() {
+		t.space.objects[r.handle()].fieldDeadline = after
 	}
-	d.blocks[b], d.lasts[b] = block, block[len(block)-1]
-}
-
-func (d *deadlineIndex) insertBlock(b int, stamps []stamp) {
-	d.blocks = slices.Insert(d.blocks, b, append(make([]stamp, 0, blockStamps), stamps...))
-	d.lasts = slices.Insert(d.lasts, b, stamps[len(stamps)-1])
-}
-
-func (d *deadlineIndex) remove(s stamp) {
-	b, _ := slices.BinarySearch(d.lasts, s)
-	at, found := slices.BinarySearch(d.blocks[b], s)
-	if !found {
-		panic(fmt.Sprintf("keyspace: deadline %d is not indexed", s.deadline()))
+	if before != after {
+		t.reindex(&t.fieldDeadlines, e.hash, before, after)
 	}
-	d.count--
-	block := slices.Delete(d.blocks[b], at, at+1)
-	if b > 0 && len(d.blocks[b-1])+len(block) <= blockStamps/2 {
-		merged := append(d.blocks[b-1], block...)
-		d.blocks[b-1], d.lasts[b-1], block = merged, merged[len(merged)-1], nil
-	}
-	if len(block) == 0 {
-		d.blocks, d.lasts = slices.Delete(d.blocks, b, b+1), slices.Delete(d.lasts, b, b+1)
-		return
-	}
-	d.blocks[b], d.lasts[b] = block, block[len(block)-1]
 }
 
 func (t *Table) moveDeadline(hash uint32, from, to int64) {
 	if from != to {
-		t.reindex(hash, from, to)
+		t.reindex(&t.deadlines, hash, from, to)
 	}
 }
 
-func (t *Table) reindex(hash uint32, from, to int64) {
-	before := len(t.deadlines.blocks)
-	if to != 0 {
-		t.deadlines.add(newStamp(to, hash))
-	}
-	if from != 0 {
-		t.deadlines.remove(newStamp(from, hash))
-	}
-	t.space.heapBytes += int64(len(t.deadlines.blocks)-before) * blockBytes
+func (t *Table) reindex(index *deadline.Index, hash uint32, from, to int64) {
+	before := index.Bytes()
+	index.Move(hash, from, to)
+	t.space.heapBytes += int64(index.Bytes() - before)
 }
 
-func (t *Table) stamped(s stamp) (found Glimpse) {
-	t.walk(uint64(uint32(s)<<(32-stampHashBits)), func(candidate *slot) bool {
+func (t *Table) dropDeadlines() {
+	t.space.heapBytes -= int64(t.deadlines.Bytes() + t.fieldDeadlines.Bytes())
+	t.deadlines, t.fieldDeadlines = deadline.Index{}, deadline.Index{}
+}
+
+// stamped finds the key that a stamp was made for, from the deadline that indexed returns.
+func (t *Table) stamped(s deadline.Stamp, indexed func(record) int64) (found Glimpse) {
+	first, _ := s.Hashes()
+	t.walk(uint64(first), func(candidate *slot) bool {
 		found = t.glimpse(candidate)
-		return found.Deadline == 0 || newStamp(found.Deadline, candidate.hash) != s
+		at := indexed(t.space.record(candidate.ref()))
+		return at == 0 || deadline.NewStamp(at, candidate.hash) != s
 	})
 	return found
 }
 
 // Soonest returns the key that expires first, after passing over skip others.
 func (t *Table) Soonest(skip int) (Glimpse, bool) {
-	for _, block := range t.deadlines.blocks {
-		if skip < len(block) {
-			return t.stamped(block[skip]), true
-		}
-		skip -= len(block)
+	s, ok := t.deadlines.At(skip)
+	if !ok {
+		return Glimpse{}, false
 	}
-	return Glimpse{}, false
+	return t.stamped(s, record.deadline), true
 }
+
+// SoonestField is Soonest for the hash in which a field expires first.
+func (t *Table) SoonestField(skip int) (Glimpse, bool) {
+	s, ok := t.fieldDeadlines.At(skip)
+	if !ok {
+		return Glimpse{}, false
+	}
+	return t.stamped(s, t.space.fieldDeadline), true
+}
+
+// TimedLen returns the number of hashes in which a field has a deadline.
+func (t *Table) TimedLen() int { return t.fieldDeadlines.Len() }
 
 // RandomVolatile returns any key with a deadline. The table must have one.
 func (t *Table) RandomVolatile(random *rand.Rand) Glimpse {
-	block := t.deadlines.blocks[random.IntN(len(t.deadlines.blocks))]
-	return t.stamped(block[random.IntN(len(block))])
+	return t.stamped(t.deadlines.Random(random), record.deadline)
 }
 
 // MeanDeadline estimates the mean of the deadlines, or returns 0 without any.
-func (t *Table) MeanDeadline() int64 {
-	const samples = 64
-	var sum, count int64
-	blocks := t.deadlines.blocks
-	for b := 0; b < len(blocks); b += len(blocks)/samples + 1 {
-		sum += blocks[b][len(blocks[b])/2].deadline()
-		count++
-	}
-	return sum / max(count, 1)
-}
+func (t *Table) MeanDeadline() int64 { return t.deadlines.Mean() }

@@ -81,7 +81,7 @@ func (e *Entry) Freeze() Value {
 
 // Deadline returns when the key expires, in Unix milliseconds, or 0 for never.
 func (e *Entry) Deadline() int64 {
-	if e.table.deadlines.count == 0 || !e.Exists() {
+	if e.table.deadlines.Len() == 0 || !e.Exists() {
 		return 0
 	}
 	return e.record().deadline()
@@ -127,6 +127,7 @@ func (e *Entry) ObjectChanged() {
 	if e.Exists() && e.record().holdsObject() {
 		e.mark()
 		e.table.space.recount(e.record().handle())
+		e.indexFields(e.FieldDeadline(), e.Value().FieldDeadline())
 	}
 }
 
@@ -148,6 +149,16 @@ func (e *Entry) mark() {
 
 // Put stores a value and its deadline. Packed bytes are copied.
 func (e *Entry) Put(v Value, deadline int64) {
+	if v.Kind != codec.Hash && e.table.fieldDeadlines.Len() == 0 {
+		e.put(v, deadline)
+		return
+	}
+	before, after := e.FieldDeadline(), v.FieldDeadline()
+	e.put(v, deadline)
+	e.indexFields(before, after)
+}
+
+func (e *Entry) put(v Value, deadline int64) {
 	if v.Object == nil {
 		e.write(byte(v.Kind), v.Packed, len(v.Packed), deadline)
 		return
@@ -158,7 +169,8 @@ func (e *Entry) Put(v Value, deadline int64) {
 }
 
 // Resize makes the packed value size bytes long, creating the key if need be,
-// and returns it for writing. Bytes beyond the old length are arbitrary.
+// and returns it for writing. Bytes beyond the old length are arbitrary. It
+// is not for a hash whose fields have deadlines.
 func (e *Entry) Resize(kind codec.Kind, size int) []byte {
 	old := e.Value().Packed
 	return e.write(byte(kind), old[:min(size, len(old))], size, e.Deadline())
@@ -260,6 +272,7 @@ func (e *Entry) Delete() {
 		t.Watch(r.key(), false)
 	}
 	t.moveDeadline(e.hash, r.deadline(), 0)
+	e.indexFields(e.FieldDeadline(), 0)
 	t.space.freeRecord(s.ref())
 	t.remove(e.segment, e.index)
 }

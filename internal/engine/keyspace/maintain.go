@@ -28,8 +28,7 @@ func (t *Table) Retire() {
 	s := t.space
 	s.tables = slices.DeleteFunc(s.tables, func(other *Table) bool { return other == t })
 	t.dropTombstones()
-	s.heapBytes -= int64(len(t.deadlines.blocks)) * blockBytes
-	t.deadlines = deadlineIndex{}
+	t.dropDeadlines()
 	s.retired = append(s.retired, t)
 	if t.cut != nil {
 		t.cut.retire()

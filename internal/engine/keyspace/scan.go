@@ -11,12 +11,14 @@ type Glimpse struct {
 	Key      []byte
 	Kind     codec.Kind
 	Deadline int64
-	Usage    uint32
+	// FieldDeadline is the soonest among the fields of a hash.
+	FieldDeadline int64
+	Usage         uint32
 }
 
 func (t *Table) glimpse(s *slot) Glimpse {
 	r := t.space.record(s.ref())
-	return Glimpse{Key: r.key(), Kind: r.kind(), Deadline: r.deadline(), Usage: s.meta >> usageShift}
+	return Glimpse{Key: r.key(), Kind: r.kind(), Deadline: r.deadline(), FieldDeadline: t.space.fieldDeadline(r), Usage: s.meta >> usageShift}
 }
 
 // walk visits the slots from position on, in order, until visit returns false.

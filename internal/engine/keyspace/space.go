@@ -48,6 +48,8 @@ func (v Value) Exists() bool { return v.Kind != codec.None }
 type objectSlot struct {
 	object       Object
 	countedBytes int
+	// fieldDeadline is what the table has indexed the key under.
+	fieldDeadline int64
 }
 
 // Space owns the memory of a set of tables.

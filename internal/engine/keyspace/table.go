@@ -3,6 +3,8 @@ package keyspace
 import (
 	"slices"
 	"sort"
+
+	"github.com/lazuli-db/lazuli/internal/engine/deadline"
 )
 
 // hashLimit is the position after the last hash.
@@ -19,9 +21,9 @@ type Table struct {
 	// version changes whenever slots move, which outdates the index in an Entry.
 	version uint64
 
-	changedCount int
-	tombstones   tombstones
-	deadlines    deadlineIndex
+	changedCount              int
+	tombstones                tombstones
+	deadlines, fieldDeadlines deadline.Index
 	// cut is set while a capture has keys of this table left to read.
 	cut *TableCut
 	// freed is the position up to which a retired table has been released.
@@ -38,7 +40,7 @@ func (t *Table) ID() uint32 { return t.id }
 func (t *Table) Len() int { return t.count }
 
 // VolatileLen returns the number of keys that have a deadline.
-func (t *Table) VolatileLen() int { return t.deadlines.count }
+func (t *Table) VolatileLen() int { return t.deadlines.Len() }
 
 func (t *Table) segmentOf(hash uint32) *segment {
 	return t.directory[uint64(hash)>>(32-t.depth)]

@@ -208,25 +208,6 @@ func (m *Map) All() iter.Seq2[[]byte, []byte] {
 	}
 }
 
-// Scan visits whole pages from cursor on, until it has seen count entries, and
-// returns the next cursor, or 0 at the end. An entry that is there throughout
-// a scan is visited at least once.
-func (m *Map) Scan(cursor uint64, count int, visit func(key, value []byte)) uint64 {
-	// A cursor is the top half of a hash, since some clients keep it in a float.
-	position := cursor << 32
-	for {
-		p := m.pageOf(position)
-		for i := range int(p.count) {
-			visit(p.pair(i))
-		}
-		count -= int(p.count)
-		position = (position | (1<<(64-p.depth) - 1)) + 1
-		if position == 0 || count <= 0 {
-			return position >> 32
-		}
-	}
-}
-
 // Random returns one entry, each as likely as any other. The map must not be empty.
 func (m *Map) Random(random *rand.Rand) (key, value []byte) {
 	for {

@@ -37,15 +37,24 @@ type Item struct {
 func Of(text []byte) Item {
 	n, isInteger := protocol.ParseInt(text)
 	switch {
-	case isInteger && uint64(n) <= maxTiny:
-		return Item{number: n, tag: tagTiny + byte(n)}
 	case isInteger:
-		return Item{number: n, tag: tagInteger + byte(bits.Len64(uint64(n^n>>63))/8)}
+		return OfInt(n)
 	case len(text) < tagInteger:
 		return Item{text: text, tag: byte(len(text))}
 	}
 	return Item{text: text, tag: tagLong}
 }
+
+// OfInt returns the item for an integer.
+func OfInt(n int64) Item {
+	if uint64(n) <= maxTiny {
+		return Item{number: n, tag: tagTiny + byte(n)}
+	}
+	return Item{number: n, tag: tagInteger + byte(bits.Len64(uint64(n^n>>63))/8)}
+}
+
+// Int returns the integer that OfInt was given.
+func (it Item) Int() int64 { return it.number }
 
 func (it Item) isInteger() bool { return it.tag >= tagInteger && it.tag != tagLong }
 

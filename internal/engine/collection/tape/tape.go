@@ -89,16 +89,19 @@ func (c Tape) Previous(at *Cursor) Item {
 
 // Lookup reads the tape as pairs, and returns the place after the first item
 // that begins a pair and equals key. Failing that, it returns the end.
-func (c Tape) Lookup(key Item) (Cursor, bool) {
+func (c Tape) Lookup(key Item) (Cursor, bool) { return c.LookupRow(key, 2) }
+
+// LookupRow is Lookup for a tape of rows that have width items each.
+func (c Tape) LookupRow(key Item, width int) (Cursor, bool) {
 	var at Cursor
 	for !c.AtEnd(at) {
 		switch {
 		case c[at.joint]^at.left != key.tag:
-			at = c.Skip(at, 2)
+			at = c.Skip(at, width)
 		case c.Next(&at).Equal(key):
 			return at, true
 		default:
-			at = c.Skip(at, 1)
+			at = c.Skip(at, width-1)
 		}
 	}
 	return at, false
