@@ -14,18 +14,21 @@ import (
 )
 
 const (
-	alignBits  = 3
-	offsetBits = 15
-	pageBytes  = 1 << (offsetBits + alignBits)
+	// A Ref is a page's number and the index of a block in it.
+	indexBits     = 15
+	minBlockBytes = 8
+	pageBytes     = minBlockBytes << indexBits
 
 	// RefBits is how many bits of a Ref are in use.
 	RefBits = 37
 	// MaxClassBytes is the size of the largest block that a page can hold.
 	MaxClassBytes = 32 << 10
 
-	// Classes are 8 bytes apart up to linearBytes, then eight to each doubling.
-	linearBytes = 256
-	classCount  = linearBytes>>alignBits + 7*8 + 1
+	// Classes are 4 bytes apart up to fineBytes, 8 up to linearBytes, and then sixteen to each doubling.
+	fineBytes     = 128
+	linearBytes   = 256
+	linearClasses = fineBytes/4 + (linearBytes-fineBytes)/8
+	classCount    = linearClasses + 7*16 + 1
 
 	// maxSparePages is how many empty pages stay resident for reuse.
 	maxSparePages = 8
@@ -36,15 +39,15 @@ type Ref uint64
 
 type pageID uint32
 
-func (r Ref) page() pageID   { return pageID(r >> offsetBits) }
-func (r Ref) offset() uint32 { return uint32(r&(1<<offsetBits-1)) << alignBits }
+func (r Ref) page() pageID  { return pageID(r >> indexBits) }
+func (r Ref) index() uint32 { return uint32(r & (1<<indexBits - 1)) }
 
 type page struct {
 	data       []byte
 	blockBytes uint32 // 0 for a page that is one heap block
 	used       uint32 // blocks
-	untouched  uint32 // offset of the first block never handed out
-	freeList   uint32 // offset of a freed block, plus 1; 0 ends the list
+	untouched  uint32 // index of the first block never handed out
+	freeList   uint32 // index of a freed block, plus 1; 0 ends the list
 	prev, next pageID // among the class's pages that have room
 	region     uint32
 	class      uint8
@@ -52,7 +55,7 @@ type page struct {
 	shared     bool // a heap block that a reader may hold
 }
 
-func (p *page) full() bool { return p.freeList == 0 && p.untouched+p.blockBytes > pageBytes }
+func (p *page) full() bool { return p.freeList == 0 && (p.untouched+1)*p.blockBytes > pageBytes }
 
 type class struct {
 	open          pageID
@@ -73,13 +76,26 @@ type Arena struct {
 }
 
 func classOf(size int) (index, blockBytes int) {
-	if size <= linearBytes {
-		index = (max(size, 1) + 7) >> alignBits
-		return index, index << alignBits
+	switch {
+	case size <= fineBytes:
+		index = (max(size, minBlockBytes) + 3) / 4
+		return index, index * 4
+	case size <= linearBytes:
+		steps := (size + 7) / 8
+		return fineBytes/8 + steps, steps * 8
 	}
-	shift := bits.Len(uint(size-1)) - 4
+	shift := bits.Len(uint(size-1)) - 5
 	steps := (size-1)>>shift + 1
-	return linearBytes>>alignBits + (shift-5)*8 + steps - 8, steps << shift
+	return linearClasses + (shift-4)*16 + steps - 16, steps << shift
+}
+
+// BlockBytes returns the size of the block that Alloc gives for size.
+func BlockBytes(size int) int {
+	if size > MaxClassBytes {
+		return size
+	}
+	_, blockBytes := classOf(size)
+	return blockBytes
 }
 
 // Alloc returns a block of at least size bytes, with arbitrary contents.
@@ -94,12 +110,12 @@ func (a *Arena) Alloc(size int) (Ref, []byte) {
 	}
 	id := cl.open
 	p := &a.pages[id]
-	offset := p.untouched
+	block := p.untouched
 	if p.freeList != 0 {
-		offset = p.freeList - 1
-		p.freeList = binary.LittleEndian.Uint32(p.data[offset:])
+		block = p.freeList - 1
+		p.freeList = binary.LittleEndian.Uint32(p.data[block*p.blockBytes:])
 	} else {
-		p.untouched += p.blockBytes
+		p.untouched++
 	}
 	p.used++
 	cl.blocks++
@@ -107,8 +123,8 @@ func (a *Arena) Alloc(size int) (Ref, []byte) {
 	if p.full() {
 		a.unlink(id)
 	}
-	end := offset + p.blockBytes
-	return Ref(id)<<offsetBits | Ref(offset>>alignBits), p.data[offset:end:end]
+	end := (block + 1) * p.blockBytes
+	return Ref(id)<<indexBits | Ref(block), p.data[end-p.blockBytes : end : end]
 }
 
 func (a *Arena) adopt(data []byte) (Ref, []byte) {
@@ -119,7 +135,7 @@ func (a *Arena) adopt(data []byte) (Ref, []byte) {
 	a.pages[id] = page{data: data}
 	a.usedBytes += int64(len(data))
 	a.heapBytes += int64(len(data))
-	return Ref(id) << offsetBits, data
+	return Ref(id) << indexBits, data
 }
 
 // Bytes returns the whole of a block. Unless the block is shared, the slice
@@ -129,7 +145,7 @@ func (a *Arena) Bytes(ref Ref) []byte {
 	if p.blockBytes == 0 {
 		return p.data
 	}
-	start := ref.offset()
+	start := ref.index() * p.blockBytes
 	end := start + p.blockBytes
 	return p.data[start:end:end]
 }
@@ -180,8 +196,8 @@ func (a *Arena) Free(ref Ref) {
 	if p.full() && !p.draining {
 		a.link(id)
 	}
-	binary.LittleEndian.PutUint32(p.data[ref.offset():], p.freeList)
-	p.freeList = ref.offset() + 1
+	binary.LittleEndian.PutUint32(p.data[ref.index()*p.blockBytes:], p.freeList)
+	p.freeList = ref.index() + 1
 	p.used--
 	a.classes[p.class].blocks--
 	a.usedBytes -= int64(p.blockBytes)
@@ -200,7 +216,7 @@ func (a *Arena) addPage(p page) pageID {
 	if len(a.pages) == 0 {
 		a.pages = append(a.pages, page{}) // keeps the zero Ref unused
 	}
-	if len(a.pages) == 1<<(RefBits-offsetBits) {
+	if len(a.pages) == 1<<(RefBits-indexBits) {
 		panic("slab: out of page numbers")
 	}
 	a.pages = append(a.pages, p)

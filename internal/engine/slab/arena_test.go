@@ -2,13 +2,17 @@ package slab
 
 import (
 	"bytes"
+	"cmp"
 	"math/rand/v2"
 	"testing"
 )
 
 func TestClassesWasteLittle(t *testing.T) {
+	sizes := map[int]int{}
 	for size := 1; size <= MaxClassBytes; size++ {
-		if index, blockBytes := classOf(size); index >= classCount || blockBytes < size || blockBytes > size+max(7, size/8) || blockBytes%8 != 0 {
+		index, blockBytes := classOf(size)
+		sizes[index] = cmp.Or(sizes[index], size)
+		if index >= classCount || blockBytes < size || blockBytes > size+max(7, size/16) || blockBytes%4 != 0 || blockBytes != BlockBytes(sizes[index]) {
 			t.Fatalf("size %d gets class %d of %d bytes", size, index, blockBytes)
 		}
 	}

@@ -49,7 +49,7 @@ func (a *Arena) Close() {
 }
 
 // View reinterprets a block as a slice of T, which must hold no pointers and
-// need no more than 8-byte alignment.
+// need no more than 4-byte alignment.
 func View[T comparable](block []byte) []T {
 	var element T
 	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(block))), uintptr(len(block))/unsafe.Sizeof(element))
