@@ -1,0 +1,4 @@
+package process
+
+// ShedStartupPages does nothing on macOS.
+func ShedStartupPages() {}
