@@ -25,7 +25,7 @@ linters:
           deny: &module
             - pkg: github.com/lazuli-db/lazuli
               desc: see "Where things are" in docs/architecture.md
-          allow: [github.com/lazuli-db/lazuli/protocol, github.com/lazuli-db/lazuli/aof, github.com/lazuli-db/lazuli/rdb]
+          allow: [github.com/lazuli-db/lazuli/protocol, github.com/lazuli-db/lazuli/aof, github.com/lazuli-db/lazuli/rdb, github.com/lazuli-db/lazuli/internal/pieces]
         vocabulary:
           files: ["**/internal/engine/spec/**", "**/internal/engine/notify/**", "**/internal/engine/info/**", "**/internal/engine/glob/**", "**/internal/engine/decimal/**", "**/internal/engine/slab/**", "**/internal/engine/settings/**", "!$test"]
           list-mode: lax

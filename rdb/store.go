@@ -24,6 +24,8 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/sstable"
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/lazuli-db/lazuli/internal/pieces"
 )
 
 // Options is what a store needs.
@@ -46,15 +48,20 @@ type Store struct {
 	writable  bool
 	meta      Meta
 	witnessed int64 // the Number that the witness shows
-	// chunked holds the keys of the rows that have further chunks. It is known
-	// once Load has run or a full snapshot is stored.
-	chunked map[string]struct{}
-	damaged atomic.Pointer[string] // the last file in which Pebble met corruption
+	// chunked holds the keys of the rows that have further chunks or pieces, and
+	// the pieces where they are recognized. It is known once Load has run or a
+	// full snapshot is stored.
+	chunked map[string]*pieces.Stored
+	// overgrown says that Load found much of the store to be rows that are gone.
+	overgrown bool
+	damaged   atomic.Pointer[string] // the last file in which Pebble met corruption
 }
 
 const (
 	blockBytes = 64 << 10
 	cacheBytes = 1 << 20 // nothing is read twice
+	// slackBytes spares a small store a full snapshot for each few changes.
+	slackBytes = 1 << 20
 	// The ballast is given up when the disk fills under Pebble, which cannot survive a failed manifest write.
 	ballastBytes = 2 << 20
 )
@@ -195,9 +202,9 @@ func (s *Store) Meta() Meta { return s.meta }
 // WantsFull reports whether the deltas have come to cost more, in disk space
 // and in time to load, than a full snapshot would.
 func (s *Store) WantsFull() bool {
-	const maxDeltas, slackBytes = 128, 1 << 20
+	const maxDeltas = 128
 	m := &s.meta
-	return s.chunked == nil || m.Deltas >= maxDeltas || m.DeltaBytes > m.BaseBytes/2+slackBytes
+	return s.chunked == nil || s.overgrown || m.Deltas >= maxDeltas || m.DeltaBytes > m.BaseBytes/2+slackBytes
 }
 
 // Checkpoint makes a copy of the store out of hard links, in a new directory.

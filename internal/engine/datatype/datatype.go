@@ -8,6 +8,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
+	"github.com/lazuli-db/lazuli/internal/pieces"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -30,6 +31,12 @@ type Type struct {
 	// Decode reads a value of type t, and reports faults to dec. A packed result
 	// may be built in scratch, or be dec's own bytes.
 	Decode func(dec *codec.Decoder, t codec.Type, limits *settings.Settings, scratch []byte) keyspace.Value
+
+	// Layout, if set, is Encode for a big value, page by page, so that a snapshot
+	// can store only the pages that have changed. It reports false for a form that has none.
+	Layout func(l *pieces.Layout, v keyspace.Value) bool
+	// DecodeSeeded is Decode for a type whose order of elements follows from its Layout's Seed.
+	DecodeSeeded func(dec *codec.Decoder, t codec.Type, limits *settings.Settings, seed uint64) keyspace.Value
 }
 
 // Table finds a type by its kind. Once filled, it is safe for concurrent use.
@@ -79,4 +86,25 @@ func IsEmpty(v keyspace.Value) bool {
 		return v.Object.Len() == 0
 	}
 	return len(v.Packed) == 0
+}
+
+// DecodeSeeded is Decode for a value that was stored from a layout with that seed.
+func (tb *Table) DecodeSeeded(dec *codec.Decoder, t codec.Type, limits *settings.Settings, seed uint64) (keyspace.Value, error) {
+	if kind := tb.byKind[t.Kind()]; kind != nil && kind.DecodeSeeded != nil {
+		return kind.DecodeSeeded(dec, t, limits, seed), dec.Err()
+	}
+	return tb.Decode(dec, t, limits, nil)
+}
+
+// Layout returns the pages of a frozen value, or nil if it is better stored whole.
+func (tb *Table) Layout(v keyspace.Value) *pieces.Layout {
+	if !v.IsBig() || tb.Of(v).Layout == nil {
+		return nil
+	}
+	l := pieces.NewLayout(codec.Encoder{Version: codec.StoreVersion})
+	if !tb.Of(v).Layout(l, v) {
+		return nil
+	}
+	l.Form = l.Form<<8 | uint64(l.Head()[0]) // the RDB type
+	return l
 }

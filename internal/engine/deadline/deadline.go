@@ -187,10 +187,13 @@ func (d *Index) CountBefore(nowMs int64, limit int) int {
 	return min(count, limit)
 }
 
-// Random returns any stamp of an index that is not empty.
+// Random returns any stamp of an index that is not empty, each as likely as any other.
 func (d *Index) Random(random *rand.Rand) Stamp {
-	stamps := d.blocks[random.IntN(len(d.blocks))].stamps
-	return stamps[random.IntN(len(stamps))]
+	for widest := min(d.Len(), blockStamps); ; {
+		if stamps, i := d.blocks[random.IntN(len(d.blocks))].stamps, random.IntN(widest); i < len(stamps) {
+			return stamps[i]
+		}
+	}
 }
 
 // Mean estimates the mean of the deadlines, or returns 0 without any.

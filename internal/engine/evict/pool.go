@@ -64,11 +64,7 @@ func (p *Pool) Sample(db int, table *keyspace.Table, m Meter, random *rand.Rand,
 			p.offerByUsage(db, table.RandomVolatile(random), m)
 		}
 	default:
-		// Neighbours in hash order are as good as random, and share cache lines.
-		offer := func(found keyspace.Glimpse) { p.offerByUsage(db, found, m); count-- }
-		if table.Scan(uint64(random.Uint32()), count, offer) == 0 && count > 0 {
-			table.Scan(0, count, offer)
-		}
+		table.Sample(random, count, func(found keyspace.Glimpse) { p.offerByUsage(db, found, m) })
 	}
 	return true
 }

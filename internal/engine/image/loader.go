@@ -6,6 +6,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/datatype"
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
+	"github.com/lazuli-db/lazuli/internal/pieces"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -59,31 +60,73 @@ func (l *Loader) checkDB(db int) error {
 
 // Add reads a value of type t from dec and stores it. It passes over an empty collection.
 func (l *Loader) Add(db int, key []byte, deadline int64, t codec.Type, dec *codec.Decoder) error {
-	if err := l.checkDB(db); err != nil {
+	var entry keyspace.Entry
+	if err := l.locate(&entry, db, key, dec); err != nil {
 		return err
+	}
+	if t == codec.TypeString {
+		dec.StringInto(func(size int) []byte { return entry.Create(codec.String, size, deadline) })
+		return l.settle(&entry, dec.Err())
 	}
 	v, err := l.types.Decode(dec, t, l.settings, l.scratch)
 	if err != nil || !v.Exists() {
 		return err
 	}
-	if v.Kind != codec.String && cap(v.Packed) > cap(l.scratch) {
+	if cap(v.Packed) > cap(l.scratch) {
 		l.scratch = make([]byte, 0, 2*cap(v.Packed))
+	}
+	entry.Put(v, deadline)
+	return l.settle(&entry, nil)
+}
+
+// locate finds the place of a key that is yet to be added.
+func (l *Loader) locate(entry *keyspace.Entry, db int, key []byte, dec *codec.Decoder) error {
+	if err := l.checkDB(db); err != nil {
+		return err
 	}
 	if l.tables[db] == nil {
 		l.tables[db] = l.space.NewTable()
 	}
-	entry := l.tables[db].Find(key)
+	l.tables[db].Locate(entry, key, l.space.Hash(key))
 	if entry.Exists() {
 		dec.Corrupt(fmt.Sprintf("key %.128q appears twice", key))
-		return dec.Err()
 	}
-	entry.Put(v, deadline)
+	return dec.Err()
+}
+
+// settle counts a key that has been added, or takes it out again if reading it has failed.
+func (l *Loader) settle(entry *keyspace.Entry, err error) error {
+	if err != nil {
+		entry.Delete()
+		return err
+	}
 	entry.SetUsage(l.usage)
 	if l.stored {
 		entry.MarkStored()
 	}
 	l.Keys++
 	return nil
+}
+
+// PiecesInto returns Add for the values that a store holds in pieces. It gives the layout of each as loaded.
+func PiecesInto(l *Loader) func(int, []byte, int64, codec.Type, *codec.Decoder, uint64) (*pieces.Layout, error) {
+	return func(db int, key []byte, deadline int64, t codec.Type, dec *codec.Decoder, seed uint64) (*pieces.Layout, error) {
+		var entry keyspace.Entry
+		if err := l.locate(&entry, db, key, dec); err != nil {
+			return nil, err
+		}
+		if t == codec.TypeString {
+			err := l.Add(db, key, deadline, t, dec)
+			// Its blocks are known by their contents, so it need not be frozen.
+			return l.types.Layout(entry.Value()), err
+		}
+		v, err := l.types.DecodeSeeded(dec, t, l.settings, seed)
+		if err != nil || !v.Exists() {
+			return nil, err
+		}
+		entry.Put(v, deadline)
+		return l.types.Layout(entry.Freeze()), l.settle(&entry, nil)
+	}
 }
 
 // Close frees what the loader holds: after Install, the engine's old data.
@@ -97,6 +140,7 @@ func Exchange(l *Loader, old *keyspace.Space) (*keyspace.Space, []*keyspace.Tabl
 		}
 	}
 	loaded := l.space
+	loaded.NoteStoredSize()
 	l.space = old
 	return loaded, l.tables
 }

@@ -4,12 +4,14 @@ package image
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"sync"
 
 	"github.com/lazuli-db/lazuli/internal/engine/datatype"
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/slab"
+	"github.com/lazuli-db/lazuli/internal/pieces"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -25,6 +27,8 @@ type Snapshot struct {
 	host    Host
 	capture *keyspace.Capture
 	batch   keyspace.Batch
+	// inPieces is the writer, if it can store a value in pieces.
+	inPieces pieces.RowWriter
 }
 
 // Host is the engine, as a snapshot needs it.
@@ -43,6 +47,7 @@ func Cut(host Host, space *keyspace.Space, full bool) *Snapshot {
 
 // Write passes the rows to w.
 func (s *Snapshot) Write(w codec.RowWriter) error {
+	s.inPieces, _ = w.(pieces.RowWriter)
 	for _, table := range s.capture.Tables {
 		// An empty table is not in the catalog, which tells the store to drop its rows.
 		if table.Len == 0 {
@@ -62,6 +67,16 @@ func compareItems(a, b keyspace.Item) int {
 	return codec.CompareKeys(a.Key, b.Key)
 }
 
+// sortTies completes the order of items that are in order of hash.
+func sortTies(items []keyspace.Item) {
+	for i := 1; i < len(items); i++ {
+		if items[i].Hash == items[i-1].Hash {
+			slices.SortFunc(items, compareItems)
+			return
+		}
+	}
+}
+
 func (s *Snapshot) writeTable(w codec.RowWriter, table *keyspace.TableCut) error {
 	deleted := table.Deleted()
 	slices.SortFunc(deleted, compareItems)
@@ -70,8 +85,10 @@ func (s *Snapshot) writeTable(w codec.RowWriter, table *keyspace.TableCut) error
 		return codec.Row{Table: table.ID, Hash: item.Hash, Key: item.Key, Deadline: item.Deadline, Kind: item.Value.Kind}
 	}
 	for last := false; !last; last = s.batch.Last() {
-		s.next(table)
-		slices.SortFunc(s.batch.Items, compareItems)
+		if s.next(table) {
+			return ErrAbandoned
+		}
+		sortTies(s.batch.Items)
 		for i := range s.batch.Items {
 			item := &s.batch.Items[i]
 			for ; len(deleted) > 0 && compareItems(deleted[0], *item) <= 0; deleted = deleted[1:] {
@@ -82,8 +99,7 @@ func (s *Snapshot) writeTable(w codec.RowWriter, table *keyspace.TableCut) error
 					return err
 				}
 			}
-			s.encode(w.Begin(row(item)), item.Value)
-			if err := w.End(); err != nil {
+			if err := s.writeRow(w, row(item), item.Value); err != nil {
 				return err
 			}
 		}
@@ -94,6 +110,23 @@ func (s *Snapshot) writeTable(w codec.RowWriter, table *keyspace.TableCut) error
 		}
 	}
 	return nil
+}
+
+func (s *Snapshot) writeRow(w codec.RowWriter, row codec.Row, v keyspace.Value) error {
+	if inPieces := s.inPieces; inPieces != nil {
+		if layout := s.host.Types.Layout(v); layout != nil {
+			const piecesPerTurn = 32
+			written := 0
+			return inPieces.WriteLayout(row, layout, func() {
+				written++
+				if written%piecesPerTurn == 0 {
+					s.host.Yield()
+				}
+			})
+		}
+	}
+	s.encode(w.Begin(row), v)
+	return w.End()
 }
 
 // encode writes a value, and gives way to clients in the course of a huge one.
@@ -113,16 +146,24 @@ func (s *Snapshot) encode(enc *codec.Encoder, v keyspace.Value) {
 	s.host.Types.Of(v).Encode(enc, v)
 }
 
-func (s *Snapshot) next(table *keyspace.TableCut) {
+// ErrAbandoned is what Write returns after Abandon.
+var ErrAbandoned = errors.New("the snapshot was given up")
+
+// Abandon frees the memory that is kept for a snapshot, even while its Write is
+// stuck. It needs the engine's lock held, and Close must still follow.
+func Abandon(s *Snapshot) { s.capture.Abandon() }
+
+func (s *Snapshot) next(table *keyspace.TableCut) (abandoned bool) {
 	s.host.Lock()
 	table.Next(&s.batch)
 	// The keys that change ahead of the walk cost memory. When that grows, the
 	// snapshot stops giving way to the clients who cause it.
-	hurry := table.Behind()
+	hurry, abandoned := table.Behind(), s.capture.Abandoned()
 	s.host.Unlock()
 	if !hurry && !s.batch.Last() {
 		s.host.Yield()
 	}
+	return abandoned
 }
 
 // Close ends the snapshot. Unless it was stored, the next one is full.

@@ -26,6 +26,9 @@ type Capture struct {
 	space *Space
 	// keptBytes is the memory of the preserved records and the retired tables that are yet to be read.
 	keptBytes int64
+	// last is the batch that was filled last.
+	last      *Batch
+	abandoned bool
 }
 
 // TableCut is one table's part of a Capture.
@@ -44,9 +47,9 @@ type TableCut struct {
 }
 
 type preservedKey struct {
-	hash   uint32
-	handle uint32 // of a clone of the object, if the record holds one
-	ref    slab.Ref
+	hash uint32
+	ref  slab.Ref
+	pin  *pin // if the record holds an object
 }
 
 // Item is a key as of the cut. It shares nothing that can change.
@@ -57,13 +60,28 @@ type Item struct {
 	Deadline int64
 }
 
-// Batch is a run of items, in no order, that covers a range of hashes.
+// Batch is a run of items, in order of hash, that covers a range of hashes.
 type Batch struct {
 	Items []Item
 	// End is the position after that range.
 	End uint64
 
 	bytes []byte
+	// pins and sharedBytes are for the values that were not copied.
+	pins        []*pin
+	sharedBytes int
+}
+
+// release empties the batch, which may be nil.
+func (b *Batch) release(space *Space) {
+	if b == nil {
+		return
+	}
+	for _, p := range b.pins {
+		space.unpin(p)
+	}
+	clear(b.Items)
+	b.Items, b.bytes, b.pins, b.sharedBytes = b.Items[:0], b.bytes[:0], b.pins[:0], 0
 }
 
 // Last reports whether the table has no more batches.
@@ -74,18 +92,19 @@ const (
 	batchBytes = 128 << 10
 	batchItems = 512
 	batchSlots = 16 << 10
+	// batchSharedBytes bounds what a batch can keep alive, unless one value is larger.
+	batchSharedBytes = 2 << 20
 )
 
 // Capture makes the cut. It is full if asked, or if that is needed or cheaper.
 // Every table must then be read to its end before Close, and only one capture
 // may be open.
 func (s *Space) Capture(full bool) *Capture {
-	total, changed := 0, 0
-	for _, t := range s.tables {
-		total += t.count
-		changed += t.changedCount + t.tombstones.count
+	c := &Capture{space: s, Full: full || s.wantFull || s.mostlyChanged() || s.shrunk()}
+	if c.Full {
+		s.storedBytes = 0
 	}
-	c := &Capture{space: s, Full: full || s.wantFull || changed > total/2}
+	s.storedBytes = max(s.storedBytes, s.UsedBytes())
 	for _, t := range s.tables {
 		t.cut = &TableCut{ID: t.id, Len: t.count, table: t, full: c.Full}
 		if !c.Full {
@@ -101,11 +120,50 @@ func (s *Space) Capture(full bool) *Capture {
 	return c
 }
 
+// mostlyChanged reports whether a delta would save little. The number of keys
+// says nothing of that where much of the data is big values, which are stored in pieces.
+func (s *Space) mostlyChanged() bool {
+	total, changed := 0, 0
+	for _, t := range s.tables {
+		total += t.count
+		changed += t.changedCount + t.tombstones.count
+	}
+	return changed > total/2 && s.bigBytes+s.arena.HeapBytes() <= s.UsedBytes()/4
+}
+
+// shrunk reports whether much of what the store holds is gone from memory.
+func (s *Space) shrunk() bool {
+	const slackBytes = 1 << 20
+	return s.storedBytes > s.UsedBytes()*3/2+slackBytes
+}
+
 // Close ends the capture. If it was not stored, the next one is full.
 func (c *Capture) Close(stored bool) {
+	c.last.release(c.space)
 	c.space.capture = nil
 	c.space.wantFull = c.space.wantFull || !stored
 }
+
+// Abandon frees what the capture keeps, and has it keep nothing more. The
+// tables must still be read to their ends, which clears their marks, but give no more items.
+func (c *Capture) Abandon() {
+	c.abandoned = true
+	for _, cut := range c.Tables {
+		for _, kept := range cut.preserved {
+			if kept.pin != nil {
+				c.space.unpin(kept.pin)
+			}
+			c.space.freePreserved(kept)
+		}
+		cut.preserved = nil
+		if cut.table.cut == cut && slices.Contains(c.space.retired, cut.table) {
+			cut.finish()
+		}
+	}
+}
+
+// Abandoned reports whether Abandon has been called.
+func (c *Capture) Abandoned() bool { return c.abandoned }
 
 // Capturing reports whether a capture is open.
 func (s *Space) Capturing() bool { return s.capture != nil }
@@ -121,6 +179,10 @@ func (s *Space) CaptureBytes() int64 {
 // retire counts the table's memory as the capture's, taking its keys to be of average size.
 func (c *TableCut) retire() {
 	s, keys := c.table.space, 0
+	if s.capture.abandoned {
+		c.finish()
+		return
+	}
 	for _, t := range slices.Concat(s.tables, s.retired) {
 		if t.cut == nil || t.cut.retiredBytes == 0 {
 			keys += t.count
@@ -138,7 +200,7 @@ func (c *TableCut) claim(s *slot) bool {
 	if wanted {
 		s.meta = s.meta&^c.oldMark() | markStored
 	}
-	return wanted
+	return wanted && !c.table.space.capture.abandoned
 }
 
 func (c *TableCut) preserve(s *slot) {
@@ -149,7 +211,7 @@ func (c *TableCut) preserve(s *slot) {
 	kept := preservedKey{hash: s.hash, ref: space.arena.Clone(s.ref())}
 	space.capture.keptBytes += int64(len(space.record(kept.ref)))
 	if r := space.record(s.ref()); r.holdsObject() {
-		kept.handle = space.addUncountedObject(space.objects[r.handle()].object.Clone())
+		kept.pin = space.pinObject(r.handle())
 	}
 	heap := append(c.preserved, kept)
 	for i := len(heap) - 1; i > 0 && heap[(i-1)/2].hash > heap[i].hash; i = (i - 1) / 2 {
@@ -175,20 +237,32 @@ func (c *TableCut) popPreserved() preservedKey {
 	return first
 }
 
-// Next refills b with the table's next batch.
+// Next refills b with the table's next batch. That ends the use of the batch before.
 func (c *TableCut) Next(b *Batch) {
-	clear(b.Items)
-	b.Items, b.bytes = b.Items[:0], b.bytes[:0]
+	space := c.table.space
+	space.capture.last.release(space)
+	b.release(space)
+	space.capture.last = b
 	if b.bytes == nil {
 		b.bytes = make([]byte, 0, batchBytes+2*slab.MaxClassBytes)
 	}
 	if c.position < hashLimit {
 		c.position = c.fill(b)
 	}
-	if b.End = c.position; b.Last() {
-		c.table.space.capture.keptBytes -= c.retiredBytes
-		c.table.cut, c.retiredBytes = nil, 0
+	b.End = c.position
+	if b.Last() {
+		c.finish()
 	}
+}
+
+func (c *TableCut) finish() {
+	c.table.space.capture.keptBytes -= c.retiredBytes
+	c.table.cut, c.retiredBytes, c.position = nil, 0, hashLimit
+}
+
+func (s *Space) freePreserved(kept preservedKey) {
+	s.capture.keptBytes -= int64(len(s.record(kept.ref)))
+	s.arena.Free(kept.ref)
 }
 
 // fill merges the wanted slots with the preserved keys, and returns where it stopped.
@@ -254,37 +328,40 @@ func (c *TableCut) takePreserved(b *Batch, limit uint64) (uint64, bool) {
 			return uint64(hash), false
 		}
 		kept := c.popPreserved()
-		var object Object
-		if space.record(kept.ref).holdsObject() {
-			object = space.objects[kept.handle].object
-			space.dropObject(kept.handle)
-		}
-		b.add(space, kept.hash, kept.ref, object)
-		space.capture.keptBytes -= int64(len(space.record(kept.ref)))
-		space.arena.Free(kept.ref)
+		b.add(space, kept.hash, kept.ref, kept.pin)
+		space.freePreserved(kept)
 	}
 	return 0, true
 }
 
 // closedTo reports whether the batch is full. Keys of one hash stay together.
 func (b *Batch) closedTo(hash uint32) bool {
-	return (len(b.bytes) >= batchBytes || len(b.Items) >= batchItems) && b.Items[len(b.Items)-1].Hash != hash
+	full := len(b.bytes) >= batchBytes || len(b.Items) >= batchItems || b.sharedBytes >= batchSharedBytes
+	return full && b.Items[len(b.Items)-1].Hash != hash
 }
 
-func (b *Batch) add(space *Space, hash uint32, ref slab.Ref, object Object) {
+// add appends a key. If it holds an object that has no pin yet, it gets one.
+func (b *Batch) add(space *Space, hash uint32, ref slab.Ref, pinned *pin) {
 	r := space.record(ref)
-	if !space.arena.Share(ref) {
+	if space.arena.Share(ref) {
+		b.sharedBytes += len(r)
+	} else {
 		start := len(b.bytes)
 		b.bytes = append(b.bytes, r...)
 		r = b.bytes[start:]
 	}
-	item := Item{Hash: hash, Key: r.key(), Deadline: r.deadline(), Value: Value{Kind: r.kind(), Object: object}}
+	l := r.layout()
+	b.Items = append(b.Items, Item{Hash: hash, Key: r[l.keyStart:l.payloadStart:l.payloadStart], Deadline: r.deadline()})
+	v := &b.Items[len(b.Items)-1].Value
+	v.Kind = r.kind()
 	if !r.holdsObject() {
-		item.Value.Packed = r.payload()
-	} else if object == nil {
-		item.Value.Object = space.objects[r.handle()].object.Clone()
+		v.Packed = r[l.payloadStart:l.end:l.end]
+		return
 	}
-	b.Items = append(b.Items, item)
+	if pinned == nil {
+		pinned = space.pinObject(r.handle())
+	}
+	v.Object, b.pins, b.sharedBytes = pinned.clone, append(b.pins, pinned), b.sharedBytes+pinned.limit
 }
 
 // Behind reports whether the keys kept for the walk have become a notable share of the data.

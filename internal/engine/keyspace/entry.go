@@ -163,9 +163,19 @@ func (e *Entry) put(v Value, deadline int64) {
 		e.write(byte(v.Kind), v.Packed, len(v.Packed), deadline)
 		return
 	}
+	if e.Exists() && e.Value().Object == v.Object { // it keeps its handle, and so its pin
+		e.write(byte(v.Kind)|flagObject, e.record().payload(), handleBytes, deadline)
+		e.table.space.recount(e.record().handle())
+		return
+	}
 	var handle [handleBytes]byte
 	binary.LittleEndian.PutUint32(handle[:], e.table.space.addObject(v.Object))
 	e.write(byte(v.Kind)|flagObject, handle[:], handleBytes, deadline)
+}
+
+// Create adds a key that is missing, and returns its size bytes for writing.
+func (e *Entry) Create(kind codec.Kind, size int, deadline int64) []byte {
+	return e.write(byte(kind), nil, size, deadline)
 }
 
 // Resize makes the packed value size bytes long, creating the key if need be,
@@ -204,10 +214,10 @@ func (e *Entry) write(flags byte, prefix []byte, size int, deadline int64) []byt
 	r := t.space.record(oldRef)
 	old := r.layout()
 	t.moveDeadline(e.hash, r.deadline(), deadline)
-	if r.holdsObject() {
+	ownPrefix := len(prefix) > 0 && old.payloadStart < old.end && &prefix[0] == &r[old.payloadStart]
+	if r.holdsObject() && !ownPrefix {
 		t.space.dropObject(r.handle())
 	}
-	ownPrefix := len(prefix) > 0 && old.payloadStart < old.end && &prefix[0] == &r[old.payloadStart]
 	if old.keyStart == next.keyStart && arena.Reusable(oldRef, next.end) {
 		r.setHeader(next, deadline)
 		if !ownPrefix {

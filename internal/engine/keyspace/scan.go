@@ -53,20 +53,25 @@ func (t *Table) Scan(cursor uint64, count int, visit func(Glimpse)) uint64 {
 	}) % hashLimit
 }
 
-// Random returns any key of a table that is not empty.
-func (t *Table) Random(random *rand.Rand) Glimpse {
-	const tries = 32
-	for range tries {
-		if g := t.segmentOf(random.Uint32()); g.count > 0 {
-			if s := &g.slots[random.IntN(len(g.slots))]; !s.empty() {
-				return t.glimpse(s)
-			}
+// Random returns a key of a table that is not empty, each as likely as any other.
+func (t *Table) Random(random *rand.Rand) Glimpse { return t.glimpse(t.randomSlot(random)) }
+
+// randomSlot draws until it hits a key. Sparse segments merge, so few draws miss.
+func (t *Table) randomSlot(random *rand.Rand) *slot {
+	for {
+		g, i := t.segments[random.IntN(len(t.segments))], random.IntN(t.widest)
+		if i < len(g.slots) && !g.slots[i].empty() {
+			return &g.slots[i]
 		}
 	}
-	var found Glimpse
-	take := func(s *slot) bool { found = t.glimpse(s); return false }
-	if t.walk(uint64(random.Uint32()), take) == hashLimit {
-		t.walk(0, take)
+}
+
+// Sample visits about count keys of a table that is not empty, each as likely as
+// any other. They are neighbours in hash order, which is as good as random and
+// shares cache lines.
+func (t *Table) Sample(random *rand.Rand, count int, visit func(Glimpse)) {
+	counting := func(found Glimpse) { visit(found); count-- }
+	if t.Scan(uint64(t.randomSlot(random).hash), count, counting) == 0 && count > 0 {
+		t.Scan(0, count, counting)
 	}
-	return found
 }

@@ -39,6 +39,8 @@ type segment struct {
 	// marks holds each change mark that one of the slots may have.
 	marks uint32
 	block slab.Ref
+	// index is its place in Table.segments.
+	index int
 }
 
 const (
@@ -48,10 +50,10 @@ const (
 	mergeCount = splitCount / 4
 	maxDepth   = 26
 
-	// A segment is rebuilt at builtLoad percent when it passes maxLoad or falls
+	// A segment is rebuilt at no more than builtLoad percent when it passes maxLoad or falls
 	// below minLoad. Small steps keep the bytes per key level at every size.
-	builtLoad = 66
-	maxLoad   = 86
+	builtLoad = 84
+	maxLoad   = 91
 	minLoad   = 25
 	tailSlots = 8
 )
@@ -110,13 +112,18 @@ func (g *segment) build(arena *slab.Arena, sorted []slot, expected int) {
 	if expected == 0 {
 		return
 	}
-	g.homes, g.count = uint32(expected*100/builtLoad+2), int32(len(sorted))
+	// The homes spread over all of the block that the allocator gives, less a tail
+	// for the run of slots that ends beyond the last home.
+	slots := slab.BlockBytes((expected*100/builtLoad+2+tailSlots)*slotBytes) / slotBytes
+	g.homes = uint32(slots - tailSlots - slots/64)
 	end := 0
 	for i := range sorted {
 		end = max(end, g.home(sorted[i].hash)) + 1
 	}
+	slots = max(slots, end+tailSlots/2)
+	g.count = int32(len(sorted))
 	var block []byte
-	g.block, block = arena.Alloc((max(end, int(g.homes)) + tailSlots) * slotBytes)
+	g.block, block = arena.Alloc(slots * slotBytes)
 	clear(block)
 	g.slots = slab.View[slot](block)
 	next := 0
@@ -132,5 +139,5 @@ func (g *segment) release(arena *slab.Arena) {
 	if g.block != 0 {
 		arena.Free(g.block)
 	}
-	*g = segment{depth: g.depth}
+	*g = segment{depth: g.depth, index: g.index}
 }

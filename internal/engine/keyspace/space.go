@@ -45,11 +45,24 @@ type Value struct {
 // Exists reports whether the key was there.
 func (v Value) Exists() bool { return v.Kind != codec.None }
 
+// From these sizes on, a snapshot stores a value in pieces.
+const (
+	bigObjectBytes = 128 << 10
+	bigPackedBytes = 1 << 20
+)
+
+// IsBig reports whether the value is worth storing in pieces.
+func (v Value) IsBig() bool {
+	return len(v.Packed) >= bigPackedBytes || (v.Object != nil && v.Object.Bytes() >= bigObjectBytes)
+}
+
 type objectSlot struct {
 	object       Object
 	countedBytes int
 	// fieldDeadline is what the table has indexed the key under.
 	fieldDeadline int64
+	// pin is set once a capture has taken a clone.
+	pin *pin
 }
 
 // Space owns the memory of a set of tables.
@@ -70,6 +83,10 @@ type Space struct {
 	// wantFull is set when the marks and tombstones no longer tell all that
 	// differs from the stored snapshot.
 	wantFull bool
+	// storedBytes is the most that the data has taken at any snapshot since the last full one.
+	storedBytes int64
+	// bigBytes is the memory of the big objects.
+	bigBytes int64
 
 	retired    []*Table
 	compaction *compaction
@@ -117,7 +134,8 @@ func (s *Space) renumber() {
 
 // RestoreTable returns an empty table for the stored rows of table id.
 func (s *Space) RestoreTable(id uint32) *Table {
-	t := &Table{space: s, id: id, directory: []*segment{{}}}
+	t := &Table{space: s, id: id}
+	t.directory = []*segment{t.newSegment(0)}
 	s.lastID = max(s.lastID, id)
 	s.tables = append(s.tables, t)
 	return t
@@ -127,14 +145,10 @@ func (s *Space) RestoreTable(id uint32) *Table {
 // does, so that the next capture can be a delta.
 func (s *Space) MatchesStore() { s.wantFull = false }
 
-func (s *Space) addObject(object Object) uint32 {
-	handle := s.addUncountedObject(object)
-	s.recount(handle)
-	return handle
-}
+// NoteStoredSize takes note of how much the stored snapshot holds, once it is loaded.
+func (s *Space) NoteStoredSize() { s.storedBytes = s.UsedBytes() }
 
-// addUncountedObject is for a clone, whose pages are counted with its original.
-func (s *Space) addUncountedObject(object Object) uint32 {
+func (s *Space) addObject(object Object) uint32 {
 	var handle uint32
 	if last := len(s.freeHandles) - 1; last >= 0 {
 		handle, s.freeHandles = s.freeHandles[last], s.freeHandles[:last]
@@ -143,18 +157,36 @@ func (s *Space) addUncountedObject(object Object) uint32 {
 		s.objects = append(s.objects, objectSlot{})
 	}
 	s.objects[handle].object = object
+	s.recount(handle)
 	return handle
 }
 
 func (s *Space) recount(handle uint32) {
 	held := &s.objects[handle]
 	size := held.object.Bytes()
+	if held.pin != nil {
+		held.pin = s.followChange(held.pin, held.object, held.countedBytes-size)
+	}
+	s.resize(held, size)
+}
+
+func (s *Space) resize(held *objectSlot, size int) {
+	if held.countedBytes >= bigObjectBytes {
+		s.bigBytes -= int64(held.countedBytes)
+	}
+	if size >= bigObjectBytes {
+		s.bigBytes += int64(size)
+	}
 	s.heapBytes += int64(size - held.countedBytes)
 	held.countedBytes = size
 }
 
 func (s *Space) dropObject(handle uint32) {
-	s.heapBytes -= int64(s.objects[handle].countedBytes)
+	held := &s.objects[handle]
+	if held.pin != nil {
+		s.keep(held.pin, held.pin.limit)
+	}
+	s.resize(held, 0)
 	s.objects[handle] = objectSlot{}
 	s.freeHandles = append(s.freeHandles, handle)
 }

@@ -17,7 +17,10 @@ type Table struct {
 	id        uint32
 	directory []*segment // indexed by the top depth bits of a hash
 	depth     uint8
-	count     int
+	// segments lists each segment once, for fair sampling. None has had more than widest slots.
+	segments []*segment
+	widest   int
+	count    int
 	// version changes whenever slots move, which outdates the index in an Entry.
 	version uint64
 
@@ -53,6 +56,27 @@ func (g *segment) span(hash uint32) (start, end uint64) {
 	return start, start + width
 }
 
+func (t *Table) newSegment(depth uint8) *segment {
+	g := &segment{depth: depth, index: len(t.segments)}
+	t.segments = append(t.segments, g)
+	return g
+}
+
+func (t *Table) dropSegment(g *segment) {
+	last := len(t.segments) - 1
+	t.segments[g.index], t.segments[last].index = t.segments[last], g.index
+	t.segments[last], t.segments = nil, t.segments[:last]
+	g.release(&t.space.arena)
+}
+
+func (t *Table) build(g *segment, sorted []slot, expected int) {
+	g.build(&t.space.arena, sorted, expected)
+	if len(t.segments) == 1 {
+		t.widest = 0
+	}
+	t.widest = max(t.widest, len(g.slots))
+}
+
 // Reserve lays out an empty table for count keys.
 func (t *Table) Reserve(count int) {
 	if t.count > 0 || t.depth > 0 {
@@ -62,10 +86,10 @@ func (t *Table) Reserve(count int) {
 	for count>>t.depth > splitCount*7/8 {
 		t.depth++
 	}
-	t.directory = make([]*segment, 1<<t.depth)
+	t.directory, t.segments = make([]*segment, 1<<t.depth), nil
 	for i := range t.directory {
-		t.directory[i] = &segment{depth: t.depth}
-		t.directory[i].build(&t.space.arena, nil, count>>t.depth*7/8)
+		t.directory[i] = t.newSegment(t.depth)
+		t.build(t.directory[i], nil, count>>t.depth)
 	}
 	t.space.heapBytes += int64(len(t.directory)-1) * segmentHeaderBytes
 	t.version++
@@ -81,7 +105,7 @@ func (t *Table) insert(g *segment, index int, s slot) {
 	sorted := g.appendSlots(t.space.sorting[:0])
 	sorted = slices.Insert(sorted, firstAtOrAfter(sorted, uint64(s.hash)), s)
 	if len(sorted) <= splitCount || g.depth == maxDepth {
-		g.build(&t.space.arena, sorted, len(sorted))
+		t.build(g, sorted, len(sorted))
 		return
 	}
 	if g.depth == t.depth {
@@ -91,9 +115,9 @@ func (t *Table) insert(g *segment, index int, s slot) {
 	middle := (start + end) / 2
 	half := firstAtOrAfter(sorted, middle)
 	g.depth++
-	upper := &segment{depth: g.depth}
-	g.build(&t.space.arena, sorted[:half], half)
-	upper.build(&t.space.arena, sorted[half:], len(sorted)-half)
+	upper := t.newSegment(g.depth)
+	t.build(g, sorted[:half], half)
+	t.build(upper, sorted[half:], len(sorted)-half)
 	t.point(middle, end, upper)
 	t.space.heapBytes += segmentHeaderBytes
 }
@@ -127,7 +151,7 @@ func (t *Table) remove(g *segment, index int) {
 	}
 	if g.homes > 2*tailSlots && int(g.count)*100 < int(g.homes)*minLoad {
 		sorted := g.appendSlots(t.space.sorting[:0])
-		g.build(&t.space.arena, sorted, len(sorted))
+		t.build(g, sorted, len(sorted))
 	}
 }
 
@@ -144,9 +168,9 @@ func (t *Table) merge(g *segment, hash uint32) {
 			lower, upper = sibling, g
 		}
 		sorted := upper.appendSlots(lower.appendSlots(t.space.sorting[:0]))
-		sibling.release(&t.space.arena)
+		t.dropSegment(sibling)
 		g.depth--
-		g.build(&t.space.arena, sorted, len(sorted))
+		t.build(g, sorted, len(sorted))
 		start, end := g.span(hash)
 		t.point(start, end, g)
 		t.space.heapBytes -= segmentHeaderBytes

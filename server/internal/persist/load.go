@@ -9,6 +9,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/image"
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/rdb"
@@ -84,14 +85,14 @@ func (l *Load) loadSnapshot(ctx context.Context, progress func(fraction float64)
 		return err
 	}
 	l.Keys = meta.Keys()
-	err := l.Store.Load(func(db int, key []byte, deadline int64, t codec.Type, dec *codec.Decoder) error {
+	err := l.Store.LoadPieces(func(db int, key []byte, deadline int64, t codec.Type, dec *codec.Decoder) error {
 		if loader.Keys%reportKeys == 0 {
 			if progress(float64(loader.Keys) / float64(l.Keys)); ctx.Err() != nil {
 				return ctx.Err()
 			}
 		}
 		return loader.Add(db, key, deadline, t, dec)
-	})
+	}, image.PiecesInto(loader))
 	if err != nil {
 		return err
 	}

@@ -19,6 +19,8 @@ type deque struct {
 	// spare is the page that was last emptied. A queue passes it from one end to
 	// the other, and so allocates nothing.
 	spare *page
+	// copiedBytes bounds what changes in the middle have copied because a clone had it.
+	copiedBytes int
 }
 
 func (d *deque) weight() weight {
@@ -140,6 +142,9 @@ func (d *deque) rewrite(index int, change func(p *page, index int) [3]*page) {
 	d.retireEnd(Head)
 	d.retireEnd(Tail)
 	tree, p, after := split(d.owner, d.middle, index)
+	if p.borrowed {
+		d.copiedBytes += cap(p.buffer)
+	}
 	for _, piece := range change(p, index-tree.weight().items) {
 		if piece == nil || piece.count == 0 {
 			continue

@@ -15,7 +15,7 @@ const (
 	// mergeBytes is how little two neighbours hold before they become one page.
 	mergeBytes = maxPageBytes * 3 / 4
 
-	pageHeaderBytes = 96
+	pageHeaderBytes = 112
 )
 
 // weight sums up one or more pages.
@@ -33,10 +33,12 @@ func (w weight) plus(other weight) weight {
 // its owner may write to it, and to its buffer only if that is not borrowed.
 type page struct {
 	// buffer[start:] is a tape. It grows into the bytes before it or the capacity after it.
-	buffer   []byte
-	start    int
-	count    int
-	owner    pages.Owner
+	buffer []byte
+	start  int
+	count  int
+	owner  pages.Owner
+	// writer is the owner that last wrote to the buffer. It outlasts a change to the tree.
+	writer   pages.Owner
 	borrowed bool
 
 	priority    uint32
@@ -86,7 +88,7 @@ func (p *page) reweigh() *page {
 // changed takes note of a change that was made in place.
 func (p *page) changed(items tape.Tape, added int) {
 	p.buffer = p.buffer[:p.start+len(items)]
-	p.count += added
+	p.count, p.writer = p.count+added, p.owner
 	p.reweigh()
 }
 
@@ -106,12 +108,14 @@ func (p *page) takes(at Side, size int) bool {
 func (p *page) unshare() {
 	if p.borrowed {
 		p.buffer, p.borrowed = append(make([]byte, 0, cap(p.buffer)), p.buffer...), false
+		p.writer = p.owner
 	}
 }
 
 // repack moves the items to a new buffer with room at the tail.
 func (p *page) repack(room int) {
 	p.buffer, p.start, p.borrowed = append(allocate(len(p.tape())+room), p.tape()...), 0, false
+	p.writer = p.owner
 	p.reweigh()
 }
 

@@ -45,7 +45,7 @@ func ElementsFrom(v keyspace.Value, first int) iter.Seq[codec.Element] {
 // Type describes lists to the engine.
 func Type() *datatype.Type {
 	return &datatype.Type{
-		Kind: codec.List, Encoding: encoding, Encode: encode, Decode: decode,
+		Kind: codec.List, Encoding: encoding, Encode: encode, Decode: decode, Layout: layout,
 		Len:      func(v keyspace.Value) int { l := View(v); return l.Len() },
 		Elements: func(v keyspace.Value) iter.Seq[codec.Element] { return ElementsFrom(v, 0) },
 	}

@@ -1,10 +1,11 @@
 package pages
 
 import (
-	"hash/maphash"
 	"iter"
 	"math/rand/v2"
 	"slices"
+
+	"github.com/zeebo/xxh3"
 )
 
 const (
@@ -17,7 +18,7 @@ const (
 // Bytes that it returns are valid until it changes, and must not be passed to
 // one of its methods that change it.
 type Map struct {
-	seed      maphash.Seed
+	seed      uint64
 	owner     Owner
 	directory []*mapPage // indexed by the top depth bits of a hash
 	borrowed  bool       // a clone has the same directory
@@ -25,11 +26,18 @@ type Map struct {
 	deepest   int // how many pages have the directory's depth
 	count     int
 	pageBytes int
+	// copiedBytes counts the pages that were copied because a clone had them.
+	copiedBytes int
 }
 
 // NewMap returns an empty map.
-func NewMap() *Map {
-	m := &Map{seed: maphash.MakeSeed(), owner: NewOwner(), deepest: 1, pageBytes: pageHeaderBytes}
+func NewMap() *Map { return NewSeededMap(rand.Uint64()) }
+
+// NewSeededMap returns an empty map with the seed of another's Layout. If it is
+// given that map's entries in their order, it has them in the same order: none
+// of the other's pages is split here, and pages keep the order of arrival.
+func NewSeededMap(seed uint64) *Map {
+	m := &Map{seed: seed, owner: NewOwner(), deepest: 1, pageBytes: pageHeaderBytes}
 	m.directory = []*mapPage{{owner: m.owner}}
 	return m
 }
@@ -48,7 +56,7 @@ func (m *Map) Fork() *Map {
 	return &clone
 }
 
-func (m *Map) hash(key []byte) uint64 { return maphash.Bytes(m.seed, key) }
+func (m *Map) hash(key []byte) uint64 { return xxh3.HashSeed(key, m.seed) }
 
 func (m *Map) pageOf(hash uint64) *mapPage { return m.directory[hash>>(64-m.depth)] }
 
@@ -118,6 +126,7 @@ func (m *Map) writable(hash uint64) *mapPage {
 	if p.owner == m.owner {
 		return p
 	}
+	m.copiedBytes += p.bytes()
 	own := *p
 	own.owner, own.data, own.large = m.owner, slices.Clone(p.data), slices.Clone(p.large)
 	m.pageBytes -= p.bytes()

@@ -246,7 +246,7 @@ func (s *Set) Scan(cursor uint64, count int, visit func(member []byte)) uint64 {
 // Type describes sets to the engine.
 func Type() *datatype.Type {
 	return &datatype.Type{
-		Kind: codec.Set, Encoding: encoding, Encode: encode, Decode: decode,
+		Kind: codec.Set, Encoding: encoding, Encode: encode, Decode: decode, Layout: layout, DecodeSeeded: decodeSeeded,
 		Len: func(v keyspace.Value) int { s := View(v); return s.Len() },
 		Elements: func(v keyspace.Value) iter.Seq[codec.Element] {
 			return func(yield func(codec.Element) bool) {
@@ -277,7 +277,10 @@ func encode(enc *codec.Encoder, v keyspace.Value) {
 }
 
 func decode(dec *codec.Decoder, t codec.Type, limits *settings.Settings, scratch []byte) keyspace.Value {
-	s := Set{small: scratch}
+	return Set{small: scratch}.fill(dec, t, limits)
+}
+
+func (s Set) fill(dec *codec.Decoder, t codec.Type, limits *settings.Settings) keyspace.Value {
 	for element := range dec.Elements(t) {
 		if !s.Add(element.Member, limits) {
 			dec.Corrupt("a set holds a member twice")

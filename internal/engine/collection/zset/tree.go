@@ -18,6 +18,8 @@ type tree struct {
 	root  *node
 	owner pages.Owner
 	bytes int
+	// copiedBytes counts the nodes that were copied because a clone had them.
+	copiedBytes int
 }
 
 // position is the index taken at each level, from the root to a leaf. It is
@@ -89,6 +91,7 @@ func (t *tree) entry(at position) Entry {
 func (t *tree) writable(slot **node) *node {
 	if shared := *slot; shared.owner != t.owner {
 		*slot = shared.clone(t.owner)
+		t.copiedBytes += shared.bytes()
 		t.bytes += (*slot).bytes() - shared.bytes()
 	}
 	return *slot

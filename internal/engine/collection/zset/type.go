@@ -12,7 +12,7 @@ import (
 // Type describes sorted sets to the engine.
 func Type() *datatype.Type {
 	return &datatype.Type{
-		Kind: codec.SortedSet, Encoding: encoding, Elements: elements, Encode: encode, Decode: decode,
+		Kind: codec.SortedSet, Encoding: encoding, Elements: elements, Encode: encode, Decode: decode, Layout: layout,
 		Len: func(v keyspace.Value) int { s := View(v); return s.Len() },
 	}
 }

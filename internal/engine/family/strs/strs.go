@@ -8,13 +8,14 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/datatype"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
+	"github.com/lazuli-db/lazuli/internal/pieces"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
 // Register adds the type and its commands.
 func Register(e *core.Engine) {
-	e.RegisterType(&datatype.Type{Kind: codec.String, Len: length, Encoding: encoding, Encode: encode, Decode: decode})
+	e.RegisterType(&datatype.Type{Kind: codec.String, Len: length, Encoding: encoding, Encode: encode, Layout: layout, Decode: decode})
 	e.Register(core.Family("string", spec.InString, commands()...)...)
 }
 
@@ -99,6 +100,13 @@ func encoding(v core.Value) string {
 func encode(enc *codec.Encoder, v core.Value) {
 	enc.Type(codec.TypeString)
 	enc.String(v.Packed)
+}
+
+func layout(l *pieces.Layout, v core.Value) bool {
+	l.Glue().Type(codec.TypeString)
+	l.Glue().Length(uint64(len(v.Packed)))
+	l.Bytes(v.Packed)
+	return true
 }
 
 func decode(dec *codec.Decoder, _ codec.Type, _ *core.Settings, _ []byte) core.Value {

@@ -1,0 +1,173 @@
+package pieces
+
+import (
+	"math"
+
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
+
+// Label is a piece's place in the order of its value's pieces. Labels lie far
+// apart, so that new ones fit between them.
+type Label uint64
+
+// No piece has the first or the last label. They bound all others.
+const (
+	FirstLabel Label = 0
+	LastLabel  Label = math.MaxUint64
+
+	maxLabelStep = 1 << 36
+)
+
+// Piece is what the disk says of one piece.
+type Piece struct {
+	Label Label
+	Units int
+}
+
+type storedPiece struct {
+	Piece
+	// first and offset say where it begins, and fingerprint which pages it covers.
+	first       PageID
+	offset      int
+	fingerprint uint64
+}
+
+// Stored is the pieces that a store holds of one value.
+type Stored struct {
+	form   uint64
+	pieces []storedPiece
+}
+
+// add appends the piece that begins at start, and returns its end.
+func (s *Stored) add(l *Layout, start place, piece Piece) (place, bool) {
+	end, fingerprint, ok := l.span(start, piece.Units)
+	if ok = ok && piece.Units > 0; ok {
+		s.pieces = append(s.pieces, storedPiece{piece, l.pages[start.page].id, start.offset, fingerprint})
+	}
+	return end, ok
+}
+
+// Recognize ties pieces of the given form to the layout of the value that was
+// just loaded from them. It returns nil if there is none or they do not fit it, as when another
+// release wrote them; the value is then written whole when it changes.
+func Recognize(form uint64, found []Piece, l *Layout) *Stored {
+	if l == nil {
+		return nil
+	}
+	l.closeGlue()
+	s, at, ok := &Stored{form: form, pieces: make([]storedPiece, 0, len(found))}, place{}, form == l.Form
+	for i := 0; ok && i < len(found); i++ {
+		at, ok = s.add(l, at, found[i])
+	}
+	if !ok || at.page != len(l.pages) {
+		return nil
+	}
+	return s
+}
+
+// Sink takes the changes to a value's pieces, in order of label.
+type Sink interface {
+	// Drop deletes the old pieces between two labels, but not those that follow this call.
+	Drop(after, before Label)
+	// Begin starts a piece, Size returns its bytes so far, and End completes it.
+	Begin(label Label) *codec.Encoder
+	Size() int
+	End(units int)
+}
+
+// gap is units that no old piece holds, and the piece that stays after them.
+type gap struct {
+	start, end    place
+	after, before Label
+	// stale says that there are old pieces between the two labels.
+	stale bool
+	// next is nil for the gap at the end.
+	next *storedPiece
+}
+
+// Update brings a store that holds old, which may be nil, up to date with a
+// layout. It returns what the store holds then.
+func Update(old *Stored, l *Layout, sink Sink) *Stored {
+	l.closeGlue()
+	gaps := old.gaps(l)
+	updated := &Stored{form: l.Form, pieces: make([]storedPiece, 0, len(gaps))}
+	for _, g := range gaps {
+		if g.stale {
+			sink.Drop(g.after, g.before)
+		}
+		updated.fill(g, l, sink)
+		if g.next != nil {
+			updated.pieces = append(updated.pieces, *g.next)
+		}
+	}
+	return updated
+}
+
+// gaps finds the pieces that can stay. Most gaps between them are empty.
+func (s *Stored) gaps(l *Layout) []gap {
+	whole := gap{end: place{page: len(l.pages)}, after: FirstLabel, before: LastLabel, stale: s != nil}
+	if s == nil || s.form != l.Form {
+		return []gap{whole}
+	}
+	byFirst := make(map[PageID]int, len(s.pieces))
+	for i := len(s.pieces) - 1; i >= 0; i-- {
+		byFirst[s.pieces[i].first] = i
+	}
+	gaps := make([]gap, 0, len(s.pieces)+1)
+	open, unused := whole, 0 // the gap so far, and the first old piece after those that stay
+	for at := 0; at < len(l.pages); at = max(at+1, open.start.page) {
+		id := l.pages[at].id
+		i, found := byFirst[id]
+		for i = max(i, unused); found && i < len(s.pieces) && s.pieces[i].first == id; i++ {
+			piece, start := &s.pieces[i], place{at, s.pieces[i].offset}
+			end, fingerprint, ok := l.span(start, piece.Units)
+			if ok && fingerprint == piece.fingerprint && !start.before(open.start) {
+				open.end, open.before, open.stale, open.next = start, piece.Label, i > unused, piece
+				gaps = append(gaps, open)
+				open, unused = gap{start: end, end: whole.end, after: piece.Label, before: LastLabel}, i+1
+			}
+		}
+	}
+	open.stale = unused < len(s.pieces)
+	gaps = append(gaps, open)
+	for _, g := range gaps {
+		if _, step := g.labels(); step == 0 && g.start.before(g.end) {
+			return []gap{whole} // the labels have run out here, and are dealt anew
+		}
+	}
+	return gaps
+}
+
+// labels returns the first label for the gap's pieces, and the step to each next.
+// They take a small share of the room, at the side that a growing value leaves behind.
+func (g gap) labels() (first, step Label) {
+	const share = 16
+	most, room := Label(g.end.page-g.start.page+1), g.before-g.after
+	step = min(room/(most+1), max(room/(most+1)/share, 1), maxLabelStep)
+	switch {
+	case g.after != FirstLabel:
+		return g.after + step, step
+	case g.before != LastLabel:
+		return g.before - most*step, step
+	}
+	return LastLabel / 2, step
+}
+
+// fill writes the units of a gap, in pieces of whole pages.
+func (s *Stored) fill(g gap, l *Layout, sink Sink) {
+	label, step := g.labels()
+	for at := g.start; at.before(g.end); label += step {
+		enc, start, units := sink.Begin(label), at, 0
+		for at.before(g.end) && (units == 0 || sink.Size() < l.pieceBytes) {
+			p := &l.pages[at.page]
+			end, next := p.units, place{page: at.page + 1}
+			if at.page == g.end.page {
+				end, next = g.end.offset, g.end
+			}
+			p.encode(enc, at.offset, end)
+			units, at = units+end-at.offset, next
+		}
+		sink.End(units)
+		s.add(l, start, Piece{label, units})
+	}
+}
