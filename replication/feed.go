@@ -167,6 +167,13 @@ func (f *feed) sendSnapshot(ctx context.Context) error {
 }
 
 func (f *feed) transfer(snapshot *FullSync) error {
+	stopKeepAlive := f.wire.keepAlive()
+	version, err := f.fileVersion(snapshot)
+	if stopKeepAlive(); err != nil {
+		f.node.log.Error("the replica cannot be sent the data", "replica", f.address.String(), "error", err.Error())
+		_, _ = fmt.Fprintf(&f.wire, "-ERR %v\r\n", err) // the link ends either way
+		return err
+	}
 	var header, mark string
 	if !f.silent {
 		header = fmt.Sprintf("+FULLRESYNC %s %d\r\n", snapshot.Position.History.Current().ID, snapshot.Position.Offset)
@@ -179,7 +186,7 @@ func (f *feed) transfer(snapshot *FullSync) error {
 	} else {
 		var size byteCounter
 		stopKeepAlive := f.wire.keepAlive()
-		err := writeRDB(&size, snapshot, f.content)
+		err := writeRDB(&size, snapshot, version, f.content)
 		if stopKeepAlive(); err != nil {
 			return err
 		}
@@ -188,10 +195,10 @@ func (f *feed) transfer(snapshot *FullSync) error {
 	if _, err := io.WriteString(&f.wire, header); err != nil {
 		return err
 	}
-	if err := writeRDB(&f.wire, snapshot, f.content); err != nil {
+	if err := writeRDB(&f.wire, snapshot, version, f.content); err != nil {
 		return err
 	}
-	_, err := io.WriteString(&f.wire, mark)
+	_, err = io.WriteString(&f.wire, mark)
 	return err
 }
 
@@ -202,8 +209,8 @@ func (c *byteCounter) Write(data []byte) (int, error) {
 	return len(data), nil
 }
 
-func writeRDB(w io.Writer, snapshot *FullSync, wanted content) error {
-	file, at := codec.NewFileWriter(w), snapshot.Position
+func writeRDB(w io.Writer, snapshot *FullSync, version int, wanted content) error {
+	file, at := codec.NewFileWriterOf(w, version), snapshot.Position
 	file.Aux("redis-ver", core.RedisVersion)
 	file.Aux(auxStreamDB, strconv.Itoa(max(snapshot.StreamDB, 0)))
 	file.Aux("repl-id", at.History.Current().ID)

@@ -74,7 +74,9 @@ type FullSync struct {
 	Libraries [][]byte
 	// Export writes the libraries and the keys. It may be called more than once.
 	Export func(file *codec.FileWriter) error
-	Close  func() error
+	// Version, if set, returns the oldest RDB version of a dialect that holds the keys.
+	Version func(dialect codec.Dialect) (int, error)
+	Close   func() error
 }
 
 // Options is what a Node needs.

@@ -30,6 +30,7 @@ type offer struct {
 	// snapshotOnly says that no stream is wanted after the snapshot.
 	snapshotOnly bool
 	content      content
+	reader
 
 	feed *feed // once the client has asked for the stream
 }
@@ -83,6 +84,10 @@ func (o *offer) set(c *core.Call, option, value []byte) bool {
 	case "capa":
 		o.takesMark = o.takesMark || core.Is(value, "eof")
 		o.takesID = o.takesID || core.Is(value, "psync2")
+		o.isLazuli = o.isLazuli || core.Is(value, lazuliCapability)
+	case "version":
+		return o.setVersion(c, value)
+	case "rdb-no-compress", "rdb-no-checksum": // a snapshot is never compressed, and its checksum costs little
 	case "rdb-only":
 		only, ok := c.ParseIntIn(value, 0, 1, "")
 		if ok {

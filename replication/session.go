@@ -143,7 +143,8 @@ func (s *session) introduce(settings Settings) error {
 			return fmt.Errorf("the primary does not accept masteruser and masterauth: %.200s", reply)
 		}
 	}
-	requests := [][]string{{"REPLCONF", "listening-port", strconv.Itoa(settings.AnnouncePort)}, {"REPLCONF", "capa", "eof", "capa", "psync2"}}
+	requests := [][]string{{"REPLCONF", "listening-port", strconv.Itoa(settings.AnnouncePort)}, {"REPLCONF", "capa", "eof", "capa", "psync2", "capa", lazuliCapability}}
+	requests = append(requests, []string{"REPLCONF", "version", announcedValkey})
 	if settings.AnnounceIP != "" {
 		requests = append(requests, []string{"REPLCONF", "ip-address", settings.AnnounceIP})
 	}

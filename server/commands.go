@@ -15,6 +15,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/info"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/server/internal/config"
+	"github.com/lazuli-db/lazuli/server/internal/hotkeys"
 	"github.com/lazuli-db/lazuli/server/internal/process"
 )
 
@@ -23,6 +24,7 @@ import (
 func (s *Server) setUpCommands() error {
 	e := s.engine
 	config.Register(e, s.live)
+	hotkeys.Register(e)
 	e.Register(&core.Command{
 		Name: "shutdown", Arity: -1, Run: s.shutdownCommand, Group: "server",
 		Flags:  spec.Admin | spec.NoScript | spec.OKLoading | spec.OKStale | spec.NoMulti | spec.OKBusy,
@@ -67,7 +69,7 @@ func (s *Server) serverInfo(i *info.Section) {
 		mode = "cluster"
 	}
 	executable, _ := os.Executable()
-	i.Text("redis_version", core.RedisVersion)
+	i.Text("redis_version", cfg.Engine.ReportedVersion)
 	i.Text("lazuli_version", Version)
 	i.Text("redis_git_sha1", "00000000")
 	i.Int("redis_git_dirty", 0)
@@ -86,6 +88,9 @@ func (s *Server) serverInfo(i *info.Section) {
 	i.Int64("lru_clock", time.Now().Unix()&(1<<24-1))
 	i.Text("executable", executable)
 	i.Text("config_file", cfg.File)
+	if zone := cfg.Engine.AvailabilityZone; zone != "" {
+		i.Text("availability_zone", zone)
+	}
 }
 
 func (s *Server) memoryInfo(i *info.Section) {

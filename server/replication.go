@@ -4,12 +4,13 @@ import (
 	"context"
 	"errors"
 	"net"
+	"strconv"
 	"time"
 
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/replication"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 	"github.com/lazuli-db/lazuli/server/internal/conn"
-	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
 
 func (s *Server) setUpReplication() error {
@@ -17,10 +18,14 @@ func (s *Server) setUpReplication() error {
 	defer s.engine.Unlock()
 	s.replication = replication.New(replication.Options{
 		Engine: s.engine, Broker: s.parts.Broker, Journal: s.disk.Journal(), Store: s.disk, Log: s.log.Logger,
-		Settings: s.replicationSettings, RecordPrimary: s.recordPrimary, Hijack: conn.Hijack, ReadRDB: persist.ReadRDB,
+		Settings: s.replicationSettings, RecordPrimary: s.recordPrimary, Hijack: conn.Hijack, ReadRDB: s.disk.ReadRDB,
 		Dial: func(ctx context.Context, address string) (net.Conn, error) {
 			return s.ports.Dial(ctx, address, s.config().TLS.Replication)
 		},
+	})
+	core.RedirectTo(s.engine, func() string {
+		r := &s.config().Replication
+		return r.PrimaryHost + ":" + strconv.Itoa(r.PrimaryPort) // as in MOVED, IPv6 gets no brackets
 	})
 	if r := s.config().Replication; r.PrimaryHost != "" {
 		s.replication.Rejoin(r.PrimaryHost, r.PrimaryPort)

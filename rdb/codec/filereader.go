@@ -228,7 +228,7 @@ func (f *fileReader) readKey(op byte) error {
 	case lacking == "":
 		err = f.handler.Key(f.key, dec)
 	case f.handler.Skipped == nil || !dec.skip(t):
-		err = fmt.Errorf("%s is %w", lacking, ErrUnsupported)
+		err = &LackingError{Type: lacking}
 	case dec.err == nil:
 		f.handler.Skipped(f.key, lacking)
 	}

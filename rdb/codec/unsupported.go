@@ -6,6 +6,13 @@ import "errors"
 // that it is meant for, cannot hold.
 var ErrUnsupported = errors.New("not supported")
 
+// LackingError is the ErrUnsupported of a key whose type Lazuli lacks.
+type LackingError struct{ Type string }
+
+func (e *LackingError) Error() string { return e.Type + " is " + ErrUnsupported.Error() }
+
+func (e *LackingError) Unwrap() error { return ErrUnsupported }
+
 // Lacking names the type of the value that is next, if it is one that others
 // have and the caller lacks. HasModule, which may be nil, knows the caller's modules.
 func (d *Decoder) Lacking(t Type, hasModule func(ModuleID) bool) (name string) {

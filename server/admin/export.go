@@ -12,9 +12,14 @@ import (
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
 
-// Export writes the data as an RDB file that Redis 7.0 and later load. The file
-// appears whole or not at all.
+// Export is ExportFor Redis.
 func (t Tool) Export(ctx context.Context, dir, path string) error {
+	return t.ExportFor(ctx, codec.Redis, dir, path)
+}
+
+// ExportFor writes the data as an RDB file, in the oldest version of the dialect
+// that holds it. The file appears whole or not at all.
+func (t Tool) ExportFor(ctx context.Context, dialect codec.Dialect, dir, path string) error {
 	source, release, err := t.still(ctx, dir, filepath.Dir(path))
 	if err != nil {
 		return err
@@ -26,13 +31,18 @@ func (t Tool) Export(ctx context.Context, dir, path string) error {
 		return persist.WithRemedy(err, dir)
 	}
 
+	version, err := versionFor(e, dialect)
+	if err != nil {
+		return err
+	}
+
 	file, err := os.CreateTemp(filepath.Dir(path), ".lazuli-export-")
 	if err != nil {
 		return err
 	}
 	defer os.Remove(file.Name())
 	keys := countKeys(e)
-	writer := codec.NewFileWriter(file)
+	writer := codec.NewFileWriterOf(file, version)
 	writer.Aux("redis-ver", core.RedisVersion)
 	snapshot := e.Snapshot(true, func() {})
 	err = snapshot.Write(&countedRows{RowWriter: rdb.FileRows(writer, snapshot.Catalog), ctx: ctx, total: int64(keys), report: t.progress("writing")})
@@ -45,6 +55,12 @@ func (t Tool) Export(ctx context.Context, dir, path string) error {
 	}
 	t.say("exported %d keys to %s", keys, path)
 	return nil
+}
+
+func versionFor(e *core.Engine, dialect codec.Dialect) (int, error) {
+	snapshot := e.Snapshot(true, func() {})
+	defer snapshot.Close(false)
+	return rdb.RowsVersion(dialect, snapshot.Catalog, snapshot.Write)
 }
 
 type countedRows struct {

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"strconv"
 
 	"github.com/lazuli-db/lazuli/internal/engine/datatype"
@@ -26,7 +27,7 @@ func (c *Call) find(entry *keyspace.Entry, db *DB, key []byte, write bool) bool 
 	} else {
 		db.table.Locate(entry, key, e.space.Hash(key))
 	}
-	if c.Client.Origin != FromNetwork || !e.due(entry.Deadline()) {
+	if c.Client.Origin != FromNetwork || !e.due(entry.Deadline()) || c.Client.Imports {
 		return entry.Exists()
 	}
 	// Replay sees a key until its deletion, so a write must journal that first,
@@ -124,6 +125,8 @@ type Edit struct {
 	entry keyspace.Entry
 	call  *Call
 	db    *DB
+	// deleted is the kind that Delete has removed, which a Set after it overwrites.
+	deleted codec.Kind
 }
 
 // EditAny opens a key of any kind in db.
@@ -163,11 +166,20 @@ func (ed *Edit) Update(v Value, event notify.Event) {
 		ed.announce(false, event)
 		return
 	}
-	ed.Set(v, ed.Deadline(), event)
+	ed.put(v, ed.Deadline(), event)
 }
 
-// Set is Update with a new deadline, or 0 for none.
+// Set is Update for a value that replaces the old, with a new deadline or 0 for none.
 func (ed *Edit) Set(v Value, deadline int64, event notify.Event) {
+	if ed.call.Engine.Settings.NotifyClasses&(notify.OverwriteEvents|notify.TypeChangeEvents) != 0 && !datatype.IsEmpty(v) {
+		for _, event := range notify.Replacement(cmp.Or(ed.Value().Kind, ed.deleted), v.Kind) {
+			ed.Notify(event)
+		}
+	}
+	ed.put(v, deadline, event)
+}
+
+func (ed *Edit) put(v Value, deadline int64, event notify.Event) {
 	existed := ed.Exists()
 	switch {
 	case !datatype.IsEmpty(v):
@@ -213,6 +225,7 @@ func (ed *Edit) Delete(event notify.Event) bool {
 	if !ed.Exists() {
 		return false
 	}
+	ed.deleted = ed.Value().Kind
 	ed.entry.Delete()
 	ed.announce(false, event)
 	return true
@@ -228,6 +241,8 @@ func (ed *Edit) announce(created bool, event notify.Event) {
 	if created {
 		ed.entry.SetUsage(e.meter().Initial())
 		e.notify(ed.db, notify.Event{Class: notify.NewKeyEvents, Name: "new"}, key)
+	} else if e.Settings.MaxMemoryPolicy.IgnoresReads() && ed.Exists() {
+		ed.entry.SetUsage(e.meter().Initial())
 	}
 	// A queued command was counted and made known when it was received.
 	if c.queued == nil {

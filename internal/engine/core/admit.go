@@ -47,6 +47,9 @@ func (e *Engine) admit(cl *Client, r *request) (spec.Flags, string) {
 	if from == InMulti && cmd.Name == "exec" {
 		flags = cl.transaction.flags(flags)
 	}
+	if cl.TakesRedirects && e.replica && e.primary != nil && (flags&spec.Write != 0 || (flags&spec.ReadOnly != 0 && !cl.ReadsReplicas)) {
+		return 0, "REDIRECT " + e.primary()
+	}
 	e.OutOfMemory = e.Settings.MaxMemoryBytes > 0 && e.memoryExhausted()
 	if e.OutOfMemory {
 		// A transaction's queue takes memory too, whatever is in it.
@@ -123,7 +126,7 @@ func (e *Engine) Stale() bool {
 
 func isRedirection(refusal string) bool {
 	code, _, _ := strings.Cut(refusal, " ")
-	return code == "MOVED" || code == "ASK" || code == "TRYAGAIN" || code == "CROSSSLOT" || code == "CLUSTERDOWN"
+	return code == "MOVED" || code == "ASK" || code == "REDIRECT" || code == "TRYAGAIN" || code == "CROSSSLOT" || code == "CLUSTERDOWN"
 }
 
 func withoutGenericCode(message string) string { return strings.TrimPrefix(message, "ERR ") }

@@ -72,7 +72,7 @@ func (c *Call) Now() int64 {
 // that the key should be deleted instead. It never is for a command that is
 // replayed or comes from the primary: the deletion follows in the stream.
 func (c *Call) Passed(deadline int64) bool {
-	return deadline <= c.Now() && c.Client.Origin == FromNetwork && !c.Engine.replica
+	return deadline <= c.Now() && c.Client.Origin == FromNetwork && !c.Engine.replica && !c.Client.Imports
 }
 
 // Errorf writes an error. The message starts with its code.

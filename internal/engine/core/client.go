@@ -86,6 +86,8 @@ type Client struct {
 	Channels, Patterns, ShardChannels int
 	Tracking, Monitoring              bool
 	NoEvict, NoTouch                  bool
+	// TakesRedirects is set by CLIENT CAPA, and Imports by CLIENT IMPORT-SOURCE.
+	TakesRedirects, Imports bool
 	// ReadsReplicas is set by READONLY, and Replica once the client gets the effects, as a replica.
 	ReadsReplicas, Replica bool
 
@@ -206,7 +208,7 @@ func (cl *Client) Reset() {
 		hook(cl)
 	}
 	cl.DB, cl.Name, cl.Out.RESP3 = cl.engine.dbs[0], "", false
-	cl.NoEvict, cl.NoTouch, cl.ReadsReplicas, cl.shots = false, false, false, 0
+	cl.NoEvict, cl.NoTouch, cl.ReadsReplicas, cl.Imports, cl.shots = false, false, false, false, 0
 	cl.SetReplyMode(RepliesOn)
 }
 

@@ -4,6 +4,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/lazuli-db/lazuli/internal/engine/expense"
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/internal/engine/warm"
@@ -159,6 +160,7 @@ func (e *Engine) run(c *Call) {
 		e.monitor(c)
 	}
 	cl.reveals = cl.reveals || cmd.Flags&revealing != 0
+	replyStart := len(c.Buf)
 	cmd.Run(c)
 	if c.changed && !c.journaled {
 		c.journalRequest()
@@ -186,6 +188,9 @@ func (e *Engine) run(c *Call) {
 		cmd.Stats.Record(took, c.failed)
 		if took >= e.SlowThreshold {
 			e.Hooks.Slow(c, took)
+		}
+		if replyBytes := max(len(c.Buf)-replyStart, 0); (c.raw == nil && c.From != InScript) || e.expenses.Want(max(len(c.raw), replyBytes)) {
+			e.expenses.Report(c, expense.Cost{Took: took, RequestBytes: expense.RequestBytes(c.Args), ReplyBytes: replyBytes})
 		}
 	}
 	e.pop(c)

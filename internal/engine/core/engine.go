@@ -40,18 +40,20 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/datatype"
 	"github.com/lazuli-db/lazuli/internal/engine/effects"
 	"github.com/lazuli-db/lazuli/internal/engine/evict"
+	"github.com/lazuli-db/lazuli/internal/engine/expense"
 	"github.com/lazuli-db/lazuli/internal/engine/info"
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/lazy"
 	"github.com/lazuli-db/lazuli/internal/engine/pause"
 	"github.com/lazuli-db/lazuli/internal/engine/registry"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/internal/engine/stats"
 	"github.com/lazuli-db/lazuli/internal/engine/waiters"
 	"github.com/lazuli-db/lazuli/internal/engine/warm"
 )
 
 // RedisVersion is the release of Redis whose commands the engine has.
-const RedisVersion = "7.2.6"
+const RedisVersion = settings.RedisVersion
 
 // Options is what an engine needs from outside.
 type Options struct {
@@ -126,6 +128,8 @@ type Engine struct {
 	waiters    waiters.Room[*Client]
 	lazy       lazy.Scheduler
 	candidates evict.Pool
+	expenses   expense.Watchers[*Call]
+	primary    func() string // its address, for REDIRECT
 	pause      pause.State
 	gate       gate
 	withheld   string // see Withhold

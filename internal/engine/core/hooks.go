@@ -4,6 +4,7 @@ import (
 	"iter"
 	"time"
 
+	"github.com/lazuli-db/lazuli/internal/engine/expense"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 )
 
@@ -143,3 +144,12 @@ func SetTracker(e *Engine, tracker Tracker) { e.Hooks.Tracker = tracker }
 
 // SetLibraries has the function libraries saved and loaded with the keys.
 func SetLibraries(e *Engine, libraries Libraries) { e.Hooks.Libraries = libraries }
+
+// Expenses returns those who are told what commands cost.
+func Expenses(e *Engine) *expense.Watchers[*Call] { return &e.expenses }
+
+// BearsOwnCost picks the calls whose costs add up to the whole: a script, but the commands of an EXEC.
+func BearsOwnCost(c *Call) bool { return c.From != InScript && c.Command.Name != "exec" }
+
+// RedirectTo gives the address that a replica sends the clients who take redirects to.
+func RedirectTo(e *Engine, primary func() string) { e.primary = primary }

@@ -36,3 +36,6 @@ func (c *Call) TypeOf(v Value) *datatype.Type { return c.Engine.types.Of(v) }
 func (e *Engine) Decode(dec *codec.Decoder, t codec.Type, settings *Settings, scratch []byte) (Value, error) {
 	return e.types.Decode(dec, t, settings, scratch)
 }
+
+// Types returns the data types. It needs no lock.
+func Types(e *Engine) *datatype.Table { return &e.types }

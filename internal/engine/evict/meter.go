@@ -55,7 +55,9 @@ func (m Meter) Frequency(usage uint32) uint32 {
 // Touch records one use of a key.
 func (m Meter) Touch(entry *keyspace.Entry, random *rand.Rand) {
 	if !m.countsFrequency() {
-		entry.SetUsage(m.ticks())
+		if !m.Settings.MaxMemoryPolicy.IgnoresReads() {
+			entry.SetUsage(m.ticks())
+		}
 		return
 	}
 	counter := m.Frequency(entry.Usage())

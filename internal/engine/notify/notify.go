@@ -1,6 +1,8 @@
 // Package notify names the events of keyspace notifications. It holds no state.
 package notify
 
+import "github.com/lazuli-db/lazuli/rdb/codec"
+
 // EventClass is a set of the classes of notify-keyspace-events.
 type EventClass uint16
 
@@ -20,9 +22,11 @@ const (
 	KeyspaceChannel
 	KeyeventChannel
 	KeyMissEvents
+	OverwriteEvents
+	TypeChangeEvents
 
 	// EventLetters has the letter of each of the above, in order.
-	EventLetters = "g$lshzxetdnKEm"
+	EventLetters = "g$lshzxetdnKEmoc"
 	// AllEvents is what the letter A stands for.
 	AllEvents = NewKeyEvents - 1
 )
@@ -39,3 +43,15 @@ type Event struct {
 
 // Generic returns an event of the generic class.
 func Generic(name string) Event { return Event{Class: GenericEvents, Name: name} }
+
+// Replacement returns the events for a value of one kind that takes the place of another, or of none.
+func Replacement(old, next codec.Kind) []Event {
+	events := []Event{{Class: OverwriteEvents, Name: "overwritten"}, {Class: TypeChangeEvents, Name: "type_changed"}}
+	switch old {
+	case codec.None:
+		return nil
+	case next:
+		return events[:1]
+	}
+	return events
+}

@@ -1,7 +1,10 @@
 // Package settings is the part of the configuration that the engine obeys.
 package settings
 
-import "github.com/lazuli-db/lazuli/internal/engine/notify"
+import (
+	"github.com/lazuli-db/lazuli/internal/engine/notify"
+	"github.com/lazuli-db/lazuli/rdb/codec"
+)
 
 // EvictionPolicy says which keys go when memory is full.
 type EvictionPolicy uint8
@@ -16,18 +19,23 @@ const (
 	VolatileLFU
 	VolatileRandom
 	VolatileTTL
+	VolatileLRM
+	AllKeysLRM
 )
 
 // String returns the policy's name in the configuration.
 func (p EvictionPolicy) String() string {
 	return [...]string{
 		"noeviction", "allkeys-lru", "allkeys-lfu", "allkeys-random",
-		"volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl",
+		"volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl", "volatile-lrm", "allkeys-lrm",
 	}[p]
 }
 
 // IsVolatile reports whether only keys with a deadline are evicted.
-func (p EvictionPolicy) IsVolatile() bool { return p >= VolatileLRU && p <= VolatileTTL }
+func (p EvictionPolicy) IsVolatile() bool { return p >= VolatileLRU && p <= VolatileLRM }
+
+// IgnoresReads reports whether keys record when they were changed, not when they were used.
+func (p EvictionPolicy) IgnoresReads() bool { return p >= VolatileLRM }
 
 // CountsFrequency reports whether keys record how often they are used, not when.
 func (p EvictionPolicy) CountsFrequency() bool { return p == AllKeysLFU || p == VolatileLFU }
@@ -122,6 +130,18 @@ type Settings struct {
 	LatencyTracking           bool
 	LatencyPercentiles        []float64
 
+	SlowlogMaxArgs, SlowlogMaxArgBytes int
+	LargeRequests, LargeReplies        SizeLog
+	SlotMetrics                        SlotMetrics
+
+	// ReportedVersion is the release of Redis that clients are told.
+	ReportedVersion string
+	// Dialect is for RDB data whose reader has not said which it wants.
+	Dialect          codec.Dialect
+	SkipUnknownTypes bool
+	ImportMode       bool
+	AvailabilityZone string
+
 	ACLLogMaxLen         int
 	ACLPubsubAllChannels bool
 }
@@ -161,6 +181,11 @@ func Default() Settings {
 		SlowlogMaxLen:           128,
 		LatencyTracking:         true,
 		LatencyPercentiles:      []float64{50, 99, 99.9},
+		SlowlogMaxArgs:          32,
+		SlowlogMaxArgBytes:      128,
+		LargeRequests:           SizeLog{OverBytes: 1 << 20, MaxLen: 128},
+		LargeReplies:            SizeLog{OverBytes: 1 << 20, MaxLen: 128},
+		ReportedVersion:         RedisVersion,
 		ACLLogMaxLen:            128,
 	}
 }

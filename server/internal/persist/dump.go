@@ -2,6 +2,7 @@ package persist
 
 import (
 	"cmp"
+	"errors"
 	"io"
 	"slices"
 	"strconv"
@@ -124,7 +125,16 @@ func (m *Manager) exportStored(target io.Writer) error {
 	if err != nil {
 		return err
 	}
-	file := codec.NewFileWriter(target)
+	version, err := view.Version(m.Config().Engine.Dialect)
+	if errors.Is(err, codec.ErrUnsupported) {
+		// A backup that Redis and Lazuli can load is better than none.
+		m.Log.Warn("the RDB file is in Redis's dialect, despite rdb-dialect", "reason", err.Error())
+		version, err = view.Version(codec.Redis)
+	}
+	if err != nil {
+		return cmp.Or(err, view.Close())
+	}
+	file := codec.NewFileWriterOf(target, version)
 	file.Aux("redis-ver", core.RedisVersion)
 	file.Aux("ctime", strconv.FormatInt(view.Meta.TimeMs/1000, 10))
 	file.Aux("lazuli-snapshot-ms", strconv.FormatInt(view.Meta.TimeMs, 10))

@@ -11,7 +11,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lazuli-db/lazuli/internal/engine/image"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -129,11 +128,11 @@ func (m *Manager) importFile(path string, source *countingReader, first, last bo
 	defer file.Close()
 	source.file = file
 	reader := bufio.NewReaderSize(source, 256<<10)
-	magic, _ := reader.Peek(len("REDIS"))
-	if isDump := m.Layout.FS.PathBase(path) == m.Config().DBFilename; first && (isDump || string(magic) == "REDIS") {
+	magic, _ := reader.Peek(codec.MagicBytes)
+	if isDump := m.Layout.FS.PathBase(path) == m.Config().DBFilename; first && (isDump || codec.IsFile(magic)) {
 		loader := m.engine.NewLoader()
 		defer loader.Close()
-		if err := ReadRDB(reader, loader, nil); err != nil {
+		if err := m.ReadRDB(reader, loader, nil); err != nil {
 			return err
 		}
 		m.engine.Lock()
@@ -144,23 +143,6 @@ func (m *Manager) importFile(path string, source *countingReader, first, last bo
 		}
 	}
 	return m.importCommands(reader, last)
-}
-
-// ReadRDB reads an RDB file into a loader. Aux, if not nil, sees its metadata.
-func ReadRDB(reader *bufio.Reader, loader *image.Loader, aux func(name, value string)) error {
-	if aux == nil {
-		aux = func(string, string) {}
-	}
-	return codec.ReadFile(reader, codec.FileHandler{
-		Aux: aux,
-		Key: func(key codec.Key, dec *codec.Decoder) error {
-			return loader.Add(key.DB, key.Name, key.Deadline, key.Type, dec)
-		},
-		Library: func(source []byte) error {
-			loader.Libraries = append(loader.Libraries, append([]byte(nil), source...))
-			return nil
-		},
-	})
 }
 
 func (m *Manager) importCommands(reader *bufio.Reader, last bool) error {

@@ -37,7 +37,7 @@ func (m *Manager) OpenFullSync() (*replication.FullSync, error) {
 	}
 	return &replication.FullSync{
 		Position: *m.keep, StreamDB: view.Meta.Catalog.StreamDB, Follower: follower, Libraries: view.Meta.Catalog.Libraries,
-		Export: func(file *codec.FileWriter) error { return view.Export(file, nil) }, Close: view.Close,
+		Export: func(file *codec.FileWriter) error { return view.Export(file, nil) }, Version: view.Version, Close: view.Close,
 	}, nil
 }
 

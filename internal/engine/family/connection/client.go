@@ -29,12 +29,16 @@ func (d *Directory) clientCommands() []*core.Command {
 			Syntax: "ON|OFF|SKIP", Summary: "Silences all replies or the next one, or ends the silence."},
 		{Name: "no-touch", Arity: 3, Flags: own, Run: func(c *core.Call) { setSwitch(c, &c.Client.NoTouch) },
 			Syntax: "ON|OFF", Summary: "Keeps the connection's commands from counting as uses of their keys."},
+		{Name: "capa", Arity: -3, Flags: own, Run: capabilities,
+			Syntax: "capability [capability ...]", Summary: "With REDIRECT, has a replica send the connection's data commands to its primary."},
+		{Name: "import-source", Arity: 3, Flags: own, Run: importSource,
+			Syntax: "ON|OFF", Summary: "Under import-mode, lets the connection see and write keys whose time is up."},
 		{Name: "no-evict", Arity: 3, Flags: others, Run: func(c *core.Call) { setSwitch(c, &c.Client.NoEvict) },
 			Syntax: "ON|OFF", Summary: "Marks the connection as one not to be closed to free memory."},
 		{Name: "list", Arity: -2, Flags: others, Run: d.list,
-			Syntax: "[TYPE NORMAL|MASTER|REPLICA|PUBSUB] [ID id [id ...]]", Summary: "Describes the connections."},
+			Syntax: filterSyntax, Summary: "Describes the connections that pass every filter."},
 		{Name: "kill", Arity: -3, Flags: others, Run: d.kill,
-			Syntax:  "ip:port|[ID id] [TYPE NORMAL|MASTER|REPLICA|PUBSUB] [USER username] [ADDR ip:port] [LADDR ip:port] [SKIPME YES|NO]",
+			Syntax:  "ip:port|" + filterSyntax,
 			Summary: "Closes the connections that pass every filter."},
 		{Name: "pause", Arity: -3, Flags: others, Run: pauseClients,
 			Syntax: "milliseconds [WRITE|ALL]", Summary: "Holds clients' writes, or all their commands, for a time."},
@@ -91,6 +95,38 @@ func setSwitch(c *core.Call, field *bool) {
 	}
 	*field = on
 	c.OK()
+}
+
+// capabilities passes over those that it does not know. A cluster has its own redirects.
+func capabilities(c *core.Call) {
+	for _, name := range c.Args[2:] {
+		if core.Is(name, "redirect") && !c.Settings.ClusterEnabled {
+			c.Client.TakesRedirects = true
+		}
+	}
+	c.OK()
+}
+
+func importSource(c *core.Call) {
+	if !c.Settings.ImportMode && !core.Is(c.Args[2], "off") {
+		c.Error("ERR Server is not in import mode")
+		return
+	}
+	setSwitch(c, &c.Client.Imports)
+}
+
+// obeyImportMode keeps keys from going while it is on, and leaves no import source once it is off.
+func obeyImportMode(e *core.Engine) {
+	core.FreezeWhile(e, func() bool { return e.Settings.ImportMode })
+	was := e.Settings.ImportMode
+	core.OnConfigure(e, func() {
+		if was && !e.Settings.ImportMode {
+			for _, cl := range e.Clients() {
+				cl.Imports = false
+			}
+		}
+		was = e.Settings.ImportMode
+	})
 }
 
 func reply(c *core.Call) {

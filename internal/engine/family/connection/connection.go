@@ -37,6 +37,7 @@ func Register(e *core.Engine) *Directory {
 		&core.Command{Name: "client", Arity: -2, Subcommands: d.clientCommands(),
 			Summary: "Describes and controls connections."},
 	)...)
+	obeyImportMode(e)
 	return d
 }
 

@@ -69,11 +69,12 @@ func describeServer(c *core.Call) {
 	if c.Engine.IsReplica() {
 		role = "replica"
 	}
-	c.Map(7)
+	zone := c.Settings.AvailabilityZone
+	c.Map(7 + min(len(zone), 1))
 	c.BulkString("server")
 	c.BulkString("redis")
 	c.BulkString("version")
-	c.BulkString(core.RedisVersion)
+	c.BulkString(c.Settings.ReportedVersion)
 	c.BulkString("proto")
 	c.Int(protocolVersion(c.Client))
 	c.BulkString("id")
@@ -84,6 +85,10 @@ func describeServer(c *core.Call) {
 	c.BulkString(role)
 	c.BulkString("modules")
 	c.Array(0)
+	if zone != "" {
+		c.BulkString("availability_zone")
+		c.BulkString(zone)
+	}
 }
 
 func protocolVersion(cl *core.Client) int {

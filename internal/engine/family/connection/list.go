@@ -8,6 +8,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/family/tracking"
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
+	"github.com/lazuli-db/lazuli/protocol"
 )
 
 // AppendDescription appends a client's line of CLIENT LIST, without the line
@@ -52,7 +53,7 @@ func appendFlags(line []byte, e *core.Engine, cl *core.Client, status tracking.S
 		{'x', transaction.Open}, {'b', blocked || (cl.Held() && e.WritesPaused())},
 		{'t', cl.Tracking}, {'R', status.RedirectBroken}, {'B', status.Broadcast},
 		{'d', transaction.Stale}, {'c', cl.Leaving()}, {'U', cl.Peer.Unix},
-		{'r', cl.ReadsReplicas}, {'e', cl.NoEvict}, {'T', cl.NoTouch},
+		{'r', cl.ReadsReplicas}, {'e', cl.NoEvict}, {'T', cl.NoTouch}, {'I', cl.Imports},
 	} {
 		if flag.set {
 			line = append(line, flag.letter)
@@ -84,28 +85,32 @@ func (d *Directory) replyDescriptions(c *core.Call, clients ...*core.Client) {
 }
 
 func (d *Directory) list(c *core.Call) {
-	switch options := c.Args[2:]; {
-	case len(options) == 0:
-		d.replyDescriptions(c, c.Engine.Clients()...)
-	case len(options) == 2 && core.Is(options[0], "type"):
-		if class, ok := parseClass(c, options[1]); ok {
-			d.replyDescriptions(c, slices.DeleteFunc(c.Engine.Clients(), func(cl *core.Client) bool { return cl.Class() != class })...)
-		}
-	case len(options) >= 2 && core.Is(options[0], "id"):
-		var clients []*core.Client
-		for _, arg := range options[1:] {
-			id, ok := c.ParseIntIn(arg, math.MinInt64, math.MaxInt64, "ERR Invalid client ID")
-			if !ok {
-				return
-			}
-			if cl := c.Engine.Client(id); cl != nil {
-				clients = append(clients, cl)
-			}
-		}
-		d.replyDescriptions(c, clients...)
-	default:
-		c.Error(core.ErrSyntax)
+	options := c.Args[2:]
+	if len(options) >= 2 && core.Is(options[0], "id") && !slices.ContainsFunc(options[1:len(options)-1], isWord) {
+		d.listByID(c, options[1:])
+	} else if fs := (filters{}); d.parseFilters(c, fs) {
+		d.replyDescriptions(c, fs.choose(c.Engine)...)
 	}
+}
+
+func isWord(arg []byte) bool {
+	_, isNumber := protocol.ParseInt(arg)
+	return !isNumber
+}
+
+// listByID is Redis's form, in which IDs stand alone and give the order.
+func (d *Directory) listByID(c *core.Call, ids [][]byte) {
+	var clients []*core.Client
+	for _, arg := range ids {
+		id, ok := c.ParseIntIn(arg, math.MinInt64, math.MaxInt64, "ERR Invalid client ID")
+		if !ok {
+			return
+		}
+		if cl := c.Engine.Client(id); cl != nil {
+			clients = append(clients, cl)
+		}
+	}
+	d.replyDescriptions(c, clients...)
 }
 
 func parseClass(c *core.Call, name []byte) (settings.Class, bool) {
@@ -116,7 +121,7 @@ func parseClass(c *core.Call, name []byte) (settings.Class, bool) {
 		return settings.ClassReplica, true
 	case core.Is(name, "pubsub"):
 		return settings.ClassPubSub, true
-	case core.Is(name, "master"):
+	case core.Is(name, "primary"), core.Is(name, "master"):
 		return settings.ClassPrimary, true
 	}
 	c.Errorf("ERR Unknown client type '%s'", name)

@@ -1,5 +1,5 @@
 // Package dump is DUMP and RESTORE, which carry one value in Redis's RDB
-// encoding. What it hands out or journals, Redis 7.0 and later can read.
+// encoding. What it hands out or journals is in the oldest version that holds the value.
 //
 // Its handlers run under the engine's lock.
 package dump
@@ -28,9 +28,9 @@ func Register(e *core.Engine) {
 // Payload returns what DUMP gives for a value that exists. The caller owns the bytes.
 func Payload(c *core.Call, v core.Value) []byte {
 	const framingBytes = 32
-	enc := codec.Encoder{Buf: make([]byte, 0, len(v.Packed)+framingBytes), Version: codec.PortableVersion}
+	enc := codec.Encoder{Buf: make([]byte, 0, len(v.Packed)+framingBytes), Version: codec.PortableVersion, Dialect: c.Settings.Dialect}
 	c.TypeOf(v).Encode(&enc, v)
-	return codec.SealPayload(enc.Buf)
+	return enc.Payload()
 }
 
 // Key returns a key's payload, or nil if it is missing, and its deadline in

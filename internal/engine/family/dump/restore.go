@@ -96,14 +96,13 @@ func restore(c *core.Call) {
 }
 
 func decode(c *core.Call, payload []byte) (core.Value, bool) {
-	body, err := codec.OpenPayload(payload)
+	var dec codec.Decoder
+	t, err := dec.OpenValue(payload)
 	if err != nil {
 		c.Error("ERR DUMP payload version or checksum are wrong")
 		return core.Value{}, false
 	}
-	var dec codec.Decoder
-	dec.Reset(body, nil)
-	v, err := c.Engine.Decode(&dec, codec.Type(dec.Byte()), c.Settings, c.Scratch)
+	v, err := c.Engine.Decode(&dec, t, c.Settings, c.Scratch)
 	if err != nil || !v.Exists() {
 		c.Error("ERR Bad data format")
 		return core.Value{}, false
@@ -112,7 +111,7 @@ func decode(c *core.Call, payload []byte) (core.Value, bool) {
 }
 
 // journal records the command with an absolute deadline, and with a payload
-// that a replica running Redis 7.0 can read.
+// in the oldest version that holds the value, so that old replicas can read it.
 func journal(c *core.Call, v core.Value, deadline int64, o restoreOptions) {
 	if c.Client.Origin != core.FromNetwork {
 		return

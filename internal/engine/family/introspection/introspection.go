@@ -1,5 +1,5 @@
 // Package introspection is the commands that look at the server rather than
-// at the data: INFO, COMMAND, SLOWLOG, LATENCY, MONITOR, MEMORY and DEBUG.
+// at the data: INFO, COMMAND, SLOWLOG, COMMANDLOG, LATENCY, MONITOR, MEMORY and DEBUG.
 //
 // No password that a client sends is shown to another. The handlers run under
 // the engine's lock.
@@ -22,7 +22,7 @@ const admin = spec.Admin | anytime
 
 // Register adds the commands.
 func Register(e *core.Engine) {
-	slow, spikes := &slowlog{}, spikeLog{}
+	logs, spikes := newCommandLogs(e), spikeLog{}
 	e.Register(core.Family("server", 0,
 		&core.Command{Name: "info", Arity: -1, Flags: anytime, Categories: spec.InDangerous, Run: info,
 			Syntax: "[section ...]", Summary: "Reports the server's state and counters."},
@@ -30,18 +30,18 @@ func Register(e *core.Engine) {
 			Summary: "Returns the Unix time, in seconds and microseconds."},
 		&core.Command{Name: "lolwut", Arity: -1, Flags: spec.ReadOnly | spec.Fast, Run: lolwut,
 			Syntax: "[VERSION version] [columns [rows]]", Summary: "Draws a maze and names the version."},
-		commandCommand(), memoryCommand(), newMonitors(e).command(), slow.command(), spikes.command(), debugCommand(),
+		commandCommand(), memoryCommand(), newMonitors(e).command(), logs.slow.command(), logs.command(), spikes.command(), debugCommand(),
 	)...)
 	help := e.Command("debug|help")
 	help.Run = guardDebug(help.Run)
 
 	core.OnSlow(e, func(c *core.Call, took time.Duration) {
-		slow.observe(c, took)
+		logs.slow.observeTime(c, took)
 		spikes.observe(c, took)
 	})
 	configure := func() {
 		e.SlowThreshold = min(slowlogThreshold(e.Settings), spikeThreshold(e.Settings))
-		slow.trim(e.Settings.SlowlogMaxLen)
+		logs.configure(e.Settings)
 	}
 	core.OnConfigure(e, configure)
 	configure()
@@ -88,7 +88,7 @@ func lolwut(c *core.Call) {
 		}
 		art.WriteByte('\n')
 	}
-	c.Verbatim("txt", art.String()+"Lazuli, speaking Redis ver. "+core.RedisVersion+"\n")
+	c.Verbatim("txt", art.String()+"Lazuli, speaking Redis ver. "+c.Settings.ReportedVersion+"\n")
 }
 
 func info(c *core.Call) {

@@ -16,7 +16,7 @@ func shownArgs(c *core.Call) [][]byte {
 	switch c.Command.Name {
 	case "auth":
 		hidden = func(i int) bool { return i >= 1 }
-	case "acl|setuser":
+	case "acl|setuser", "acl|getuser", "acl|deluser":
 		hidden = func(i int) bool { return i >= 2 }
 	case "acl|dryrun":
 		hidden = func(i int) bool { return i >= 4 }

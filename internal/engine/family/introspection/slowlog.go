@@ -10,22 +10,17 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
 
-// An entry keeps this much of a command.
-const (
-	slowlogMaxArgs     = 32
-	slowlogMaxArgBytes = 128
-)
-
-type slowEntry struct {
+type logEntry struct {
 	id, unixSeconds int64
-	took            time.Duration
-	args            []string
-	addr, name      string
+	// amount is microseconds or bytes, as the log has it.
+	amount     int64
+	args       []string
+	addr, name string
 }
 
-// slowlog is the latest slow commands, oldest first.
-type slowlog struct {
-	entries []slowEntry
+// commandLog is the latest commands that went beyond some bound, oldest first.
+type commandLog struct {
+	entries []logEntry
 	nextID  int64
 }
 
@@ -36,35 +31,41 @@ func slowlogThreshold(s *core.Settings) time.Duration {
 	return scaled(s.SlowlogSlowerThanMicros, time.Microsecond)
 }
 
-func (l *slowlog) command() *core.Command {
+func (l *commandLog) command() *core.Command {
 	return &core.Command{Name: "slowlog", Arity: -2, Summary: "Shows the latest slow commands.", Subcommands: []*core.Command{
 		{Name: "get", Arity: -2, Flags: admin, Run: l.get,
 			Syntax: "[count]", Summary: "Returns the newest entries: 10, so many, or with -1 all."},
-		{Name: "len", Arity: 2, Flags: admin, Run: func(c *core.Call) { c.Int(len(l.entries)) },
+		{Name: "len", Arity: 2, Flags: admin, Run: l.length,
 			Summary: "Counts the entries."},
 		{Name: "reset", Arity: 2, Flags: admin, Run: l.reset,
 			Summary: "Removes the entries."},
 	}}
 }
 
-func (l *slowlog) observe(c *core.Call, took time.Duration) {
+func (l *commandLog) observeTime(c *core.Call, took time.Duration) {
 	settings := c.Engine.Settings // the command may have replaced those in c
-	if took < slowlogThreshold(settings) || c.Command.Has(spec.SkipSlowlog) {
-		return
+	if took >= slowlogThreshold(settings) {
+		l.add(c, took.Microseconds(), settings.SlowlogMaxLen)
 	}
-	l.entries = append(l.entries, slowEntry{
-		id: l.nextID, unixSeconds: c.Engine.Now() / 1000, took: took,
-		args: abridge(shownArgs(c)), addr: c.Client.Peer.Addr, name: c.Client.Name,
-	})
-	l.nextID++
-	l.trim(settings.SlowlogMaxLen)
 }
 
-func abridge(args [][]byte) []string {
-	kept := make([]string, min(len(args), slowlogMaxArgs))
+func (l *commandLog) add(c *core.Call, amount int64, maxLen int) {
+	if maxLen == 0 || c.Command.Has(spec.SkipSlowlog) {
+		return
+	}
+	l.entries = append(l.entries, logEntry{
+		id: l.nextID, unixSeconds: c.Engine.Now() / 1000, amount: amount,
+		args: abridge(shownArgs(c), c.Engine.Settings), addr: c.Client.Peer.Addr, name: c.Client.Name,
+	})
+	l.nextID++
+	l.trim(maxLen)
+}
+
+func abridge(args [][]byte, s *core.Settings) []string {
+	kept := make([]string, min(len(args), s.SlowlogMaxArgs))
 	for i, arg := range args[:len(kept)] {
-		if extra := len(arg) - slowlogMaxArgBytes; extra > 0 {
-			kept[i] = fmt.Sprintf("%s... (%d more bytes)", arg[:slowlogMaxArgBytes], extra)
+		if extra := len(arg) - s.SlowlogMaxArgBytes; extra > 0 {
+			kept[i] = fmt.Sprintf("%s... (%d more bytes)", arg[:s.SlowlogMaxArgBytes], extra)
 		} else {
 			kept[i] = string(arg)
 		}
@@ -75,29 +76,34 @@ func abridge(args [][]byte) []string {
 	return kept
 }
 
-func (l *slowlog) trim(maxLen int) {
+func (l *commandLog) trim(maxLen int) {
 	if extra := len(l.entries) - maxLen; extra > 0 {
 		clear(l.entries[:extra])
 		l.entries = l.entries[extra:]
 	}
 }
 
-func (l *slowlog) reset(c *core.Call) {
+func (l *commandLog) reset(c *core.Call) {
 	l.entries = nil
 	c.OK()
 }
 
-func (l *slowlog) get(c *core.Call) {
-	count := int64(10)
+func (l *commandLog) length(c *core.Call) { c.Int(len(l.entries)) }
+
+func (l *commandLog) get(c *core.Call) {
 	switch len(c.Args) {
 	case 2:
+		l.replyNewest(c, []byte("10"))
 	case 3:
-		var ok bool
-		if count, ok = c.ParseIntIn(c.Args[2], -1, math.MaxInt64, "ERR count should be greater than or equal to -1"); !ok {
-			return
-		}
+		l.replyNewest(c, c.Args[2])
 	default:
 		c.SubcommandSyntaxError()
+	}
+}
+
+func (l *commandLog) replyNewest(c *core.Call, howMany []byte) {
+	count, ok := c.ParseIntIn(howMany, -1, math.MaxInt64, "ERR count should be greater than or equal to -1")
+	if !ok {
 		return
 	}
 	newest := l.entries
@@ -109,7 +115,7 @@ func (l *slowlog) get(c *core.Call) {
 		c.Array(6)
 		c.Int64(entry.id)
 		c.Int64(entry.unixSeconds)
-		c.Int64(entry.took.Microseconds())
+		c.Int64(entry.amount)
 		c.Strings(entry.args...)
 		c.BulkString(entry.addr)
 		c.BulkString(entry.name)

@@ -1,6 +1,7 @@
 package sorting
 
 import (
+	"bytes"
 	"iter"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
@@ -97,12 +98,12 @@ func (q *query) parseOption(c *core.Call, option [][]byte) (ok bool) {
 	case isOption(option, "by", 1):
 		if by := parsePattern(option[1]); by.namesKeys {
 			q.by = &by
-			return mayUsePattern(c, "BY")
+			return mayUsePattern(c, "BY", &by)
 		}
 		q.unsorted = true
 	case isOption(option, "get", 1):
 		q.gets = append(q.gets, parsePattern(option[1]))
-		return mayUsePattern(c, "GET")
+		return mayUsePattern(c, "GET", &q.gets[len(q.gets)-1])
 	default:
 		c.Error(core.ErrSyntax)
 		return false
@@ -111,11 +112,11 @@ func (q *query) parseOption(c *core.Call, option [][]byte) (ok bool) {
 }
 
 // mayUsePattern refuses keys that routing and ACL rules had no chance to check.
-func mayUsePattern(c *core.Call, option string) bool {
+func mayUsePattern(c *core.Call, option string, p *pattern) bool {
 	switch user := c.Client.User; {
 	case c.Client.Origin != core.FromNetwork:
 		return true
-	case c.Settings.ClusterEnabled:
+	case c.Settings.ClusterEnabled && p.namesKeys && !sharesSlot(p.prefix, c.Args[1]):
 		c.Errorf("ERR %s option of SORT denied in Cluster mode.", option)
 	case user != nil && !user.ReadsAllKeys(c.Command, c.Args):
 		c.Errorf("ERR %s option of SORT denied due to insufficient ACL permissions.", option)
@@ -132,4 +133,21 @@ func (q *query) window(length int) (first, end int) {
 		return first, length
 	}
 	return first, first + min(int(q.limit), length-first)
+}
+
+// sharesSlot reports whether every key that starts with prefix has the hash tag of key.
+func sharesSlot(prefix, key []byte) bool {
+	tag := hashTag(prefix)
+	if own := hashTag(key); own != nil {
+		key = own
+	}
+	return tag != nil && bytes.Equal(tag, key)
+}
+
+func hashTag(key []byte) []byte {
+	_, rest, _ := bytes.Cut(key, []byte("{"))
+	if tag, _, closed := bytes.Cut(rest, []byte("}")); closed && len(tag) > 0 {
+		return tag
+	}
+	return nil
 }

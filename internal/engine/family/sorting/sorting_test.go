@@ -116,6 +116,10 @@ func TestPatternsNeedAllKeys(t *testing.T) {
 		SORT l BY nosort  => []
 		SORT l BY w:*     => -ERR BY option of SORT denied in Cluster mode.
 		SORT l GET w:*    => -ERR GET option of SORT denied in Cluster mode.
+		SORT {t}l BY *{t} => -ERR BY option of SORT denied in Cluster mode.
+		SORT {t}l BY {u}* => -ERR BY option of SORT denied in Cluster mode.
+		SORT {t}l BY {t}* GET # GET w{t}* => []
+		SORT t BY {t}*    => []
 	`)
 	s.Configure(func(s *core.Settings) { s.ClusterEnabled = false })
 }
