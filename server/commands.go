@@ -167,6 +167,7 @@ func (s *Server) setUpProcess() error {
 	})
 	s.services = append(s.services, func(ctx context.Context) {
 		process.Notify("READY=1")
+		process.ShedStartupPages()
 		<-ctx.Done()
 		process.Notify("STOPPING=1")
 	})

@@ -11,8 +11,11 @@ const (
 	maintenanceSlots = 2048
 
 	// Compaction starts when it can give back this much, and this share of the data.
-	minReclaimBytes = 4 << 20
+	minReclaimBytes = 2 << 20
 	minReclaimShare = 24
+	// restingReclaimShare is that share once the data has kept its size for restingCalls of Maintain.
+	restingReclaimShare = 256
+	restingCalls        = 10
 	// maxPacedSlices bounds one call of CompactFor.
 	maxPacedSlices = 256
 )
@@ -46,7 +49,13 @@ func (s *Space) RetiredKeys() int {
 
 // Maintain does a slice of background work and reports whether there is more.
 // It moves records, so it must not run within a command.
-func (s *Space) Maintain() bool { return s.FreeRetired() || s.compact() }
+func (s *Space) Maintain() bool {
+	s.rested++
+	if s.arena.UsedBytes() != s.restingBytes {
+		s.rested, s.restingBytes = 0, s.arena.UsedBytes()
+	}
+	return s.FreeRetired() || s.compact()
+}
 
 // FreeRetired frees a slice of the retired tables that no capture is reading.
 // It reports whether it found any.
@@ -106,8 +115,12 @@ func (s *Space) keys() (count int) {
 // compact does one slice of a pass, if one is due, and reports whether there is more.
 func (s *Space) compact() bool {
 	if s.compaction == nil {
+		share := int64(minReclaimShare)
+		if s.rested >= restingCalls {
+			share = restingReclaimShare
+		}
 		// A retired table's records do not move, and would pin their pages.
-		if len(s.retired) > 0 || s.arena.ReclaimableBytes() < max(minReclaimBytes, s.arena.UsedBytes()/minReclaimShare) {
+		if len(s.retired) > 0 || s.arena.ReclaimableBytes() < max(minReclaimBytes, s.arena.UsedBytes()/share) {
 			return false
 		}
 		s.arena.BeginCompaction()

@@ -90,7 +90,10 @@ type Space struct {
 
 	retired    []*Table
 	compaction *compaction
-	freedBytes int64 // that CompactFor has yet to act on
+	// rested counts the calls of Maintain for which the arena has held restingBytes.
+	rested       int
+	restingBytes int64
+	freedBytes   int64 // that CompactFor has yet to act on
 
 	sorting [2 * splitCount]slot // room to rebuild a segment
 	warmed  byte                 // keeps the loads of Warm from being optimised away

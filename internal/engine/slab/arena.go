@@ -24,10 +24,10 @@ const (
 	// MaxClassBytes is the size of the largest block that a page can hold.
 	MaxClassBytes = 32 << 10
 
-	// Classes are 4 bytes apart up to fineBytes, 8 up to linearBytes, and then sixteen to each doubling.
+	// Classes are 2 bytes apart up to fineBytes, 8 up to linearBytes, and then sixteen to each doubling.
 	fineBytes     = 128
 	linearBytes   = 256
-	linearClasses = fineBytes/4 + (linearBytes-fineBytes)/8
+	linearClasses = fineBytes/2 + (linearBytes-fineBytes)/8
 	classCount    = linearClasses + 7*16 + 1
 
 	// maxSparePages is how many empty pages stay resident for reuse.
@@ -78,11 +78,11 @@ type Arena struct {
 func classOf(size int) (index, blockBytes int) {
 	switch {
 	case size <= fineBytes:
-		index = (max(size, minBlockBytes) + 3) / 4
-		return index, index * 4
+		index = (max(size, minBlockBytes) + 1) / 2
+		return index, index * 2
 	case size <= linearBytes:
 		steps := (size + 7) / 8
-		return fineBytes/8 + steps, steps * 8
+		return fineBytes/2 - fineBytes/8 + steps, steps * 8
 	}
 	shift := bits.Len(uint(size-1)) - 5
 	steps := (size-1)>>shift + 1
@@ -99,6 +99,7 @@ func BlockBytes(size int) int {
 }
 
 // Alloc returns a block of at least size bytes, with arbitrary contents.
+// If size is a multiple of 4, so is the block's address.
 func (a *Arena) Alloc(size int) (Ref, []byte) {
 	if size > MaxClassBytes {
 		return a.adopt(make([]byte, size))

@@ -12,7 +12,7 @@ func TestClassesWasteLittle(t *testing.T) {
 	for size := 1; size <= MaxClassBytes; size++ {
 		index, blockBytes := classOf(size)
 		sizes[index] = cmp.Or(sizes[index], size)
-		if index >= classCount || blockBytes < size || blockBytes > size+max(7, size/16) || blockBytes%4 != 0 || blockBytes != BlockBytes(sizes[index]) {
+		if index >= classCount || blockBytes < size || blockBytes > size+max(7, size/16) || (size%4 == 0 && blockBytes%4 != 0) || blockBytes != BlockBytes(sizes[index]) {
 			t.Fatalf("size %d gets class %d of %d bytes", size, index, blockBytes)
 		}
 	}
