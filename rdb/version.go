@@ -30,15 +30,27 @@ func (s *survey) add(db int, key []byte, needs codec.Needs) error {
 	return nil
 }
 
+var errSurveyed = errors.New("no key can need more")
+
 // Version returns the oldest RDB version of a dialect that holds the view's
 // keys. If there is none, the error names a key and is a codec.ErrUnsupported.
 func (v *View) Version(dialect codec.Dialect) (int, error) {
+	// Meta.Needs is only a bound, since a delta may have replaced the keys that raised it.
+	if v.Meta.Needs == 0 {
+		return codec.PortableVersion, nil
+	}
 	s := newSurvey(dialect)
 	err := v.Each(func(db int, key []byte, _ int64, t codec.Type, dec *codec.Decoder) error {
+		if err := s.add(db, key, t.Needs()); err != nil {
+			return err
+		}
+		if s.needs == v.Meta.Needs {
+			return errSurveyed
+		}
 		dec.CopyTo(&s.sink)
-		return s.add(db, key, t.Needs())
+		return nil
 	})
-	if err != nil {
+	if err != nil && !errors.Is(err, errSurveyed) {
 		return 0, err
 	}
 	return dialect.Version(s.needs)

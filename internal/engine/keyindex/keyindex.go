@@ -6,6 +6,7 @@ package keyindex
 
 import (
 	"bytes"
+	"math/rand/v2"
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/pages"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
@@ -17,14 +18,17 @@ type Index struct {
 	bucketOf func(key []byte) int
 	buckets  []*pages.Map // nil while empty
 	bytes    int
+	// Order names the order of Scan, which is another in each process and after a flush.
+	Order uint32
 }
 
 // Attach indexes the keys of an engine that has one database. The index counts as used memory.
 func Attach(e *core.Engine, buckets int, bucketOf func(key []byte) int) *Index {
-	x := &Index{bucketOf: bucketOf, buckets: make([]*pages.Map, buckets)}
+	x := &Index{bucketOf: bucketOf, buckets: make([]*pages.Map, buckets), Order: rand.Uint32()}
 	e.WatchKeys(x.note, func() {
 		clear(x.buckets)
 		x.bytes = 0
+		x.Order++
 	})
 	core.CountMemory(e, func() int64 { return int64(x.bytes) })
 	return x
@@ -71,4 +75,14 @@ func (x *Index) Keys(bucket, limit int) [][]byte {
 		}
 	}
 	return keys
+}
+
+// Scan appends about count keys of a bucket, which the caller owns, and returns
+// the cursor to go on from, or 0 at the end.
+func (x *Index) Scan(keys [][]byte, bucket int, cursor uint64, count int) ([][]byte, uint64) {
+	if x.buckets[bucket] == nil {
+		return keys, 0
+	}
+	cursor = x.buckets[bucket].Scan(cursor, count, func(key, _ []byte) { keys = append(keys, bytes.Clone(key)) })
+	return keys, cursor
 }

@@ -73,7 +73,7 @@ type skippedKey struct {
 
 // screen returns the requests that are to be run.
 func (f *foreignCommands) screen(requests []protocol.Request) ([]protocol.Request, error) {
-	kept := requests[:0]
+	kept := make([]protocol.Request, 0, len(requests))
 	for _, request := range requests {
 		args := request.Args
 		if len(args) == 2 && core.Is(args[0], "select") {

@@ -149,6 +149,7 @@ func (m *Manager) importCommands(reader *bufio.Reader, last bool) error {
 	r := newReplayer(m.engine, 0)
 	defer r.close()
 	r.reader.Stored = true
+	r.screen = (&foreignCommands{manager: m, logged: map[skippedKey]bool{}}).screen
 	for buffer := make([]byte, 64<<10); ; {
 		n, err := reader.Read(buffer)
 		if runErr := r.run(buffer[:n]); runErr != nil {

@@ -108,6 +108,8 @@ type replayer struct {
 	client   *core.Client
 	reader   protocol.Reader
 	commands int
+	// screen, if set, returns those of some requests that are to be run.
+	screen func([]protocol.Request) ([]protocol.Request, error)
 }
 
 func newReplayer(e *core.Engine, db int) *replayer {
@@ -130,6 +132,11 @@ func (r *replayer) run(data []byte) error {
 		}
 		if len(requests) == 0 {
 			return nil
+		}
+		if r.screen != nil {
+			if requests, err = r.screen(requests); err != nil {
+				return err
+			}
 		}
 		if err := r.engine.Relay(r.client, requests, nil); err != nil {
 			return fmt.Errorf("replaying: %w", err)
