@@ -37,6 +37,15 @@ func AppendCommand[T string | []byte](dst []byte, args ...T) []byte {
 	return dst
 }
 
+// makeRoom doubles a large buffer that cannot take a string of that size. Append
+// would grow it by a quarter at a time, and leave four times its size in garbage.
+func (w *Writer) makeRoom(size int) {
+	const largeBytes, framingBytes = 64 << 10, 32
+	if cap(w.Buf)-len(w.Buf) < size+framingBytes && len(w.Buf) >= largeBytes {
+		w.Buf = append(make([]byte, 0, 2*len(w.Buf)+size), w.Buf...)
+	}
+}
+
 func (w *Writer) header(kind byte, n int) {
 	if !w.Muted {
 		w.Buf = appendHeader(w.Buf, kind, int64(n))
@@ -118,6 +127,7 @@ func (w *Writer) Bool(value bool) {
 // Bulk writes a copy of data as a bulk string.
 func (w *Writer) Bulk(data []byte) {
 	if !w.Muted {
+		w.makeRoom(len(data))
 		w.Buf = appendBulk(w.Buf, data)
 	}
 }

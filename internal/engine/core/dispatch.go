@@ -23,12 +23,16 @@ const (
 
 // Execute runs a client's requests in order, as far as it can without waiting.
 func (e *Engine) Execute(cl *Client, requests []protocol.Request) peer.Outcome {
-	if !e.mu.TryLock() {
-		e.contenders.Add(1)
-		e.mu.Lock()
-		e.contenders.Add(-1)
-	}
-	e.enter()
+	turn := BeginTurn(e)
+	requests = requests[:min(len(requests), MaxBatch)]
+	turn.Warm(cl, requests)
+	outcome := e.execute(cl, requests, 0)
+	turn.End()
+	return outcome
+}
+
+func (e *Engine) execute(cl *Client, requests []protocol.Request, firstWarmed int) peer.Outcome {
+	e.gate.asked = false
 	var outcome peer.Outcome
 	started := e.nowNanos
 	if w := cl.waiter; w != nil && w.TimeoutMs != 0 && e.now >= w.TimeoutMs && e.busy == "" {
@@ -36,11 +40,10 @@ func (e *Engine) Execute(cl *Client, requests []protocol.Request) peer.Outcome {
 	}
 	cl.mergePushes()
 	cl.isHeld = false
-	if requests = requests[:min(len(requests), MaxBatch)]; len(requests) > 0 && cl.ready() {
+	if len(requests) > 0 && cl.ready() {
 		cl.ActiveMs = e.now
-		e.warm.Prepare(cl.DB.table, requests)
 	}
-	for outcome.Done < len(requests) && cl.ready() && e.process(cl, &requests[outcome.Done], outcome.Done) {
+	for outcome.Done < len(requests) && cl.ready() && e.process(cl, &requests[outcome.Done], firstWarmed+outcome.Done) {
 		outcome.Done++
 		if len(cl.Out.Buf) >= batchOutputBytes || e.nowNanos-started >= int64(batchTime) {
 			break
@@ -61,7 +64,6 @@ func (e *Engine) Execute(cl *Client, requests []protocol.Request) peer.Outcome {
 	e.effects.Flush()
 	e.send(cl, true)
 	e.flush()
-	e.mu.Unlock()
 	return outcome
 }
 

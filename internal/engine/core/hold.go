@@ -3,6 +3,7 @@ package core
 import (
 	"github.com/lazuli-db/lazuli/internal/engine/effects"
 	"github.com/lazuli-db/lazuli/internal/engine/pause"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
 
@@ -56,6 +57,11 @@ type Suspension struct {
 // call it while the command's own is not using the engine. That one must call
 // Resume before it does so again.
 func (e *Engine) Suspend(refusal string) *Suspension {
+	if e.depth > 0 {
+		if conn, ok := e.calls[0].Client.Conn.(peer.Looped); ok {
+			conn.Suspended()
+		}
+	}
 	s := &Suspension{calls: e.calls, depth: e.depth, nowNanos: e.nowNanos, unflushed: e.unflushed, unit: e.effects.SetAside()}
 	e.calls, e.depth, e.unflushed, e.busy = nil, 0, nil, refusal
 	e.mu.Unlock()

@@ -2,6 +2,7 @@ package core
 
 import (
 	"cmp"
+	"fmt"
 
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
@@ -42,10 +43,38 @@ func (c *Call) Unsilenced(write func()) {
 // the size of the data must ask as it goes, and stop. While Muted the reply never grows.
 func (c *Call) ReplyOverflows() bool {
 	if int64(len(c.Buf)) > c.Engine.maxOutputBytes(settings.ClassNormal) && !c.Client.closed {
-		c.Engine.Stats.OutputLimitDisconnections++
-		c.Client.drop()
+		c.Client.dropForOutput()
 	}
 	return c.Client.closed
+}
+
+// ReplyFits is for a reply whose length the request dictates. It reports whether
+// count items of at least itemBytes each can be sent at all, before any is made.
+// If not, it has answered with an error, or cut the client off if it has an
+// output limit, as Redis would on reaching that.
+func ReplyFits(c *Call, count, itemBytes int64) bool {
+	limit := settings.LargestReply(c.Engine.Settings, c.Engine.maxOutputBytes(settings.ClassNormal))
+	switch {
+	case count <= limit/max(itemBytes, 1):
+		return true
+	case limit == c.Engine.Settings.OutputLimits[settings.ClassNormal].HardBytes && c.Client.Origin == FromNetwork:
+		c.Client.dropForOutput()
+	default:
+		c.Error(fmt.Sprintf("ERR the reply would be larger than the limit of %d bytes", limit))
+	}
+	return false
+}
+
+func (cl *Client) dropForOutput() {
+	cl.engine.Stats.OutputLimitDisconnections++
+	cl.dropFor("client-output-buffer-limit")
+}
+
+func (cl *Client) dropFor(limit string) {
+	if conn, ok := cl.Conn.(peer.Logged); ok && !cl.closed {
+		conn.Exceeded(limit)
+	}
+	cl.drop()
 }
 
 func (cl *Client) markUnflushed() {
@@ -108,8 +137,7 @@ func (e *Engine) overOutputLimit(cl *Client) bool {
 	waiting := int64(len(cl.Out.Buf) + cl.Conn.Buffers().Output)
 	over := limit.Exceeded(waiting, e.now, &cl.overSoftMs) || cl.pushesLost
 	if over {
-		e.Stats.OutputLimitDisconnections++
-		cl.drop()
+		cl.dropForOutput()
 	}
 	return over
 }

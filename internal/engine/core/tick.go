@@ -33,7 +33,7 @@ func (e *Engine) checkClients() {
 		}
 		idle := cl.Class() == settings.ClassNormal && cl.ready() && !cl.isHeld && !cl.Monitoring
 		if timeoutMs > 0 && idle && e.now-cl.ActiveMs > timeoutMs {
-			cl.drop()
+			cl.dropFor("timeout")
 		} else if cl.overSoftMs != 0 {
 			e.overOutputLimit(cl)
 		}
