@@ -33,7 +33,9 @@ func callFromRing(callers []*caller, run *progress) error {
 		ring.Send(fds[i], c.nextPipeline(), uint64(i))
 	}
 	for calling := len(callers); calling > 0; {
-		ring.Wait(time.Second)
+		if err := ring.Wait(time.Second); err != nil {
+			return err
+		}
 		over := run.over()
 		for done := range ring.Completions {
 			c, fd := callers[done.Tag], fds[done.Tag]

@@ -1,8 +1,7 @@
-// Package uring is as much of Linux's io_uring as a socket server needs:
-// sends, multishot receives into a shared pool of buffers, polls and
-// cancellation. It needs Linux 6.1, and is empty on other systems.
+// Package uring is as much of Linux's io_uring as sockets need. The server uses
+// it to make the reads or the sends of many connections in one system call
+// (NewBatch, Linux 5.18), and the benchmark to drive its load (New, Linux 6.1).
+// The package is empty on other systems.
 //
-// A Ring belongs to the thread that made it, so its goroutine must be locked to
-// that thread. In return the kernel does the ring's work only when that thread
-// asks for completions, and never interrupts it.
+// A Ring is for one goroutine at a time.
 package uring

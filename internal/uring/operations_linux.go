@@ -7,8 +7,6 @@ import (
 )
 
 const (
-	opPoll    = 6
-	opCancel  = 14
 	opSend    = 26
 	opReceive = 27
 
@@ -35,7 +33,7 @@ type submission struct {
 // Completion is a result of the submission that had the same Tag.
 type Completion struct {
 	Tag uint64
-	// Result is a count of bytes, a poll's events, or an error number below zero.
+	// Result is a count of bytes, or an error number below zero.
 	Result int32
 	flags  uint32
 }
@@ -47,36 +45,31 @@ func (c Completion) Errno() unix.Errno { return unix.Errno(max(-c.Result, 0)) }
 func (c Completion) More() bool { return c.flags&hasMore != 0 }
 
 // Receive has a socket complete each time that bytes arrive, until a completion
-// without More: at the end of its input, on an error, after Cancel, or with
-// ENOBUFS when the pool is empty.
+// without More: at the end of its input, on an error, or with ENOBUFS
+// when the pool is empty.
 func (r *Ring) Receive(fd int, tag uint64) {
 	r.queue(submission{opcode: opReceive, flags: selectBuffer, priority: receiveMultishot, fd: int32(fd), tag: tag})
 }
 
-// TrySend sends what the socket takes at once. It is over when it has been
-// submitted, and data must be on the heap and left alone until then. It has a
-// completion only if not all was sent, with the count or the error.
-func (r *Ring) TrySend(fd int, data []byte, tag uint64) { r.send(fd, data, unix.MSG_DONTWAIT, tag) }
-
 // Send sends all of data, however long that takes. Data must be on the heap and
 // left alone until the peer has it. There is a completion only on failure.
-func (r *Ring) Send(fd int, data []byte, tag uint64) { r.send(fd, data, 0, tag) }
+func (r *Ring) Send(fd int, data []byte, tag uint64) {
+	r.transfer(opSend, skipSuccess, fd, data, unix.MSG_WAITALL|unix.MSG_NOSIGNAL, tag)
+}
 
-func (r *Ring) send(fd int, data []byte, flags uint32, tag uint64) {
+// TrySend sends what the socket takes at once, or fails with EAGAIN. Data must be on the heap.
+func (r *Ring) TrySend(fd int, data []byte, tag uint64) {
+	r.transfer(opSend, 0, fd, data, unix.MSG_DONTWAIT|unix.MSG_NOSIGNAL, tag)
+}
+
+// TryReceive reads what the socket has, or fails with EAGAIN. Space must be on the heap.
+func (r *Ring) TryReceive(fd int, space []byte, tag uint64) {
+	r.transfer(opReceive, 0, fd, space, unix.MSG_DONTWAIT, tag)
+}
+
+func (r *Ring) transfer(opcode, flags uint8, fd int, data []byte, messageFlags uint32, tag uint64) {
 	r.queue(submission{
-		opcode: opSend, flags: skipSuccess, fd: int32(fd), tag: tag,
+		opcode: opcode, flags: flags, fd: int32(fd), opFlags: messageFlags, tag: tag,
 		address: uint64(uintptr(unsafe.Pointer(unsafe.SliceData(data)))), length: uint32(len(data)),
-		opFlags: flags | unix.MSG_WAITALL | unix.MSG_NOSIGNAL, // MSG_WAITALL makes a short send count as a failure
 	})
-}
-
-// Await completes once, when a descriptor has one of poll(2)'s events.
-func (r *Ring) Await(fd int, events uint32, tag uint64) {
-	r.queue(submission{opcode: opPoll, fd: int32(fd), opFlags: events, tag: tag})
-}
-
-// Cancel ends the submission whose tag is target, which then completes with
-// ECANCELED. Cancel itself completes, with tag, only if there was none.
-func (r *Ring) Cancel(target, tag uint64) {
-	r.queue(submission{opcode: opCancel, flags: skipSuccess, fd: -1, address: target, tag: tag})
 }

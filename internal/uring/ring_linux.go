@@ -20,8 +20,6 @@ const (
 	enterGetEvents = 1 << 0
 	enterExtArg    = 1 << 3
 
-	sqCQOverflow = 1 << 1
-
 	offsetSubmissions = 0x10000000
 )
 
@@ -48,9 +46,9 @@ type Ring struct {
 	fd       int
 	mappings [][]byte
 
-	submissions             []submission
-	sqHead, sqTail, sqFlags *atomic.Uint32
-	queued                  uint32 // the tail, with what the kernel has not been shown
+	submissions    []submission
+	sqHead, sqTail *atomic.Uint32
+	queued         uint32 // the tail, with what the kernel has not been shown
 
 	completions    []Completion
 	cqHead, cqTail *atomic.Uint32
@@ -69,19 +67,33 @@ type Sizes struct {
 	Buffers, BufferBytes int
 }
 
-// New makes a ring for the calling thread.
+// New makes a ring for operations that may wait. It belongs to the calling
+// thread, to which its goroutine must stay locked. In return the kernel does the
+// ring's work only when that thread asks for completions.
 func New(sizes Sizes) (*Ring, error) {
-	p := params{cqEntries: uint32(sizes.Completions), flags: setupCQSize | setupSubmitAll | setupSingleIssuer | setupDeferTaskrun}
-	fd, _, errno := unix.Syscall(unix.SYS_IO_URING_SETUP, uintptr(sizes.Submissions), uintptr(unsafe.Pointer(&p)), 0)
+	r, err := setUp(sizes.Submissions, params{
+		cqEntries: uint32(sizes.Completions), flags: setupCQSize | setupSubmitAll | setupSingleIssuer | setupDeferTaskrun,
+	})
+	if err != nil {
+		return nil, err
+	}
+	if err := r.registerPool(sizes.Buffers, sizes.BufferBytes); err != nil {
+		return nil, errors.Join(err, r.Close())
+	}
+	return r, nil
+}
+
+// NewBatch makes a ring for up to size calls of TrySend and TryReceive, followed
+// by Complete. Nothing stays in the kernel between batches, so any thread may run the next.
+func NewBatch(size int) (*Ring, error) { return setUp(size, params{flags: setupSubmitAll}) }
+
+func setUp(submissions int, p params) (*Ring, error) {
+	fd, _, errno := unix.Syscall(unix.SYS_IO_URING_SETUP, uintptr(submissions), uintptr(unsafe.Pointer(&p)), 0)
 	if errno != 0 {
 		return nil, fmt.Errorf("io_uring_setup: %w", errno)
 	}
 	r := &Ring{fd: int(fd)}
-	err := r.mapQueues(&p)
-	if err == nil {
-		err = r.registerPool(sizes.Buffers, sizes.BufferBytes)
-	}
-	if err != nil {
+	if err := r.mapQueues(&p); err != nil {
 		return nil, errors.Join(err, r.Close())
 	}
 	return r, nil
@@ -107,7 +119,7 @@ func (r *Ring) mapQueues(p *params) error {
 		return err
 	}
 	word := func(offset uint32) *atomic.Uint32 { return (*atomic.Uint32)(unsafe.Pointer(&queues[offset])) }
-	r.sqHead, r.sqTail, r.sqFlags = word(p.sq.head), word(p.sq.tail), word(p.sq.flags)
+	r.sqHead, r.sqTail = word(p.sq.head), word(p.sq.tail)
 	r.cqHead, r.cqTail = word(p.cq.head), word(p.cq.tail)
 	r.submissions = unsafe.Slice((*submission)(unsafe.Pointer(&entries[0])), p.sqEntries)
 	r.completions = unsafe.Slice((*Completion)(unsafe.Pointer(&queues[p.cq.cqes])), p.cqEntries)
@@ -126,59 +138,56 @@ func (r *Ring) Close() error {
 	return err
 }
 
-// Unsubmitted returns how many submissions the kernel has yet to take.
-func (r *Ring) Unsubmitted() int { return int(r.queued - r.sqHead.Load()) }
-
-// Overflowed reports whether the kernel holds completions for which the queue
-// had no room. The next Poll or Wait brings them in.
-func (r *Ring) Overflowed() bool { return r.sqFlags.Load()&sqCQOverflow != 0 }
+func (r *Ring) unsubmitted() int { return int(r.queued - r.sqHead.Load()) }
 
 func (r *Ring) queue(s submission) {
-	for r.Unsubmitted() == len(r.submissions) {
-		r.Submit()
+	for r.unsubmitted() == len(r.submissions) {
+		_ = r.submit(0) // a lasting error shows again in Wait
 	}
 	r.submissions[r.queued&uint32(len(r.submissions)-1)] = s
 	r.queued++
 }
 
-// Submit hands the queued submissions to the kernel.
-func (r *Ring) Submit() { r.enter(0, 0, false) }
-
-// Poll is Submit, and also has the kernel complete what it can without waiting.
-func (r *Ring) Poll() { r.enter(0, enterGetEvents, false) }
-
-// Wait is Poll, but waits for a completion, for a signal or for the timeout,
-// which is endless if negative. Go's scheduler is told of the call, and may
-// give the processor to another goroutine meanwhile.
-func (r *Ring) Wait(timeout time.Duration) { r.waitFor(timeout, true) }
-
-// Hold is Wait without telling the scheduler. That is cheaper, but no other
-// goroutine gets this processor meanwhile, so the timeout must be short.
-func (r *Ring) Hold(timeout time.Duration) { r.waitFor(timeout, false) }
-
-func (r *Ring) waitFor(timeout time.Duration, announce bool) {
-	r.wait.timeout = 0
-	if timeout >= 0 {
-		r.timeout = unix.NsecToTimespec(int64(timeout))
-		r.wait.timeout = uint64(uintptr(unsafe.Pointer(&r.timeout)))
+// Complete submits a batch of count operations, and returns once all have
+// completed. None of them waits, so Go's scheduler is not told of the call.
+func (r *Ring) Complete(count int) error {
+	for int(r.cqTail.Load()-r.cqHead.Load()) < count {
+		if err := r.submit(count); err != nil {
+			return err
+		}
 	}
-	r.enter(1, enterGetEvents, announce)
+	return nil
 }
 
-func (r *Ring) enter(completions, flags uintptr, announce bool) {
-	r.pool.publish()
-	r.sqTail.Store(r.queued)
-	fd, count := uintptr(r.fd), uintptr(r.Unsubmitted())
-	var errno unix.Errno
-	if announce {
-		_, _, errno = unix.Syscall6(unix.SYS_IO_URING_ENTER, fd, count, completions, flags|enterExtArg, uintptr(unsafe.Pointer(&r.wait)), unsafe.Sizeof(r.wait))
-	} else {
-		_, _, errno = unix.RawSyscall6(unix.SYS_IO_URING_ENTER, fd, count, completions, flags|enterExtArg, uintptr(unsafe.Pointer(&r.wait)), unsafe.Sizeof(r.wait))
+func (r *Ring) submit(completions int) error {
+	r.publish()
+	_, _, errno := unix.RawSyscall6(unix.SYS_IO_URING_ENTER, uintptr(r.fd), uintptr(r.unsubmitted()), uintptr(completions), enterGetEvents, 0, 0)
+	return enterError(errno)
+}
+
+// Wait submits what is queued, and waits for a completion, a signal or the timeout.
+func (r *Ring) Wait(timeout time.Duration) error {
+	r.publish()
+	r.timeout = unix.NsecToTimespec(int64(timeout))
+	r.wait.timeout = uint64(uintptr(unsafe.Pointer(&r.timeout)))
+	_, _, errno := unix.Syscall6(unix.SYS_IO_URING_ENTER, uintptr(r.fd), uintptr(r.unsubmitted()), 1,
+		enterGetEvents|enterExtArg, uintptr(unsafe.Pointer(&r.wait)), unsafe.Sizeof(r.wait))
+	return enterError(errno)
+}
+
+func (r *Ring) publish() {
+	if r.pool.offers != nil {
+		r.pool.publish()
 	}
+	r.sqTail.Store(r.queued)
+}
+
+func enterError(errno unix.Errno) error {
 	switch errno {
-	case 0, unix.ETIME, unix.EINTR, unix.EAGAIN, unix.EBUSY, unix.ENOMEM: // what was not submitted stays queued
+	case 0, unix.ETIME, unix.EINTR, unix.EAGAIN, unix.EBUSY, unix.ENOMEM:
+		return nil // what was not submitted stays queued
 	default:
-		panic(fmt.Sprintf("io_uring_enter of %d submissions: %v", count, errno))
+		return fmt.Errorf("io_uring_enter: %w", errno)
 	}
 }
 
