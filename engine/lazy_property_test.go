@@ -60,6 +60,7 @@ func TestLazyEqualsPlain(t *testing.T) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			w := twins{t: t, random: rand.New(rand.NewPCG(seed, 1)), generator: workload.NewGenerator(seed), queued: queued}
 			w.generator.Repeatable, w.generator.Expiring, w.generator.Invalid, w.generator.NowMs = true, true, 3, enginetest.StartMs
+			w.generator.Newer = workload.AllServers
 			w.plain, w.lazy = newServer(t, seed), newServer(t, seed)
 			if seed%3 == 0 {
 				w.lazy.Engine.HeavyElements = 0 // every STORE leaves the lock
@@ -80,7 +81,8 @@ func TestLazyEqualsPlain(t *testing.T) {
 	for cmd := range e.Commands() {
 		// A command is eligible unless it is refused even in its plainest form.
 		plainest := slices.Repeat([][]byte{[]byte("0")}, max(cmd.Arity, -cmd.Arity))
-		eligible := cmd.Has(spec.Write) && !cmd.Has(spec.Blocking) && len(cmd.Keys) > 0 && (cmd.Unlazy == nil || cmd.Unlazy(plainest) == "")
+		eligible := cmd.Has(spec.Write) && !cmd.Has(spec.Blocking) && len(cmd.Keys) > 0 &&
+			(cmd.Unlazy == nil || cmd.Unlazy(plainest) == "" || cmd.Unlazy(plainest) == spec.Restated)
 		if eligible && !queued[cmd.Name] && !t.Failed() {
 			t.Errorf("the workload never made %s lazy", cmd.Name)
 		}
@@ -104,7 +106,7 @@ func (w *twins) step() {
 			}
 		})
 	case n < 75:
-		dump := do(w.plain, w.toPlain, "DUMP", []string{"list0", "set0", "zset0"}[n%3])
+		dump := do(w.plain, w.toPlain, "DUMP", []string{"list0", "set0", "zset0", "hash0"}[w.random.IntN(4)])
 		w.generator.Payloads = append(w.generator.Payloads, dump.Text)
 	case n < 95:
 		w.transaction()
@@ -180,6 +182,7 @@ func TestEveryWriteSurvives(t *testing.T) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			s, generator := newServer(t, seed), workload.NewGenerator(seed)
 			generator.Expiring, generator.Invalid, generator.NowMs = true, 3, enginetest.StartMs
+			generator.Newer = workload.AllServers
 			c := s.Connect()
 			run := func() {
 				command, before := generator.Next(), c.Client.LastWrite

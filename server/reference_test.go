@@ -80,14 +80,16 @@ func usageOf(cmd *core.Command) string {
 // by asking about a command's plainest use: no options, and every argument 0.
 func lazyEligibility(cmd *core.Command) string {
 	writesKey, needsKeyword := false, true
-	for _, spec := range cmd.Keys {
-		if spec.Flags.Writes() {
-			writesKey, needsKeyword = true, needsKeyword && spec.Keyword != ""
+	for _, key := range cmd.Keys {
+		if key.Flags.Writes() {
+			writesKey, needsKeyword = true, needsKeyword && key.Keyword != ""
 		}
 	}
 	if cmd.Unlazy != nil {
 		plainest := slices.Repeat([][]byte{[]byte("0")}, max(cmd.Arity, -cmd.Arity))
-		if reason := cmd.Unlazy(plainest); reason != "" {
+		if reason := cmd.Unlazy(plainest); reason == spec.Restated {
+			return "at receipt"
+		} else if reason != "" {
 			return "no: " + string(reason)
 		}
 	}

@@ -2,6 +2,7 @@ package workload
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 )
 
@@ -35,7 +36,7 @@ func dumpValue(do Doer, kind, key string) string {
 	case "set":
 		return do("SMEMBERS", key).Sorted(1).String()
 	case "hash":
-		return do("HGETALL", key).Sorted(2).String()
+		return dumpHash(do, key)
 	case "zset":
 		members := do("ZRANGE", key, "0", "-1", "WITHSCORES")
 		for i := 1; i < len(members.Items); i += 2 {
@@ -44,6 +45,20 @@ func dumpValue(do Doer, kind, key string) string {
 		return members.String()
 	}
 	return dumpStream(do, key)
+}
+
+// dumpHash adds the deadlines of the fields, if the server has such a thing and any is set.
+func dumpHash(do Doer, key string) string {
+	pairs := do("HGETALL", key).Sorted(2)
+	request := []string{"HPEXPIRETIME", key, "FIELDS", strconv.Itoa(len(pairs.Items) / 2)}
+	for i := 0; i < len(pairs.Items); i += 2 {
+		request = append(request, pairs.Items[i].Text)
+	}
+	deadlines := do(request...)
+	if slices.ContainsFunc(deadlines.Items, func(deadline Reply) bool { return deadline.Text != "-1" }) {
+		return pairs.String() + " until " + deadlines.String()
+	}
+	return pairs.String()
 }
 
 // dumpStream leaves out times and read counters, which Redis does not replicate exactly.

@@ -14,6 +14,8 @@ type Generator struct {
 	// Expiring adds deadlines that pass within two seconds of NowMs.
 	Expiring bool
 	NowMs    int64
+	// Newer adds the commands and options that came after Redis 7.2, as far as one of these servers has them.
+	Newer Servers
 	// Invalid is the percentage of commands that get a wrong argument.
 	Invalid int
 	// Payloads holds replies of DUMP, for RESTORE to use.
@@ -23,6 +25,17 @@ type Generator struct {
 	nextID  int
 	weights []*template
 }
+
+// Servers is a set of the releases that have more than Redis 7.2.
+type Servers uint8
+
+// The releases. Lazuli has the commands of all of them.
+const (
+	Redis8 Servers = 1 << iota // up to 8.8
+	Redis810
+	Valkey9
+	AllServers = Redis8 | Redis810 | Valkey9
+)
 
 // NewGenerator returns a generator whose commands follow from seed.
 func NewGenerator(seed uint64) *Generator {
@@ -64,6 +77,8 @@ type template struct {
 	words                  []string
 	weight, group          int
 	unrepeatable, expiring bool
+	// only lists the servers that have the command, unless all do.
+	only Servers
 	// fragile says that junk could make the command block, depend on the clock,
 	// or have a result that Redis leaves open.
 	fragile bool
@@ -88,6 +103,12 @@ func parseTemplate(line string) *template {
 			t.unrepeatable = true
 		case "expiring":
 			t.expiring = true
+		case "redis8":
+			t.only |= Redis8
+		case "redis8.10":
+			t.only |= Redis810
+		case "valkey9":
+			t.only |= Valkey9
 		default:
 			t.weight, _ = strconv.Atoi(mark)
 		}
@@ -98,12 +119,13 @@ func parseTemplate(line string) *template {
 // Next returns a command.
 func (g *Generator) Next() Command {
 	t := g.weights[g.random.IntN(len(g.weights))]
-	if (t.unrepeatable && g.Repeatable) || (t.expiring && !g.Expiring) || (t.weight == 1 && g.random.IntN(4) > 0) {
+	lacking := t.only != 0 && t.only&g.Newer == 0
+	if lacking || (t.unrepeatable && g.Repeatable) || (t.expiring && !g.Expiring) || (t.weight == 1 && g.random.IntN(4) > 0) {
 		return g.Next()
 	}
 	var args []string
 	for _, word := range t.words {
-		args = g.expand(args, word)
+		args = g.expandCounted(args, word)
 	}
 	if !t.fragile && g.random.IntN(100) < g.Invalid {
 		args = g.spoil(args)
@@ -128,6 +150,16 @@ func (g *Generator) pick(choices ...string) string { return choices[g.random.Int
 
 func (g *Generator) number(low, high int) string {
 	return strconv.Itoa(low + g.random.IntN(high-low+1))
+}
+
+// expandCounted is expand, but for a word after = it puts the number of repeats first.
+func (g *Generator) expandCounted(args []string, word string) []string {
+	word, counted := strings.CutPrefix(word, "=")
+	if !counted {
+		return g.expand(args, word)
+	}
+	items := g.expand(nil, word)
+	return append(append(args, strconv.Itoa(len(items)/(1+strings.Count(word, ",")))), items...)
 }
 
 // expand appends what one word of a template stands for: a|b is a choice, a,b

@@ -102,6 +102,22 @@ HLEN @hash
 HKEYS|HVALS @hash # unordered
 HGETALL @hash # pairs
 HRANDFIELD @hash $int? # unrepeatable
+HEXPIREAT @hash $never|$never|1 NX|XX|GT|LT? FIELDS =$member+ # redis8 valkey9
+HPEXPIREAT @hash $neverms|$neverms|1 NX|XX|GT|LT? FIELDS =$member+ # redis8 valkey9
+HPEXPIRE @hash $soon NX|XX|GT|LT? FIELDS =$member+ # 12 expiring redis8 valkey9
+HEXPIRE @hash 0|1 FIELDS =$member+ # expiring redis8 valkey9
+HPEXPIREAT @hash $soonat FIELDS =$member+ # expiring redis8 valkey9
+HTTL|HPTTL @hash FIELDS =$member+ # expiring redis8 valkey9
+HEXPIRETIME|HPEXPIRETIME @hash FIELDS =$member+ # redis8
+HPEXPIRETIME @hash FIELDS =$member+ # valkey9
+HPERSIST @hash FIELDS =$member+ # redis8 valkey9
+HGETEX @hash PERSIST|EXAT,$never|PXAT,$neverms|PXAT,1? FIELDS =$member+ # redis8 valkey9
+HGETEX @hash PX $soon FIELDS =$member+ # expiring redis8 valkey9
+HSETEX @hash FNX|FXX? KEEPTTL|EXAT,$never|PXAT,$neverms|PXAT,1? FIELDS =$member,$text+ # 12 redis8 valkey9
+HSETEX @hash NX|XX FNX|FXX? PXAT,$neverms? FIELDS =$member,$text+ # valkey9
+HSETEX @hash FNX|FXX? PX,$soon|PXAT,$soonat FIELDS =$member,$text+ # 16 expiring redis8 valkey9
+HGETDEL @hash FIELDS =$member+ # redis8 valkey9
+RENAME|COPY @hash @hash # redis8 valkey9
 
 ZADD @zset NX|XX? GT|LT? CH? $score,$member+ # 24
 ZADD @zset INCR $score $member

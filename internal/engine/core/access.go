@@ -16,7 +16,8 @@ import (
 // a key needs, and Edit.announce does what any change needs.
 
 // find locates key in db, after running the LAZY commands that come first and
-// expiring the key if it is due. It reports whether the caller may see the key.
+// expiring the key or its fields if they are due. It reports whether the caller
+// may see the key.
 func (c *Call) find(entry *keyspace.Entry, db *DB, key []byte, write bool) bool {
 	e := c.Engine
 	if e.lazy.Len() > 0 && c.queued == nil {
@@ -27,7 +28,14 @@ func (c *Call) find(entry *keyspace.Entry, db *DB, key []byte, write bool) bool 
 	} else {
 		db.table.Locate(entry, key, e.space.Hash(key))
 	}
-	if c.Client.Origin != FromNetwork || !e.due(entry.Deadline()) || c.Client.Imports {
+	if c.Client.Origin != FromNetwork || c.Client.Imports {
+		return entry.Exists()
+	}
+	if !e.due(entry.Deadline()) {
+		if e.due(entry.FieldDeadline()) && e.ActiveExpiry && e.mayExpire() {
+			e.settleKey(db, key, true)
+			e.sweep(db, entry, true)
+		}
 		return entry.Exists()
 	}
 	// Replay sees a key until its deletion, so a write must journal that first,

@@ -48,14 +48,17 @@ func (e *Engine) HasKey(db *DB, key []byte) bool {
 func (c *Call) ScanKeys(db *DB, cursor uint64, count int, visit func(key []byte, kind codec.Kind)) uint64 {
 	var due [][]byte
 	cursor = db.table.Scan(cursor, count, func(found keyspace.Glimpse) {
-		if !c.Engine.due(found.Deadline) {
-			visit(found.Key, found.Kind)
-		} else if len(due) < MaxBatch {
+		switch gone := c.Engine.due(found.Deadline); {
+		case (gone || c.Engine.due(found.FieldDeadline)) && len(due) < MaxBatch:
 			due = append(due, bytes.Clone(found.Key))
+		case !gone:
+			visit(found.Key, found.Kind)
 		}
 	})
 	for _, key := range due {
-		c.meet(db, key)
+		if c.meet(db, key) { // a hash that has fields left
+			visit(key, codec.Hash)
+		}
 	}
 	return cursor
 }

@@ -109,8 +109,11 @@ func (e *Engine) latencyInfo(i *info.Section) {
 func (e *Engine) keyspaceInfo(i *info.Section) {
 	for _, db := range e.dbs {
 		if db.Len() > 0 {
-			i.Text("db"+strconv.Itoa(db.Index), fmt.Sprintf("keys=%d,expires=%d,avg_ttl=%d",
-				db.Len(), db.table.VolatileLen(), max(db.table.MeanDeadline()-e.now, 0)))
+			line := fmt.Sprintf("keys=%d,expires=%d,avg_ttl=%d", db.Len(), db.table.VolatileLen(), max(db.table.MeanDeadline()-e.now, 0))
+			if timed := db.table.TimedLen(); timed > 0 { // under the names of both Redis and Valkey
+				line += fmt.Sprintf(",subexpiry=%d,keys_with_volatile_items=%[1]d", timed)
+			}
+			i.Text("db"+strconv.Itoa(db.Index), line)
 		}
 	}
 }

@@ -38,7 +38,7 @@ func receiveLazy(c *Call) {
 	}
 	e.lazy.Examine(&receipt)
 	e.Stats.LazyEnqueued++
-	if (cmd.Reach != nil && receipt.Length > c.Settings.MaxBulkBytes) || e.missingDB(cmd, args) != nil {
+	if r.restated || receipt.DueFields || (cmd.Reach != nil && receipt.Length > c.Settings.MaxBulkBytes) || e.missingDB(cmd, args) != nil {
 		runAtReceipt(c, cmd, args)
 		return
 	}
@@ -56,15 +56,16 @@ func receiveLazy(c *Call) {
 	c.Status("LAZY-ENQUEUED")
 }
 
-// runAtReceipt is for a command that a setting may make fail: proto-max-bulk-len
-// or databases. If it does fail it must not reach the journal, which may be
-// replayed under other settings.
+// runAtReceipt is for a command whose effects are not known before it runs: one
+// that is restated, that may have to expire fields, or that a setting may make fail
+// (proto-max-bulk-len or databases). If it does fail it must not reach the
+// journal, which may be replayed under other settings.
 func runAtReceipt(c *Call, cmd *Command, args [][]byte) {
 	e := c.Engine
 	e.resolveInner(&c.nested, cmd, args)
 	inner := e.push(c.Client, &c.nested, &e.internal.Out)
 	cmd.Run(inner)
-	if inner.changed {
+	if inner.changed && !inner.journaled {
 		c.Journal(args...)
 	}
 	e.pop(inner)

@@ -49,12 +49,17 @@ func (h lazyHost) Bounds() lazy.Bounds {
 
 func (h lazyHost) Measure(db int, key []byte) lazy.Measure {
 	entry := h.dbs[db].table.Find(key)
-	return lazy.Measure{Deadline: entry.Deadline(), Length: int64(len(entry.Value().Packed)), Bytes: int64(entry.Bytes())}
+	return lazy.Measure{Deadline: entry.Deadline(), FieldDeadline: entry.FieldDeadline(), Length: int64(len(entry.Value().Packed)), Bytes: int64(entry.Bytes())}
 }
 
 func (h lazyHost) Expire(db int, key []byte) {
 	entry := h.dbs[db].table.Find(key)
 	h.expire(h.dbs[db], &entry)
+}
+
+func (h lazyHost) Sweep(db int, key []byte) {
+	entry := h.dbs[db].table.Find(key)
+	h.sweep(h.dbs[db], &entry, true)
 }
 
 func (h lazyHost) Detach(item *lazy.Item) lazy.Work {

@@ -21,6 +21,8 @@ type request struct {
 	subjectArgs [][]byte
 	// unlazy is the error for a LAZY that cannot be queued.
 	unlazy string
+	// restated marks a LAZY that is accepted, but runs at once.
+	restated bool
 
 	// refs is found on demand, since most requests need only their handler to know their keys.
 	refs      []spec.KeyRef
@@ -81,7 +83,7 @@ func (e *Engine) resolveInner(r *request, cmd *Command, args [][]byte) {
 	if cmd != e.lazyCommand {
 		return
 	}
-	r.subjectArgs = args[1:]
+	r.subjectArgs, r.restated = args[1:], false
 	r.subject, r.unlazy = e.Resolve(r.subjectArgs)
 	if r.unlazy != "" {
 		r.subject = nil
@@ -94,7 +96,9 @@ func (e *Engine) resolveInner(r *request, cmd *Command, args [][]byte) {
 func (e *Engine) lazyRefusal(r *request) spec.LazyRefusal {
 	cmd := r.subject
 	if cmd.Unlazy != nil {
-		if reason := cmd.Unlazy(r.subjectArgs); reason != "" {
+		reason := cmd.Unlazy(r.subjectArgs)
+		r.restated = reason == spec.Restated
+		if reason != "" && !r.restated {
 			return reason
 		}
 	}

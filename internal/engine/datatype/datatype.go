@@ -23,6 +23,8 @@ type Type struct {
 	// Elements yields a collection's elements, each valid until the next.
 	// Strings and streams have none.
 	Elements func(v keyspace.Value) iter.Seq[codec.Element]
+	// Fields is set for the hash.
+	Fields *Fields
 	// Encode writes the value in RDB form, type byte first.
 	Encode func(enc *codec.Encoder, v keyspace.Value)
 	// ReadsModule is set for a type that Redis has from a module, and says which

@@ -71,8 +71,8 @@ func (e *Entry) indexFields(before, after int64) {
 		return
 	}
 	t := e.table
-	if r := e.record(); r.holdsObject() {
-		t.space.objects[r.handle()].fieldDeadline = after
+	if e.Exists() && e.record().holdsObject() { // Exists finds a new key's slot
+		t.space.objects[e.record().handle()].fieldDeadline = after
 	}
 	if before != after {
 		t.reindex(&t.fieldDeadlines, e.hash, before, after)

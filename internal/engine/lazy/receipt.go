@@ -1,6 +1,7 @@
 package lazy
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
@@ -17,16 +18,20 @@ type Receipt struct {
 	CarriesDeadline bool
 
 	// Length bounds the strings that the command can leave. Examine sets it.
-	Length   int64
-	earliest int64 // of the deadlines that its keys may have
+	Length int64
+	// DueFields says that a hash among its keys still has fields that are due. A
+	// queued command would take them for alive, so this one must run at once.
+	DueFields bool
+	earliest  int64 // of the deadlines that its keys and their fields may have
 }
 
-// Examine deletes the keys that the plain command would have found expired, and sets r.Length.
+// Examine deletes what the plain command would have found expired, and sets r.Length and r.DueFields.
 func (s *Scheduler) Examine(r *Receipt) {
 	r.earliest = math.MaxInt64
 	for _, access := range r.Accesses {
 		r.earliest = min(r.earliest, s.expireAtReceipt(access.DB, access.Key))
-		r.Length = max(r.Length, s.host.Measure(access.DB, access.Key).Length)
+		measure := s.host.Measure(access.DB, access.Key)
+		r.Length, r.DueFields = max(r.Length, measure.Length), r.DueFields || s.host.Due(measure.FieldDeadline)
 		if queued := s.queue.Key(access.DB, access.Key); queued != nil {
 			r.Length = max(r.Length, queued.IncomingLength)
 		}
@@ -82,18 +87,19 @@ func longestResult(args [][]byte) int64 {
 	return length
 }
 
-// expireAtReceipt deletes a key that the plain command would have found
-// expired. It returns the earliest deadline that the key may still have.
+// expireAtReceipt deletes a key, or fields of it, that the plain command would have
+// found expired. It returns the earliest deadline that either may still have.
 func (s *Scheduler) expireAtReceipt(db int, key []byte) int64 {
 	for it := s.receiptBlocker(db, key); it != nil; it = s.receiptBlocker(db, key) {
 		s.runThrough(it)
 	}
-	earliest := int64(math.MaxInt64)
-	if deadline := s.host.Measure(db, key).Deadline; s.host.Due(deadline) {
+	if measure := s.host.Measure(db, key); s.host.Due(measure.Deadline) {
 		s.host.Expire(db, key)
-	} else if deadline != 0 {
-		earliest = deadline
+	} else if s.host.Due(measure.FieldDeadline) {
+		s.host.Sweep(db, key)
 	}
+	left := s.host.Measure(db, key)
+	earliest := min(cmp.Or(left.Deadline, math.MaxInt64), cmp.Or(left.FieldDeadline, math.MaxInt64))
 	if queued := s.queue.Key(db, key); queued != nil {
 		earliest = min(earliest, queued.IncomingDeadline)
 	}
@@ -101,10 +107,17 @@ func (s *Scheduler) expireAtReceipt(db int, key []byte) int64 {
 }
 
 // receiptBlocker returns a queued command that must run before it is known
-// whether a key has expired, or nil.
+// whether a key or any of its fields has expired, or nil.
 func (s *Scheduler) receiptBlocker(db int, key []byte) *Item {
 	queued := s.queue.Key(db, key)
-	if queued == nil || queued.Disposable() {
+	if queued == nil {
+		return nil
+	}
+	measure := s.host.Measure(db, key)
+	if s.host.Due(measure.FieldDeadline) {
+		return queued.Blocker(true)
+	}
+	if queued.Disposable() {
 		return nil
 	}
 	if s.host.Due(queued.IncomingDeadline) {
@@ -113,7 +126,7 @@ func (s *Scheduler) receiptBlocker(db int, key []byte) *Item {
 		}
 		queued.IncomingDeadline = math.MaxInt64
 	}
-	if s.host.Due(s.host.Measure(db, key).Deadline) {
+	if s.host.Due(measure.Deadline) {
 		return queued.Blocker(true)
 	}
 	return nil

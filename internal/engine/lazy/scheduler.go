@@ -37,6 +37,8 @@ type Host interface {
 	MayExpire() bool
 	// Expire deletes a key that is due.
 	Expire(db int, key []byte)
+	// Sweep deletes the fields of a hash that are due, unless they are very many.
+	Sweep(db int, key []byte)
 	// Bounds returns the settings of the queue.
 	Bounds() Bounds
 	// Fits reports whether so many more bytes stay within maxmemory.
@@ -45,7 +47,8 @@ type Host interface {
 
 // Measure is what the scheduler must know of a key. It is zero for a missing one.
 type Measure struct {
-	Deadline int64
+	// FieldDeadline is the soonest among the fields of a hash.
+	Deadline, FieldDeadline int64
 	// Length is that of a string, and Bytes the memory of a key of any kind.
 	Length, Bytes int64
 }

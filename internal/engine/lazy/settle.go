@@ -178,9 +178,14 @@ func (s *Scheduler) LockDrained() {
 
 // ClearForRemoval runs a slice of the queued commands that must not be discarded
 // when a key expires or is evicted. Unless that settles it, the key must stay for now.
-func (s *Scheduler) ClearForRemoval(db int, key []byte) Progress {
+func (s *Scheduler) ClearForRemoval(db int, key []byte) Progress { return s.clear(db, key, true) }
+
+// ClearForChange is ClearForRemoval for a hash that loses fields. Nothing may be discarded then.
+func (s *Scheduler) ClearForChange(db int, key []byte) Progress { return s.clear(db, key, false) }
+
+func (s *Scheduler) clear(db int, key []byte, disposing bool) Progress {
 	next := func() *Item {
-		if queued := s.queue.Key(db, key); queued != nil && !queued.Disposable() {
+		if queued := s.queue.Key(db, key); queued != nil && (!disposing || !queued.Disposable()) {
 			return queued.Blocker(true)
 		}
 		return nil

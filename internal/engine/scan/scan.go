@@ -15,6 +15,8 @@ type Scan struct {
 	Count  int
 	// Type is the argument of TYPE, or nil.
 	Type []byte
+	// NamesOnly is set by NOVALUES and NOSCORES.
+	NamesOnly bool
 
 	reply   *protocol.Writer
 	pattern []byte
@@ -36,15 +38,31 @@ func Begin(w *protocol.Writer, arg []byte) (Scan, bool) {
 	return Scan{reply: w, Cursor: cursor, Count: 10, mark: w.Mark()}, true
 }
 
-// ParseOptions reads MATCH and COUNT, and TYPE too if it is allowed.
-func (s *Scan) ParseOptions(options [][]byte, allowType bool) bool {
+// Option is one that a single command of the family has, or "" for none.
+type Option string
+
+// The options of SCAN, HSCAN and ZSCAN.
+const (
+	ByType   Option = "type"
+	NoValues Option = "novalues"
+	NoScores Option = "noscores"
+)
+
+// ParseOptions reads MATCH, COUNT and the command's own option.
+func (s *Scan) ParseOptions(options [][]byte, own Option) bool {
 	w := s.reply
-	for ; len(options) > 0; options = options[2:] {
-		paired := len(options) > 1
+	for len(options) > 0 {
+		paired, isOwn := len(options) > 1, own != "" && spec.Is(options[0], string(own))
 		switch {
+		case isOwn && own != ByType:
+			s.NamesOnly, options = true, options[1:]
+			continue
+		case spec.Is(options[0], string(NoValues)):
+			w.Error("ERR NOVALUES option can only be used in HSCAN")
+			return false
 		case paired && spec.Is(options[0], "match"):
 			s.pattern = options[1]
-		case paired && spec.Is(options[0], "type") && allowType:
+		case paired && isOwn:
 			s.Type = options[1]
 		case paired && spec.Is(options[0], "count"):
 			count, ok := protocol.ParseInt(options[1])
@@ -60,6 +78,7 @@ func (s *Scan) ParseOptions(options [][]byte, allowType bool) bool {
 			w.Error(spec.ErrSyntax)
 			return false
 		}
+		options = options[2:]
 	}
 	return true
 }
@@ -68,6 +87,9 @@ func (s *Scan) ParseOptions(options [][]byte, allowType bool) bool {
 func (s *Scan) Add(name []byte, values ...[]byte) {
 	if s.pattern != nil && !glob.Match(s.pattern, name) {
 		return
+	}
+	if s.NamesOnly {
+		values = nil
 	}
 	s.reply.Bulk(name)
 	for _, value := range values {

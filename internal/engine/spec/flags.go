@@ -125,6 +125,9 @@ const (
 	TimeSensitive  LazyRefusal = "it is time-sensitive"
 	LoggedByEffect LazyRefusal = "it can only be logged by its effect"
 	UnknownKeys    LazyRefusal = "its keys are not known at receipt"
+	// Restated refuses only the queue: LAZY runs the command at receipt. It is
+	// journaled in words that older replicas know, which follow from what it did.
+	Restated LazyRefusal = "it runs at receipt"
 )
 
 // Always returns a Command.Unlazy that refuses whatever the arguments are.

@@ -32,12 +32,14 @@ type Stats struct {
 }
 
 type resettable struct {
-	Connections, Commands     int64
-	Hits, Misses              int64
-	Expired, Evicted          int64
-	OutputLimitDisconnections int64
-	ErrorReplies              int64
-	errorsByCode              map[string]int64
+	Connections, Commands int64
+	Hits, Misses          int64
+	Expired, Evicted      int64
+	// SweptFields is the part of ExpiredFields that went in the background.
+	ExpiredFields, SweptFields int64
+	OutputLimitDisconnections  int64
+	ErrorReplies               int64
+	errorsByCode               map[string]int64
 
 	LazyEnqueued, LazyActive, LazyPassive, LazyDiscarded, LazyFailed int64
 }
@@ -97,6 +99,9 @@ func (s *Stats) Report(i *info.Section) {
 	i.Float("instantaneous_output_kbps", output/1024, 2)
 	i.Int64("rejected_connections", s.RejectedConnections.Load())
 	i.Int64("expired_keys", s.Expired)
+	i.Int64("expired_subkeys", s.ExpiredFields)
+	i.Int64("expired_subkeys_active", s.SweptFields)
+	i.Int64("expired_fields", s.ExpiredFields) // Valkey's name
 	i.Int64("evicted_keys", s.Evicted)
 	i.Int64("keyspace_hits", s.Hits)
 	i.Int64("keyspace_misses", s.Misses)

@@ -11,24 +11,21 @@ import (
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
-// Field returns the value of a field of v, which is a hash. The result may be
-// spelled out in space, and is otherwise valid as long as v.
-func Field(v keyspace.Value, field, space []byte) ([]byte, bool) {
-	h := View(v)
-	return h.Get(field, space)
-}
-
 // Type describes hashes to the engine.
 func Type() *datatype.Type {
 	return &datatype.Type{
 		Kind: codec.Hash, Encoding: encoding, Elements: elements, Encode: encode, Decode: decode,
-		Len: func(v keyspace.Value) int { h := View(v); return h.Len() },
+		Len:    func(v keyspace.Value) int { h := View(v); return h.Len() },
+		Fields: &datatype.Fields{CountDue: countDue, Due: dueFields, Without: without},
 	}
 }
 
 func encoding(v keyspace.Value) string {
-	if v.Object != nil {
+	switch {
+	case v.Object != nil:
 		return "hashtable"
+	case v.FieldDeadline() != 0:
+		return "listpackex"
 	}
 	return "listpack"
 }
@@ -36,22 +33,21 @@ func encoding(v keyspace.Value) string {
 func elements(v keyspace.Value) iter.Seq[codec.Element] {
 	return func(yield func(codec.Element) bool) {
 		h := View(v)
-		for field, value := range h.All(make([]byte, PairDigits)) {
-			if !yield(codec.Element{Member: field, Value: value}) {
-				return
-			}
-		}
+		h.walk(make([]byte, PairDigits), func(field, value []byte, deadline int64) bool {
+			return yield(codec.Element{Member: field, Value: value, Deadline: deadline})
+		})
 	}
 }
 
 func encode(enc *codec.Encoder, v keyspace.Value) {
 	h := View(v)
-	enc.Type(codec.TypeHash)
-	enc.Length(uint64(h.Len()))
-	for field, value := range h.All(make([]byte, PairDigits)) {
-		enc.String(field)
-		enc.String(value)
-	}
+	t := enc.HashType(h.HasDeadlines())
+	enc.Type(t)
+	enc.HashHeader(t, h.Len())
+	h.walk(make([]byte, PairDigits), func(field, value []byte, deadline int64) bool {
+		enc.HashField(t, field, value, deadline)
+		return true
+	})
 }
 
 func decode(dec *codec.Decoder, t codec.Type, limits *settings.Settings, scratch []byte) keyspace.Value {
@@ -59,7 +55,7 @@ func decode(dec *codec.Decoder, t codec.Type, limits *settings.Settings, scratch
 	var seen fieldFilter
 	for element := range dec.Elements(t) {
 		absent := h.large == nil && seen.add(element.Member)
-		if !h.set(element.Member, element.Value, absent, limits) {
+		if !h.set(element.Member, element.Value, min(element.Deadline, MaxDeadline), absent, limits) {
 			dec.Corrupt("a hash holds a field twice")
 		}
 	}

@@ -24,6 +24,9 @@ func restoreUnlazy(args [][]byte) spec.LazyRefusal {
 	if ttl, _ := protocol.ParseInt(args[2]); ttl > 0 {
 		return spec.TimeSensitive
 	}
+	if payload := args[3]; len(payload) > 0 && codec.Type(payload[0]) >= codec.TypeValkeyHash {
+		return spec.Restated // and its fields may have deadlines, of which the queue would know nothing
+	}
 	return ""
 }
 

@@ -4,6 +4,11 @@
 // added, until it outgrows hash-max-listpack-entries or -value. From then on it
 // is a pages.Map. Handlers run under the engine's lock; the functions of the
 // type may read a frozen value on any goroutine.
+//
+// A field may have a deadline. The engine deletes those that are due, in the
+// background and when their key is used, but some can be left: on a replica, in
+// a pause, or when very many are due at once. So reads hide them, and a write
+// first deletes the ones that it names, since replay will see those as alive.
 package hashes
 
 import (
@@ -15,10 +20,11 @@ import (
 // Register adds the type and its commands.
 func Register(e *core.Engine) {
 	e.RegisterType(hash.Type())
-	e.Register(core.Family("hash", spec.InHash, commands()...)...)
+	j := &journal{}
+	e.Register(core.Family("hash", spec.InHash, append(commands(j), expiryCommands(j)...)...)...)
 }
 
-func commands() []*core.Command {
+func commands(j *journal) []*core.Command {
 	const (
 		read = spec.ReadOnly | spec.Fast
 		adds = spec.Write | spec.Fast | spec.DenyOOM | spec.Accumulates
@@ -35,7 +41,7 @@ func commands() []*core.Command {
 			Syntax: "key field value", Summary: "Sets a field unless it exists."},
 		{Name: "hincrby", Arity: 4, Flags: adds, Keys: counts, Run: hincrby,
 			Syntax: "key field increment", Summary: "Adds to the integer in a field."},
-		{Name: "hincrbyfloat", Arity: 4, Flags: adds, Keys: counts, Unlazy: spec.LoggedByEffect.Always(), Run: hincrbyfloat,
+		{Name: "hincrbyfloat", Arity: 4, Flags: adds, Keys: counts, Unlazy: spec.LoggedByEffect.Always(), Run: j.with(hincrbyfloat),
 			Syntax: "key field increment", Summary: "Adds to the decimal number in a field."},
 		{Name: "hdel", Arity: -3, Flags: spec.Write | spec.Fast, Keys: key(spec.RW | spec.Delete), Run: hdel,
 			Syntax: "key field [field ...]", Summary: "Removes fields."},
@@ -58,6 +64,6 @@ func commands() []*core.Command {
 		{Name: "hrandfield", Arity: -2, Flags: spec.ReadOnly, Keys: reads, Run: hrandfield,
 			Syntax: "key [count [WITHVALUES]]", Summary: "Returns random fields."},
 		{Name: "hscan", Arity: -3, Flags: spec.ReadOnly, Keys: reads, Run: hscan,
-			Syntax: "key cursor [MATCH pattern] [COUNT count]", Summary: "Walks the fields and values a few at a time."},
+			Syntax: "key cursor [MATCH pattern] [COUNT count] [NOVALUES]", Summary: "Walks the fields and values a few at a time."},
 	}
 }

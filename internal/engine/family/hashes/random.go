@@ -30,17 +30,19 @@ func hrandfield(c *core.Call) {
 	if !ok {
 		return
 	}
-	switch s := (sampler{call: c, hash: hash.View(v), withValues: withValues}); {
-	case count == 0 || !v.Exists():
+	h := hash.ViewAt(v, c.Now())
+	switch s := (sampler{call: c, hash: h.ForSampling(), withValues: withValues}); {
+	case count == 0 || s.hash.Len() == 0:
 		c.Array(0)
 	case count < 0:
 		s.replyWithRepeats(int(-count))
 	default:
-		s.replyDistinct(min(int(count), s.hash.Len()))
+		s.replyDistinct(min(int(count), s.hash.Visible()))
 	}
 }
 
 func replyRandomField(c *core.Call, h hash.Hash) {
+	h = h.ForSampling()
 	if h.Len() == 0 {
 		c.Null()
 		return
@@ -98,7 +100,7 @@ func (s *sampler) replyDistinct(count int) {
 		}
 		return
 	}
-	left := h.Len()
+	left := h.Visible()
 	for field, value := range h.All(space(s.call)) {
 		if random.IntN(left) < count {
 			s.add(field, value)

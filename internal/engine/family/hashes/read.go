@@ -5,6 +5,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/hash"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/scan"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -17,17 +18,14 @@ func space(c *core.Call) []byte {
 func reading(run func(c *core.Call, h hash.Hash)) func(*core.Call) {
 	return func(c *core.Call) {
 		if v, ok := c.Read(c.Args[1], codec.Hash); ok {
-			run(c, hash.View(v))
+			run(c, hash.ViewAt(v, c.Now()))
 		}
 	}
 }
 
 func replyValue(c *core.Call, h *hash.Hash, field []byte) {
-	if value, exists := h.Get(field, space(c)); exists {
-		c.Bulk(value)
-	} else {
-		c.Null()
-	}
+	value, exists := h.Get(field, space(c))
+	replyFound(c, value, exists)
 }
 
 func hget(c *core.Call, h hash.Hash) { replyValue(c, &h, c.Args[2]) }
@@ -35,10 +33,6 @@ func hget(c *core.Call, h hash.Hash) { replyValue(c, &h, c.Args[2]) }
 func hmget(c *core.Call, h hash.Hash) {
 	c.Array(len(c.Args) - 2)
 	for _, field := range c.Args[2:] {
-		// A short request can name one long value any number of times.
-		if c.ReplyOverflows() {
-			return
-		}
 		replyValue(c, &h, field)
 	}
 }
@@ -56,21 +50,21 @@ func hstrlen(c *core.Call, h hash.Hash) {
 func hlen(c *core.Call, h hash.Hash) { c.Int(h.Len()) }
 
 func hkeys(c *core.Call, h hash.Hash) {
-	c.Array(h.Len())
+	c.Array(h.Visible())
 	for field := range h.All(space(c)) {
 		c.Bulk(field)
 	}
 }
 
 func hvals(c *core.Call, h hash.Hash) {
-	c.Array(h.Len())
+	c.Array(h.Visible())
 	for _, value := range h.All(space(c)) {
 		c.Bulk(value)
 	}
 }
 
 func hgetall(c *core.Call, h hash.Hash) {
-	c.Map(h.Len())
+	c.Map(h.Visible())
 	for field, value := range h.All(space(c)) {
 		c.Bulk(field)
 		c.Bulk(value)
@@ -78,14 +72,14 @@ func hgetall(c *core.Call, h hash.Hash) {
 }
 
 func hscan(c *core.Call) {
-	scan, ok := c.ParseCursor(c.Args[2])
+	s, ok := c.ParseCursor(c.Args[2])
 	if !ok {
 		return
 	}
 	v, ok := c.Read(c.Args[1], codec.Hash)
-	if !ok || (v.Exists() && !scan.ParseOptions(c.Args[3:], false)) {
+	if !ok || (v.Exists() && !s.ParseOptions(c.Args[3:], scan.NoValues)) {
 		return
 	}
-	h := hash.View(v)
-	scan.Finish(h.Scan(scan.Cursor, scan.Count, space(c), func(field, value []byte) { scan.Add(field, value) }))
+	h := hash.ViewAt(v, c.Now())
+	s.Finish(h.Scan(s.Cursor, s.Count, space(c), func(field, value []byte) { s.Add(field, value) }))
 }

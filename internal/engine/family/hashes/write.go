@@ -20,9 +20,22 @@ func save(c *core.Call, edit *core.Edit, h *hash.Hash, eventName string) {
 	edit.Update(h.Value(), event(eventName))
 }
 
+// open opens the command's hash for a write to every stride-th of fields.
+func open(c *core.Call, fields [][]byte, stride int) (core.Edit, bool) {
+	edit, ok := c.Edit(c.Args[1], codec.Hash)
+	expireNamed(c, &edit, fields, stride)
+	return edit, ok
+}
+
+// lookup finds the field that follows the key.
+func lookup(c *core.Call, edit *core.Edit) (value []byte, deadline int64, exists bool) {
+	h := hash.View(edit.Value())
+	return h.Lookup(c.Args[2], space(c))
+}
+
 // assign sets one field and reports whether it is new. A small hash that does
 // not shrink is changed where it lies.
-func assign(c *core.Call, edit *core.Edit, field, value []byte, eventName string) bool {
+func assign(c *core.Call, edit *core.Edit, field, value []byte, deadline int64, eventName string) bool {
 	v := edit.Value()
 	h := hash.View(v)
 	resize := func(size int) []byte { return edit.Resize(codec.Hash, size, event(eventName)) }
@@ -32,7 +45,7 @@ func assign(c *core.Call, edit *core.Edit, field, value []byte, eventName string
 		}
 	}
 	h = hash.Open(v, c.Scratch)
-	isNew := h.Set(field, value, c.Settings)
+	isNew := h.Set(field, value, deadline, c.Settings)
 	save(c, edit, &h, eventName)
 	return isNew
 }
@@ -44,19 +57,19 @@ func assignAll(c *core.Call) (added int, ok bool) {
 		c.ArityError()
 		return 0, false
 	}
-	edit, ok := c.Edit(c.Args[1], codec.Hash)
+	edit, ok := open(c, pairs, 2)
 	if !ok {
 		return 0, false
 	}
 	if len(pairs) == 2 {
-		if assign(c, &edit, pairs[0], pairs[1], "hset") {
+		if assign(c, &edit, pairs[0], pairs[1], 0, "hset") {
 			added++
 		}
 		return added, true
 	}
 	h := hash.Open(edit.Value(), c.Scratch)
 	for ; len(pairs) > 0; pairs = pairs[2:] {
-		if h.Set(pairs[0], pairs[1], c.Settings) {
+		if h.Set(pairs[0], pairs[1], 0, c.Settings) {
 			added++
 		}
 	}
@@ -77,14 +90,14 @@ func hmset(c *core.Call) {
 }
 
 func hsetnx(c *core.Call) {
-	if edit, ok := c.Edit(c.Args[1], codec.Hash); ok {
-		_, exists := hash.Field(edit.Value(), c.Args[2], space(c))
-		c.Flag(!exists && assign(c, &edit, c.Args[2], c.Args[3], "hset"))
+	if edit, ok := open(c, c.Args[2:3], 1); ok {
+		_, _, exists := lookup(c, &edit)
+		c.Flag(!exists && assign(c, &edit, c.Args[2], c.Args[3], 0, "hset"))
 	}
 }
 
 func hdel(c *core.Call) {
-	edit, ok := c.Edit(c.Args[1], codec.Hash)
+	edit, ok := open(c, c.Args[2:], 1)
 	if !ok {
 		return
 	}
@@ -105,12 +118,13 @@ func hincrby(c *core.Call) {
 	if !ok {
 		return
 	}
-	edit, ok := c.Edit(c.Args[1], codec.Hash)
+	edit, ok := open(c, c.Args[2:3], 1)
 	if !ok {
 		return
 	}
 	var n int64
-	if text, exists := hash.Field(edit.Value(), c.Args[2], space(c)); exists {
+	text, deadline, exists := lookup(c, &edit)
+	if exists {
 		if n, ok = protocol.ParseInt(text); !ok {
 			c.Error("ERR hash value is not an integer")
 			return
@@ -122,12 +136,12 @@ func hincrby(c *core.Call) {
 		return
 	}
 	var digits [tape.MaxDigits]byte
-	assign(c, &edit, c.Args[2], strconv.AppendInt(digits[:0], sum, 10), "hincrby")
+	assign(c, &edit, c.Args[2], strconv.AppendInt(digits[:0], sum, 10), deadline, "hincrby")
 	c.Int64(sum)
 }
 
-func hincrbyfloat(c *core.Call) {
-	key, field := c.Args[1], c.Args[2]
+func hincrbyfloat(c *core.Call, j *journal) {
+	field := c.Args[2]
 	increment, ok := decimal.ParseExtended(c.Args[3])
 	if !ok {
 		c.Error(core.ErrNotFloat)
@@ -137,11 +151,11 @@ func hincrbyfloat(c *core.Call) {
 		c.Error("ERR value is NaN or Infinity")
 		return
 	}
-	edit, ok := c.Edit(key, codec.Hash)
+	edit, ok := open(c, c.Args[2:3], 1)
 	if !ok {
 		return
 	}
-	text, exists := hash.Field(edit.Value(), field, space(c))
+	text, deadline, exists := lookup(c, &edit)
 	if !exists {
 		text = []byte("0")
 	}
@@ -155,7 +169,8 @@ func hincrbyfloat(c *core.Call) {
 		c.Error("ERR increment would produce NaN or Infinity")
 		return
 	}
-	assign(c, &edit, field, sum, "hincrbyfloat")
-	c.Journal([]byte("HSET"), key, field, sum)
+	assign(c, &edit, field, sum, deadline, "hincrbyfloat")
+	j.set(c, [][]byte{field, sum})
+	j.kept(c, field, deadline)
 	c.Bulk(sum)
 }

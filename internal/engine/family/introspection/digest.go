@@ -33,10 +33,13 @@ func (d *digest) chain(data []byte) {
 
 func (d *digest) chainNumber(n int) { d.chain(binary.BigEndian.AppendUint32(nil, uint32(n))) }
 
-func (d *digest) addPair(first, second []byte) {
+func (d *digest) addPair(first, second []byte, expires bool) {
 	var pair digest
 	pair.chain(first)
 	pair.chain(second)
+	if expires {
+		pair.add([]byte("!!hexpire!!"))
+	}
 	d.add(pair[:])
 }
 
@@ -56,9 +59,9 @@ func (d *digest) chainValue(c *core.Call, key core.KeyInfo) {
 			case codec.Set:
 				d.add(element.Member)
 			case codec.SortedSet:
-				d.addPair(element.Member, protocol.AppendDouble(nil, element.Score))
+				d.addPair(element.Member, protocol.AppendDouble(nil, element.Score), false)
 			default:
-				d.addPair(element.Member, element.Value)
+				d.addPair(element.Member, element.Value, element.Deadline != 0)
 			}
 		}
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/glob"
+	"github.com/lazuli-db/lazuli/internal/engine/scan"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -14,7 +15,7 @@ func databaseCommands() []*core.Command {
 	return []*core.Command{
 		{Name: "keys", Arity: 2, Flags: lists, Categories: spec.InDangerous, Run: matchKeys,
 			Syntax: "pattern", Summary: "Returns all keys that fit a pattern."},
-		{Name: "scan", Arity: -2, Flags: lists, Run: scan,
+		{Name: "scan", Arity: -2, Flags: lists, Run: scanKeys,
 			Syntax: "cursor [MATCH pattern] [COUNT count] [TYPE type]", Summary: "Walks the keys a few at a time."},
 		{Name: "randomkey", Arity: 1, Flags: lists, Run: randomKey,
 			Summary: "Returns any key."},
@@ -40,9 +41,9 @@ func matchKeys(c *core.Call) {
 	c.ArrayAt(mark, found)
 }
 
-func scan(c *core.Call) {
+func scanKeys(c *core.Call) {
 	s, ok := c.ParseCursor(c.Args[1])
-	if !ok || !s.ParseOptions(c.Args[2:], true) {
+	if !ok || !s.ParseOptions(c.Args[2:], scan.ByType) {
 		return
 	}
 	s.Finish(c.ScanKeys(c.DB, s.Cursor, s.Count, func(key []byte, kind codec.Kind) {

@@ -8,113 +8,80 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
 
-// timeUnit is how a command counts time.
-type timeUnit struct {
-	ms       int64
-	absolute bool
-}
-
-func (u timeUnit) origin(c *core.Call) int64 {
-	if u.absolute {
-		return 0
-	}
-	return c.Now()
-}
-
 func expiryCommands() []*core.Command {
-	seconds, milliseconds := timeUnit{ms: 1000}, timeUnit{ms: 1}
-	unixSeconds, unixMilliseconds := timeUnit{ms: 1000, absolute: true}, timeUnit{ms: 1, absolute: true}
 	updates := spec.Keys(spec.Key(1, spec.RW|spec.Update))
-	setter := func(name string, unit timeUnit, argument, summary string) *core.Command {
+	setter := func(name string, unit spec.TimeUnit, argument, summary string) *core.Command {
 		return &core.Command{Name: name, Arity: -3, Flags: spec.Write | spec.Fast, Keys: updates,
-			Unlazy: spec.TimeSensitive.Always(), Run: unit.expire, Syntax: "key " + argument + " [NX|XX|GT|LT]", Summary: summary}
+			Unlazy: spec.TimeSensitive.Always(), Run: func(c *core.Call) { expire(c, unit) },
+			Syntax: "key " + argument + " [NX|XX|GT|LT]", Summary: summary}
 	}
-	getter := func(name string, unit timeUnit, summary string) *core.Command {
+	getter := func(name string, unit spec.TimeUnit, summary string) *core.Command {
 		return &core.Command{Name: name, Arity: 2, Flags: spec.ReadOnly | spec.Fast, Keys: spec.Keys(spec.Key(1, spec.RO|spec.Access)),
-			Run: unit.timeToLive, Syntax: "key", Summary: summary}
+			Run: func(c *core.Call) { timeToLive(c, unit) }, Syntax: "key", Summary: summary}
 	}
 	return []*core.Command{
-		setter("expire", seconds, "seconds", "Makes a key expire after some seconds."),
-		setter("pexpire", milliseconds, "ms", "Makes a key expire after some milliseconds."),
-		setter("expireat", unixSeconds, "time", "Makes a key expire at a Unix time."),
-		setter("pexpireat", unixMilliseconds, "time", "Makes a key expire at a Unix time in milliseconds."),
-		getter("ttl", seconds, "Returns the seconds until a key expires."),
-		getter("pttl", milliseconds, "Returns the milliseconds until a key expires."),
-		getter("expiretime", unixSeconds, "Returns the Unix time at which a key expires."),
-		getter("pexpiretime", unixMilliseconds, "Returns the Unix time in milliseconds at which a key expires."),
+		setter("expire", spec.Seconds, "seconds", "Makes a key expire after some seconds."),
+		setter("pexpire", spec.Milliseconds, "ms", "Makes a key expire after some milliseconds."),
+		setter("expireat", spec.UnixSeconds, "time", "Makes a key expire at a Unix time."),
+		setter("pexpireat", spec.UnixMilliseconds, "time", "Makes a key expire at a Unix time in milliseconds."),
+		getter("ttl", spec.Seconds, "Returns the seconds until a key expires."),
+		getter("pttl", spec.Milliseconds, "Returns the milliseconds until a key expires."),
+		getter("expiretime", spec.UnixSeconds, "Returns the Unix time at which a key expires."),
+		getter("pexpiretime", spec.UnixMilliseconds, "Returns the Unix time in milliseconds at which a key expires."),
 		{Name: "persist", Arity: 2, Flags: spec.Write | spec.Fast, Keys: updates, Unlazy: spec.TimeSensitive.Always(), Run: persist,
 			Syntax: "key", Summary: "Removes a key's expiry."},
 	}
 }
 
-// condition is the options of the EXPIRE family.
-type condition struct{ nx, xx, gt, lt bool }
-
-func (o *condition) parse(c *core.Call) bool {
+func parseCondition(c *core.Call) (when spec.ExpiryCondition, ok bool) {
 	for _, arg := range c.Args[3:] {
-		switch {
-		case core.Is(arg, "nx"):
-			o.nx = true
-		case core.Is(arg, "xx"):
-			o.xx = true
-		case core.Is(arg, "gt"):
-			o.gt = true
-		case core.Is(arg, "lt"):
-			o.lt = true
-		default:
+		if !when.Add(arg) {
 			c.Errorf("ERR Unsupported option %s", arg)
-			return false
+			return when, false
 		}
 	}
 	switch {
-	case o.nx && (o.xx || o.gt || o.lt):
+	case when&spec.NX != 0 && when.Several():
 		c.Error("ERR NX and XX, GT or LT options at the same time are not compatible")
-	case o.gt && o.lt:
+	case when&spec.GT != 0 && when&spec.LT != 0:
 		c.Error("ERR GT and LT options at the same time are not compatible")
 	default:
-		return true
+		return when, true
 	}
-	return false
+	return when, false
 }
 
-func (o *condition) allows(current, next int64) bool {
-	if current == 0 { // no deadline counts as the latest
-		return !o.xx && !o.gt
-	}
-	return !o.nx && (!o.gt || next > current) && (!o.lt || next < current)
-}
-
-func (u timeUnit) expire(c *core.Call) {
-	var when condition
-	if !when.parse(c) {
+func expire(c *core.Call, u spec.TimeUnit) {
+	when, ok := parseCondition(c)
+	if !ok {
 		return
 	}
 	amount, ok := c.ParseInt(c.Args[2])
 	if !ok {
 		return
 	}
-	if amount > (math.MaxInt64-u.origin(c))/u.ms || amount < math.MinInt64/u.ms {
+	if amount > (math.MaxInt64-u.Origin(c.Now()))/u.Ms || amount < math.MinInt64/u.Ms {
 		c.Error("ERR invalid expire time in '" + c.Command.Name + "' command")
 		return
 	}
-	deadline := u.origin(c) + amount*u.ms
+	deadline := u.Origin(c.Now()) + amount*u.Ms
 	edit := c.EditAny(c.DB, c.Args[1])
-	applies := edit.Exists() && when.allows(edit.Deadline(), deadline)
+	applies := edit.Exists() && when.Allows(edit.Deadline(), deadline)
 	if applies {
 		edit.Expire(deadline)
 	}
 	c.Flag(applies)
 }
 
-func (u timeUnit) timeToLive(c *core.Call) {
+func timeToLive(c *core.Call, u spec.TimeUnit) {
 	switch info := c.Inspect(c.Args[1]); {
 	case !info.Exists():
 		c.Int(-2)
 	case info.Deadline == 0:
 		c.Int(-1)
 	default:
-		left := uint64(max(info.Deadline-u.origin(c), 0))
-		c.Int64(int64((left + uint64(u.ms/2)) / uint64(u.ms)))
+		left := uint64(max(info.Deadline-u.Origin(c.Now()), 0))
+		c.Int64(int64((left + uint64(u.Ms/2)) / uint64(u.Ms)))
 	}
 }
 

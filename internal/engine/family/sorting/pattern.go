@@ -30,7 +30,7 @@ func parsePattern(text []byte) pattern {
 }
 
 // lookup returns the value for an element, which is valid until the next lookup.
-func (p *pattern) lookup(c *core.Call, element []byte) ([]byte, bool) {
+func (p *pattern) lookup(c *core.Call, element []byte, stores bool) ([]byte, bool) {
 	if p.isElement {
 		return element, true
 	}
@@ -42,7 +42,11 @@ func (p *pattern) lookup(c *core.Call, element []byte) ([]byte, bool) {
 	case v.Kind == codec.String && p.field == nil:
 		return v.Packed, true
 	case v.Kind == codec.Hash && p.field != nil:
-		return hash.Field(v, p.field, p.digits[:])
+		h := hash.ViewAt(v, c.Now())
+		if stores { // replay will see any field whose deletion is not in the journal yet
+			h = hash.View(v)
+		}
+		return h.Get(p.field, p.digits[:])
 	}
 	return nil, false
 }

@@ -97,7 +97,7 @@ func (t *table) copyRange(source core.Value, first, end int) {
 func (t *table) addWeighed(element []byte) bool {
 	q, weight, exists := t.query, element, true
 	if q.by != nil {
-		weight, exists = q.by.lookup(t.call, element)
+		weight, exists = q.by.lookup(t.call, element, q.stores)
 	}
 	switch {
 	case !q.alpha:
@@ -175,7 +175,7 @@ func (t *table) output() iter.Seq2[[]byte, bool] {
 		}
 		for _, r := range t.rows {
 			for i := range gets {
-				if !yield(gets[i].lookup(t.call, t.element(r))) {
+				if !yield(gets[i].lookup(t.call, t.element(r), t.query.stores)) {
 					return
 				}
 			}

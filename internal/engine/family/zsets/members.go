@@ -6,6 +6,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/zset"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/scan"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -97,21 +98,21 @@ func replyRank(c *core.Call, reverse bool) {
 }
 
 func zscan(c *core.Call) {
-	scan, ok := c.ParseCursor(c.Args[2])
+	walk, ok := c.ParseCursor(c.Args[2])
 	if !ok {
 		return
 	}
 	s, ok := Read(c, c.Args[1])
-	if !ok || (s.Len() > 0 && !scan.ParseOptions(c.Args[3:], false)) {
+	if !ok || (s.Len() > 0 && !walk.ParseOptions(c.Args[3:], scan.NoScores)) {
 		return
 	}
-	scan.Finish(s.Scan(scan.Cursor, scan.Count, func(e zset.Entry) {
+	walk.Finish(s.Scan(walk.Cursor, walk.Count, func(e zset.Entry) {
 		// Here alone, Redis 7.2 still gives 17 digits for the scores of a large set.
 		if s.IsLarge() && !math.IsInf(e.Score, 0) {
 			c.Scratch = strconv.AppendFloat(c.Scratch[:0], e.Score, 'g', 17, 64)
 		} else {
 			c.Scratch = protocol.AppendDouble(c.Scratch[:0], e.Score)
 		}
-		scan.Add(e.Member(), c.Scratch)
+		walk.Add(e.Member(), c.Scratch)
 	}))
 }

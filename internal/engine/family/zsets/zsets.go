@@ -54,7 +54,7 @@ func memberCommands() []*core.Command {
 		{Name: "zrandmember", Arity: -2, Flags: spec.ReadOnly, Keys: reads, Run: zrandmember,
 			Syntax: "key [count [WITHSCORES]]", Summary: "Returns random members."},
 		{Name: "zscan", Arity: -3, Flags: spec.ReadOnly, Keys: reads, Run: zscan,
-			Syntax: "key cursor [MATCH pattern] [COUNT count]", Summary: "Walks the members and scores a few at a time."},
+			Syntax: "key cursor [MATCH pattern] [COUNT count] [NOSCORES]", Summary: "Walks the members and scores a few at a time."},
 	}
 }
 
