@@ -5,8 +5,6 @@ import (
 	"runtime/debug"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
@@ -23,39 +21,43 @@ const (
 
 // redisCall is redis.call, or redis.pcall if errors are not to be raised.
 func (r *run) redisCall(c vm.Call, raise bool) int {
-	c.VM.Spend(stepsPerCommand)
+	c.Spend(stepsPerCommand)
 	value, failed := r.execute(c)
 	size := len(r.reply.Buf) + len(r.argBytes)
-	if r.reply.Buf = r.reply.Buf[:0]; size > keptBytes || len(r.args) > keptArgs {
+	r.reply.Buf = r.reply.Buf[:0]
+	if size > keptBytes || len(r.args) > keptArgs {
 		r.reply.Buf, r.argBytes, r.args = nil, nil, nil
 	}
-	c.VM.Spend(size / 8)
+	c.Spend(size / 8)
 	if failed && raise {
-		c.VM.Raise(value)
+		c.Raise(value)
 	}
 	return c.Return(value)
 }
 
-func (r *run) execute(c vm.Call) (value lua.LValue, failed bool) {
+func (r *run) execute(c vm.Call) (value vm.Value, failed bool) {
 	if problem := r.readArgs(c); problem != "" {
-		return errorTable(c.VM, problem), true
+		return errorValue(problem), true
 	}
 	r.enter(c)
 	r.reply.Buf = r.reply.Buf[:0]
 	if cmd, refusal := r.admit(); refusal == "" {
 		r.invoke(cmd)
-	} else if r.reply.Error(refusal); cmd != nil {
-		cmd.Stats.Rejected++
+	} else {
+		r.reply.Error(refusal)
+		if cmd != nil {
+			cmd.Stats.Rejected++
+		}
 	}
 	reply := r.reply.Buf
 	switch {
 	case r.crash != "":
-		c.VM.Halt(lua.LString("the command did not finish"))
-		return lua.LNil, false
+		c.Halt(vm.String("the command did not finish"))
+		return vm.Nil(), false
 	case len(reply) == 0:
-		return lua.LFalse, false
-	case (reply[0] == '+' || reply[0] == '*') && c.ResultUnused():
-		return lua.LNil, false // tables are dear
+		return vm.Bool(false), false
+	case reply[0] != '-' && c.ResultUnused():
+		return vm.Nil(), false
 	}
 	parser := replyParser{vm: c.VM, rest: reply}
 	return parser.value(), reply[0] == '-'
@@ -74,24 +76,23 @@ func (r *run) invoke(cmd *core.Command) {
 
 // readArgs copies the arguments into r.args, or returns what is wrong with them.
 func (r *run) readArgs(c vm.Call) string {
-	if c.GetTop() == 0 {
+	if c.Count() == 0 {
 		return "ERR Please specify at least one argument for this redis lib call"
 	}
 	args, data := r.args[:0], r.argBytes[:0]
-	for n := range c.GetTop() {
+	for _, arg := range c.Values() {
 		start := len(data)
-		switch arg := c.Get(n + 1).(type) {
-		case lua.LString:
+		switch {
+		case arg.IsString():
 			// One long string can be passed thousands of times.
-			if len(arg) > keptBytes {
-				c.VM.Grow((len(data)+len(arg))/2, len(arg))
+			if size := len(arg.Text()); size > keptBytes {
+				c.Grow((len(data)+size)/2, size)
 			}
-			data = append(data, arg...)
-		case lua.LNumber:
-			if arg == 0 {
-				arg = 0 // without a sign
-			}
-			data = protocol.AppendDouble(data, float64(arg))
+			data = append(data, arg.Text()...)
+		case arg.IsNumber() && arg.Float() == 0:
+			data = append(data, '0') // without a sign
+		case arg.IsNumber():
+			data = protocol.AppendDouble(data, arg.Float())
 		default:
 			return "ERR Lua redis lib command arguments must be strings or integers"
 		}
@@ -200,5 +201,5 @@ func (r *run) checkACL(c vm.Call) int {
 		raise(c, "ERR Wrong number of args for redis.acl_check_cmd()")
 	}
 	user := r.call.Client.User
-	return c.Return(lua.LBool(user == nil || (user.Permits(cmd, r.args) && user.Permits(r.engine.Subject(cmd, r.args)))))
+	return c.Return(vm.Bool(user == nil || (user.Permits(cmd, r.args) && user.Permits(r.engine.Subject(cmd, r.args)))))
 }

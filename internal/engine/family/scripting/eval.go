@@ -1,14 +1,9 @@
 package scripting
 
 import (
-	"bytes"
-	"crypto/sha1"
-	"encoding/hex"
-
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/lua/compiler"
+	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
 const errNoScript = "NOSCRIPT No matching script. Please use EVAL."
@@ -17,47 +12,17 @@ const errNoScript = "NOSCRIPT No matching script. Please use EVAL."
 type script struct {
 	name     string // the SHA-1, or the function's name
 	flags    flags
-	callback *lua.LFunction
+	callback *vm.Function
 	box      *sandbox
 
 	isFunction  bool
-	description lua.LValue // a string or nil
-}
-
-// digest is a SHA-1 in lower-case hexadecimal.
-type digest [2 * sha1.Size]byte
-
-func digestOf(source []byte) (d digest) {
-	sum := sha1.Sum(source)
-	hex.Encode(d[:], sum[:])
-	return d
-}
-
-// cache is the compiled scripts. The zero value is empty.
-type cache struct {
-	scripts map[digest]*script
-	box     *sandbox
-	bytes   int
-}
-
-// find takes a digest in any letter case.
-func (c *cache) find(name []byte) *script {
-	if len(name) != len(digest{}) {
-		return nil
-	}
-	if s := c.scripts[digest(name)]; s != nil {
-		return s
-	}
-	if lowered := bytes.ToLower(name); len(lowered) == len(name) {
-		return c.scripts[digest(lowered)]
-	}
-	return nil
+	description vm.Value // a string or nil
 }
 
 // compile returns the script with that source, and compiles it if it is new.
-func (h *host) compile(source []byte) (*script, error) {
+func (h *host) compile(source []byte) (*cachedScript, error) {
 	name := digestOf(source)
-	if s := h.cache.scripts[name]; s != nil {
+	if s := h.cache.scripts[string(name[:])]; s != nil {
 		return s, nil
 	}
 	declared, code, err := parseScript(source)
@@ -65,17 +30,14 @@ func (h *host) compile(source []byte) (*script, error) {
 		return nil, err
 	}
 	if h.cache.box == nil {
-		h.cache.box, h.cache.scripts = h.newEvalSandbox(), map[digest]*script{}
+		h.cache.box = h.newEvalSandbox()
 	}
-	box := h.cache.box
-	chunk := compiler.Chunk{Name: "@user_script", Source: string(code), Parameters: []string{"KEYS", "ARGV"}}
-	callback, err := box.vm.Load(chunk, box.env)
+	s := &cachedScript{script: script{name: string(name[:]), flags: declared, box: h.cache.box}, source: string(source)}
+	s.callback, err = compiler.Compile("@user_script", s.source[len(source)-len(code):], s.box.env)
 	if err != nil {
 		return nil, refusef("Error compiling script (new function): %v", err)
 	}
-	s := &script{name: string(name[:]), flags: declared, callback: callback, box: box}
-	h.cache.scripts[name] = s
-	h.cache.bytes += compiler.Size(callback.Proto)
+	h.cache.add(s)
 	return s, nil
 }
 
@@ -84,13 +46,11 @@ func (*host) flagsOfSource(source []byte) flags {
 	return declared
 }
 
-func (h *host) flagsOfDigest(name []byte) flags { return flagsOf(h.cache.find(name)) }
-
-func flagsOf(s *script) flags {
-	if s == nil {
-		return undeclared
+func (h *host) flagsOfDigest(name []byte) flags {
+	if s := h.cache.find(name); s != nil {
+		return s.flags
 	}
-	return s.flags
+	return undeclared
 }
 
 func replyFailure(c *core.Call, err error) { c.Error("ERR " + err.Error()) }
@@ -118,7 +78,9 @@ func (h *host) eval(c *core.Call) {
 	if s, err := h.compile(c.Args[1]); err != nil {
 		replyFailure(c, err)
 	} else {
-		h.run.start(c, s, keys)
+		h.cache.touch(s)
+		h.evictedScripts += h.cache.trim(c.Settings.MaxMemoryBytes)
+		h.run.start(c, &s.script, keys)
 	}
 }
 
@@ -134,7 +96,8 @@ func (h *host) evalSHA(c *core.Call) {
 	if s := h.cache.find(c.Args[1]); s == nil {
 		c.Error(errNoScript)
 	} else {
-		h.run.start(c, s, keys)
+		h.cache.touch(s)
+		h.run.start(c, &s.script, keys)
 	}
 }
 
@@ -142,7 +105,16 @@ func (h *host) scriptLoad(c *core.Call) {
 	if s, err := h.compile(c.Args[2]); err != nil {
 		replyFailure(c, err)
 	} else {
+		h.cache.pin(s)
 		c.BulkString(s.name)
+	}
+}
+
+func (h *host) scriptShow(c *core.Call) {
+	if s := h.cache.find(c.Args[2]); s == nil {
+		c.Error(errNoScript)
+	} else {
+		c.BulkString(s.source)
 	}
 }
 

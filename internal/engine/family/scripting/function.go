@@ -7,8 +7,6 @@ import (
 	"strings"
 	"time"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/glob"
 	"github.com/lazuli-db/lazuli/rdb/codec"
@@ -16,7 +14,12 @@ import (
 
 const engineName = "LUA"
 
-func (h *host) flagsOfFunction(name []byte) flags { return flagsOf(h.libraries.function(name)) }
+func (h *host) flagsOfFunction(name []byte) flags {
+	if function := h.libraries.function(name); function != nil {
+		return function.flags
+	}
+	return undeclared
+}
 
 func (h *host) callFunction(c *core.Call) {
 	function := h.libraries.function(c.Args[1])
@@ -191,8 +194,8 @@ func describeLibrary(c *core.Call, lib *library, withCode bool) {
 		c.BulkString("name")
 		c.BulkString(function.name)
 		c.BulkString("description")
-		if description, ok := function.description.(lua.LString); ok {
-			c.BulkString(string(description))
+		if function.description.IsString() {
+			c.BulkString(function.description.Text())
 		} else {
 			c.Null()
 		}

@@ -6,8 +6,6 @@ import (
 	"strings"
 	"time"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/compiler"
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
@@ -134,12 +132,12 @@ func (h *host) loadInto(set *librarySet, source []byte, replace bool, timeout ti
 	if h.functionBox == nil {
 		h.functionBox = h.newFunctionSandbox()
 	}
-	main, err := h.functionBox.vm.Load(compiler.Chunk{Name: "@user_function", Source: string(code)}, h.functionBox.env)
+	main, err := compiler.Compile("@user_function", string(code), h.functionBox.env)
 	if err != nil {
 		return "", refusef("Error compiling function: %v", err)
 	}
 	lib := &library{name: name, source: slices.Clone(source), functions: map[string]*script{}}
-	lib.bytes = len(source) + compiler.Size(main.Proto)
+	lib.bytes = len(source) + len(code) + main.Proto.Size()
 	if failure := h.runLibrary(lib, main, timeout); failure != nil {
 		message, _ := failureText(failure)
 		return "", refusef("Error registering functions: %s", message)
@@ -151,19 +149,19 @@ func (h *host) loadInto(set *librarySet, source []byte, replace bool, timeout ti
 }
 
 // runLibrary runs a library's own code, which sees little but redis.register_function.
-func (h *host) runLibrary(lib *library, main *lua.LFunction, timeout time.Duration) *vm.Failure {
+func (h *host) runLibrary(lib *library, main *vm.Function, timeout time.Duration) *vm.Failure {
 	box, started := h.functionBox, h.engine.Clock()
 	m := box.vm
 	h.loading = lib
-	m.Show(box.env, box.loadGlobals)
+	box.env.Mirror(box.loadGlobals)
 	m.Poll = func() {
 		if time.Duration(h.engine.Clock()-started) > timeout {
-			m.Halt(errorTable(m, "ERR FUNCTION LOAD timeout"))
+			m.Halt(errorValue("ERR FUNCTION LOAD timeout"))
 		}
 	}
 	_, failure := m.Run(main)
 	h.loading, m.Poll = nil, h.run.poll
-	m.Show(box.env, box.globals)
+	box.env.Mirror(box.globals)
 	return failure
 }
 
@@ -202,25 +200,27 @@ func isName(name string) bool {
 	return name != "" && strings.Trim(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_") == ""
 }
 
-// registerFunction is redis.register_function.
-func (h *host) registerFunction(c vm.Call) int {
+// registerFunction is register_function of the table that has the name api.
+func (h *host) registerFunction(c vm.Call, api string) int {
+	self := api + ".register_function"
 	if h.loading == nil {
-		raise(c, "ERR redis.register_function can only be called on FUNCTION LOAD command")
+		raise(c, "ERR "+self+" can only be called on FUNCTION LOAD command")
 	}
-	function := &script{box: h.functionBox, isFunction: true, description: lua.LNil}
+	function := &script{box: h.functionBox, isFunction: true}
 	var ok bool
-	switch c.GetTop() {
+	switch c.Count() {
 	case 1:
-		readNamedArgs(c, function)
+		readNamedArgs(c, function, self)
 	case 2:
 		if function.name, ok = vm.ToString(c.Get(1)); !ok {
-			raise(c, "ERR first argument to redis.register_function must be a string")
+			raise(c, "ERR first argument to "+self+" must be a string")
 		}
-		if function.callback, ok = c.Get(2).(*lua.LFunction); !ok {
-			raise(c, "ERR second argument to redis.register_function must be a function")
+		function.callback = c.Get(2).Function()
+		if function.callback == nil {
+			raise(c, "ERR second argument to "+self+" must be a function")
 		}
 	default:
-		raise(c, "ERR wrong number of arguments to redis.register_function")
+		raise(c, "ERR wrong number of arguments to "+self)
 	}
 	if !isName(function.name) {
 		raise(c, "ERR "+errBadName)
@@ -233,40 +233,40 @@ func (h *host) registerFunction(c vm.Call) int {
 	return 0
 }
 
-func readNamedArgs(c vm.Call, function *script) {
+func readNamedArgs(c vm.Call, function *script, self string) {
 	require := func(ok bool, problem string) {
 		if !ok {
 			raise(c, "ERR "+problem)
 		}
 	}
-	args, ok := c.Get(1).(*lua.LTable)
-	require(ok, "calling redis.register_function with a single argument is only applicable to Lua table (representing named arguments).")
+	args := c.Get(1).Table()
+	require(args != nil, "calling "+self+" with a single argument is only applicable to Lua table (representing named arguments).")
 	named := false
-	for key, value := range vm.Pairs(args) {
+	for key, value := range args.All() {
 		name, ok := vm.ToString(key)
-		require(ok, "named argument key given to redis.register_function is not a string")
+		require(ok, "named argument key given to "+self+" is not a string")
 		switch text, isText := vm.ToString(value); strings.ToLower(name) {
 		case "function_name":
-			require(isText, "function_name argument given to redis.register_function must be a string")
+			require(isText, "function_name argument given to "+self+" must be a string")
 			function.name, named = text, true
 		case "description":
-			require(isText, "description argument given to redis.register_function must be a string")
-			function.description = lua.LString(text)
+			require(isText, "description argument given to "+self+" must be a string")
+			function.description = vm.String(text)
 		case "callback":
-			function.callback, ok = value.(*lua.LFunction)
-			require(ok, "callback argument given to redis.register_function must be a function")
+			function.callback = value.Function()
+			require(function.callback != nil, "callback argument given to "+self+" must be a function")
 		case "flags":
-			list, ok := value.(*lua.LTable)
-			require(ok, "flags argument to redis.register_function must be a table representing function flags")
-			for i := 1; vm.Item(list, i) != lua.LNil; i++ {
-				flag := flagNamed(strings.ToLower(vm.Describe(vm.Item(list, i))))
+			list := value.Table()
+			require(list != nil, "flags argument to "+self+" must be a table representing function flags")
+			for i := 1; !list.Item(i).IsNil(); i++ {
+				flag := flagNamed(strings.ToLower(list.Item(i).String()))
 				require(flag != 0, "unknown flag given")
 				function.flags |= flag
 			}
 		default:
-			require(false, "unknown argument given to redis.register_function")
+			require(false, "unknown argument given to "+self)
 		}
 	}
-	require(named, "redis.register_function must get a function name argument")
-	require(function.callback != nil, "redis.register_function must get a callback argument")
+	require(named, self+" must get a function name argument")
+	require(function.callback != nil, self+" must get a callback argument")
 }

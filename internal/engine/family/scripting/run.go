@@ -7,8 +7,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
@@ -33,10 +31,9 @@ type run struct {
 // runState is changed only under the lock, but for the fields from suspension
 // on, which are for the script's goroutine alone.
 type runState struct {
-	call       *core.Call // nil if nothing is running
-	script     *script
-	keys, argv *lua.LTable
-	startedMs  int64
+	call      *core.Call // nil if nothing is running
+	script    *script
+	startedMs int64
 
 	readOnly, outOfMemory, written bool
 	// slotKey is a key of the cluster slot that the script is confined to.
@@ -71,12 +68,7 @@ func (r *run) start(c *core.Call, s *script, keyCount int) {
 	m := s.box.vm
 	m.MaxStringBytes = max(vm.DefaultMaxStringBytes, int(c.Settings.MaxBulkBytes))
 	r.reply.RESP3 = false
-	r.keys, r.argv = argumentLists(m, c.Args[3:], keyCount)
-	if !s.isFunction {
-		s.callback.Env = s.box.env // in case the last run called setfenv
-	}
-
-	result, failure := m.Run(s.callback, r.keys, r.argv)
+	result, failure := s.call(stringList(m, c.Args[3:3+keyCount]), stringList(m, c.Args[3+keyCount:]))
 	r.finish()
 	out := replier{Writer: c.Writer, booleans: r.reply.RESP3, room: 2 * m.MaxStringBytes}
 	if failure != nil {
@@ -87,24 +79,25 @@ func (r *run) start(c *core.Call, s *script, keyCount int) {
 	c.SetFailed(out.failed)
 }
 
-// argumentLists returns KEYS and ARGV, whose strings share one allocation.
-func argumentLists(m *vm.VM, args [][]byte, keyCount int) (keys, argv *lua.LTable) {
-	size := 0
-	for _, arg := range args {
-		size += len(arg)
+func stringList(m *vm.VM, texts [][]byte) vm.Value {
+	list := vm.NewTable(len(texts), 0)
+	for i, text := range texts {
+		list.Items()[i] = m.NewString(text)
 	}
-	var shared strings.Builder
-	shared.Grow(size)
-	keys, argv = m.NewTable(keyCount, 0), m.NewTable(len(args)-keyCount, 0)
-	for i, arg := range args {
-		shared.Write(arg)
-		if text := lua.LString(shared.String()[shared.Len()-len(arg):]); i < keyCount {
-			keys.RawSetInt(i+1, text)
-		} else {
-			argv.RawSetInt(i+1-keyCount, text)
-		}
+	return list.Value()
+}
+
+// call gives a function its keys and arguments as parameters, and a script as globals.
+func (s *script) call(keys, argv vm.Value) (vm.Value, *vm.Failure) {
+	box := s.box
+	if s.isFunction {
+		return box.vm.Run(s.callback, keys, argv)
 	}
-	return keys, argv
+	*box.keys, *box.argv = keys, argv
+	result, failure := box.vm.Run(s.callback)
+	*box.keys, *box.argv = vm.Nil(), vm.Nil()
+	s.callback.Env = box.env // in case it called setfenv
+	return result, failure
 }
 
 func (r *run) finish() {
@@ -169,9 +162,9 @@ func (r *run) haltIfAsked() bool {
 	m := r.script.box.vm
 	switch {
 	case r.killed.Load():
-		m.Halt(errorTable(m, "ERR Script killed by user with SCRIPT KILL..."))
+		m.Halt(errorValue("ERR Script killed by user with SCRIPT KILL..."))
 	case r.state.Load()&stateAborted != 0:
-		m.Halt(errorTable(m, errAborted))
+		m.Halt(errorValue(errAborted))
 	default:
 		return false
 	}
@@ -190,8 +183,9 @@ func (r *run) resume() {
 // while it did without the lock gets no further, and so never writes.
 func (r *run) enter(c vm.Call) {
 	if r.busy {
-		if r.resume(); r.haltIfAsked() {
-			c.VM.Spend(1)
+		r.resume()
+		if r.haltIfAsked() {
+			c.Spend(1)
 		}
 	}
 }

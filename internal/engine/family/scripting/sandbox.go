@@ -4,10 +4,8 @@ import (
 	"fmt"
 	"log/slog"
 	"strings"
+	"time"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/lua/bit"
 	"github.com/lazuli-db/lazuli/internal/engine/lua/cjson"
 	"github.com/lazuli-db/lazuli/internal/engine/lua/cmsgpack"
@@ -20,8 +18,10 @@ import (
 // share one, and libraries another.
 type sandbox struct {
 	vm *vm.VM
-	// env is the view of the globals. It shows loadGlobals while a library loads.
-	env, globals, loadGlobals *lua.LTable
+	// env is what scripts see. It mirrors globals, or loadGlobals while a library loads.
+	env, globals, loadGlobals *vm.Table
+	// keys and argv are the places of KEYS and ARGV, which only cached scripts have.
+	keys, argv *vm.Value
 }
 
 // logLevels is in the order of Redis's numbers for them.
@@ -36,63 +36,74 @@ const (
 	toReplicas = 2
 )
 
-// newSandbox adds the functions that all scripts have to those given.
-func (h *host) newSandbox(functions map[string]vm.Function) *sandbox {
+// apiNames returns the names of the table through which scripts reach the server: Redis's and Valkey's.
+func apiNames() []string { return []string{"redis", "server"} }
+
+// newSandbox adds the functions that all scripts have to those given. The caller completes its globals.
+func (h *host) newSandbox(functions map[string]vm.Native) *sandbox {
 	m, r := vm.New(), &h.run
 	m.Poll = r.poll
-	box := &sandbox{vm: m, env: m.ReadOnly(m.NewTable(0, 0))}
+	box := &sandbox{vm: m, env: new(vm.Table)}
 	box.globals = stdlib.Open(m, box.env, h.engine.Rand.Int32())
 	functions["call"] = func(c vm.Call) int { return r.redisCall(c, true) }
 	functions["pcall"] = func(c vm.Call) int { return r.redisCall(c, false) }
 	functions["acl_check_cmd"], functions["setresp"], functions["set_repl"] = r.checkACL, r.setProtocol, setReplication
 	functions["error_reply"], functions["status_reply"], functions["sha1hex"] = errorReply, statusReply, sha1Hex
-	redis := h.redisLibrary(m, functions)
-	redis.RawSetString("REPL_NONE", lua.LNumber(0))
-	redis.RawSetString("REPL_AOF", lua.LNumber(toJournal))
-	redis.RawSetString("REPL_SLAVE", lua.LNumber(toReplicas))
-	redis.RawSetString("REPL_REPLICA", lua.LNumber(toReplicas))
-	redis.RawSetString("REPL_ALL", lua.LNumber(toJournal|toReplicas))
-	box.globals.RawSetString("redis", m.ReadOnly(redis))
-	box.globals.RawSetString("cjson", m.ReadOnly(cjson.Open(m)))
-	box.globals.RawSetString("cmsgpack", m.ReadOnly(cmsgpack.Open(m)))
-	box.globals.RawSetString("struct", m.ReadOnly(structs.Open(m)))
-	box.globals.RawSetString("bit", m.ReadOnly(bit.Open(m)))
-	m.Show(box.env, box.globals)
+	redis := h.redisLibrary(functions)
+	redis.SetField("REPL_NONE", vm.Int(0))
+	redis.SetField("REPL_AOF", vm.Int(toJournal))
+	redis.SetField("REPL_SLAVE", vm.Int(toReplicas))
+	redis.SetField("REPL_REPLICA", vm.Int(toReplicas))
+	redis.SetField("REPL_ALL", vm.Int(toJournal|toReplicas))
+	for _, name := range apiNames() {
+		box.globals.SetField(name, redis.Seal().Value())
+	}
+	box.globals.SetField("cjson", cjson.Open().Seal().Value())
+	box.globals.SetField("cmsgpack", cmsgpack.Open().Seal().Value())
+	box.globals.SetField("struct", structs.Open().Seal().Value())
+	box.globals.SetField("bit", bit.Open().Seal().Value())
+	box.globals.SetField("os", h.osLibrary().Seal().Value())
 	return box
 }
 
+// osLibrary has only a clock, for timing a part of a script. It starts with the sandbox.
+func (h *host) osLibrary() *vm.Table {
+	started := h.engine.Clock()
+	return vm.Record("clock", vm.NewFunction(func(c vm.Call) int {
+		return c.ReturnNumber(time.Duration(h.engine.Clock() - started).Seconds())
+	}))
+}
+
 func (h *host) newEvalSandbox() *sandbox {
-	box := h.newSandbox(map[string]vm.Function{
+	box := h.newSandbox(map[string]vm.Native{
 		// Effects are all that is ever replicated, and no debugger is ever attached.
-		"replicate_commands": func(c vm.Call) int { return c.Return(lua.LTrue) },
-		"breakpoint":         func(c vm.Call) int { return c.Return(lua.LFalse) },
+		"replicate_commands": func(c vm.Call) int { return c.Return(vm.Bool(true)) },
+		"breakpoint":         func(c vm.Call) int { return c.Return(vm.Bool(false)) },
 		"debug":              func(vm.Call) int { return 0 },
 	})
-	// A script gets KEYS and ARGV as parameters. This serves _G.KEYS and loadstring.
-	box.onMissing(box.globals, func(c vm.Call) int {
-		switch c.Get(2) {
-		case lua.LString("KEYS"):
-			return c.Return(h.run.keys)
-		case lua.LString("ARGV"):
-			return c.Return(h.run.argv)
-		}
-		return missingGlobal(c)
-	})
+	box.globals.SetField("KEYS", vm.Bool(false))
+	box.globals.SetField("ARGV", vm.Bool(false))
+	box.env.Mirror(strict(box.globals))
+	box.keys, box.argv = box.env.Place("KEYS"), box.env.Place("ARGV")
 	return box
 }
 
 func (h *host) newFunctionSandbox() *sandbox {
-	box := h.newSandbox(map[string]vm.Function{})
-	redis := h.redisLibrary(box.vm, map[string]vm.Function{"register_function": h.registerFunction})
-	box.loadGlobals = box.vm.Record("redis", box.vm.ReadOnly(redis))
-	for _, table := range []*lua.LTable{box.globals, box.loadGlobals, redis} {
-		box.onMissing(table, missingGlobal)
+	box := h.newSandbox(map[string]vm.Native{})
+	box.loadGlobals = new(vm.Table)
+	for _, name := range apiNames() {
+		register := func(c vm.Call) int { return h.registerFunction(c, name) }
+		box.loadGlobals.SetField(name, strict(h.redisLibrary(map[string]vm.Native{"register_function": register})).Value())
 	}
+	strict(box.loadGlobals)
+	box.env.Mirror(strict(box.globals))
 	return box
 }
 
-func (box *sandbox) onMissing(table *lua.LTable, handler vm.Function) {
-	table.Metatable = box.vm.Record("__index", box.vm.Function("?", handler))
+// strict seals a table, and makes it an error to read a field that it lacks.
+func strict(table *vm.Table) *vm.Table {
+	table.Metatable = vm.Record("__index", vm.NewFunction(missingGlobal)).Seal()
+	return table.Seal()
 }
 
 func missingGlobal(c vm.Call) int {
@@ -105,24 +116,26 @@ func missingGlobal(c vm.Call) int {
 }
 
 // redisLibrary adds to functions the part of the table redis that is there even while a library loads.
-func (h *host) redisLibrary(m *vm.VM, functions map[string]vm.Function) *lua.LTable {
+func (h *host) redisLibrary(functions map[string]vm.Native) *vm.Table {
 	functions["log"] = h.redisLog
-	redis := m.Library(functions)
+	redis := vm.Library(functions)
 	for number, level := range logLevels {
-		redis.RawSetString(level.name, lua.LNumber(number))
+		redis.SetField(level.name, vm.Int(number))
 	}
+	version := h.engine.Settings.ReportedVersion
 	var major, minor, patch int
-	_, _ = fmt.Sscanf(core.RedisVersion, "%d.%d.%d", &major, &minor, &patch)
-	redis.RawSetString("REDIS_VERSION", lua.LString(core.RedisVersion))
-	redis.RawSetString("REDIS_VERSION_NUM", lua.LNumber(major<<16|minor<<8|patch))
+	_, _ = fmt.Sscanf(version, "%d.%d.%d", &major, &minor, &patch)
+	redis.SetField("REDIS_VERSION", vm.String(version))
+	redis.SetField("REDIS_VERSION_NUM", vm.Int(major<<16|minor<<8|patch))
+	redis.SetField("SERVER_NAME", vm.String("lazuli"))
 	return redis
 }
 
 func (h *host) redisLog(c vm.Call) int {
-	number, isNumber := vm.ToNumber(c.Get(1))
+	number, isNumber := c.ToNumber(c.Get(1))
 	level := vm.ToInteger(number)
 	switch {
-	case c.GetTop() < 2:
+	case c.Count() < 2:
 		raise(c, "ERR redis.log() requires two arguments or more.")
 	case !isNumber:
 		raise(c, "ERR First argument must be a number (log level).")
@@ -130,7 +143,7 @@ func (h *host) redisLog(c vm.Call) int {
 		raise(c, "ERR Invalid debug level.")
 	}
 	var message []byte
-	for n := 2; n <= c.GetTop(); n++ {
+	for n := 2; n <= c.Count(); n++ {
 		if text, ok := vm.ToString(c.Get(n)); ok {
 			if n > 2 {
 				message = append(message, ' ')
@@ -138,16 +151,16 @@ func (h *host) redisLog(c vm.Call) int {
 			message = c.Append(message, text)
 		}
 	}
-	c.VM.Spend(stepsPerCommand)
+	c.Spend(stepsPerCommand)
 	h.log(logLevels[level].level, string(message))
 	return 0
 }
 
 func (r *run) setProtocol(c vm.Call) int {
-	if c.GetTop() != 1 {
+	if c.Count() != 1 {
 		raise(c, "ERR redis.setresp() requires one argument.")
 	}
-	number, _ := vm.ToNumber(c.Get(1))
+	number, _ := c.ToNumber(c.Get(1))
 	version := vm.ToInteger(number)
 	if version != 2 && version != 3 {
 		raise(c, "ERR RESP version must be 2 or 3.")
@@ -159,10 +172,10 @@ func (r *run) setProtocol(c vm.Call) int {
 // setReplication only checks its argument. A write that skipped the journal
 // would make the data differ from what a restart or a replica has.
 func setReplication(c vm.Call) int {
-	if c.GetTop() != 1 {
+	if c.Count() != 1 {
 		raise(c, "ERR redis.set_repl() requires one argument.")
 	}
-	if targets, _ := vm.ToNumber(c.Get(1)); vm.ToInteger(targets)&^(toJournal|toReplicas) != 0 {
+	if targets, _ := c.ToNumber(c.Get(1)); vm.ToInteger(targets)&^(toJournal|toReplicas) != 0 {
 		raise(c, "ERR Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.")
 	}
 	return 0
@@ -171,26 +184,26 @@ func setReplication(c vm.Call) int {
 const errNotOneString = "ERR wrong number or type of arguments"
 
 func errorReply(c vm.Call) int {
-	message, ok := c.Get(1).(lua.LString)
-	if !ok || c.GetTop() != 1 {
+	message := c.Get(1).Text()
+	if !c.Get(1).IsString() || c.Count() != 1 {
 		message = errNotOneString
 	}
-	return c.Return(errorTable(c.VM, strings.TrimPrefix(string(message), "-")))
+	return c.Return(errorValue(strings.TrimPrefix(message, "-")))
 }
 
 func statusReply(c vm.Call) int {
-	if c.Get(1).Type() != lua.LTString || c.GetTop() != 1 {
-		return c.Return(errorTable(c.VM, errNotOneString))
+	if c.Get(1).Kind() != vm.KindString || c.Count() != 1 {
+		return c.Return(errorValue(errNotOneString))
 	}
-	return c.Return(c.VM.Record("ok", c.Get(1)))
+	return c.Return(vm.Record("ok", c.Get(1)).Value())
 }
 
 func sha1Hex(c vm.Call) int {
-	if c.GetTop() != 1 {
+	if c.Count() != 1 {
 		raise(c, "ERR wrong number of arguments")
 	}
 	text, _ := vm.ToString(c.Get(1))
-	c.VM.Spend(len(text) / 4)
+	c.Spend(len(text) / 4)
 	sum := digestOf([]byte(text))
-	return c.Return(lua.LString(sum[:]))
+	return c.Return(c.NewString(sum[:]))
 }

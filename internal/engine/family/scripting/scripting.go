@@ -23,8 +23,9 @@ type host struct {
 	engine *core.Engine
 	log    func(level slog.Level, message string)
 
-	cache     cache
-	libraries librarySet
+	cache          cache
+	evictedScripts int64
+	libraries      librarySet
 	// functionBox runs all libraries. It is nil until one is loaded.
 	functionBox *sandbox
 	// loading takes the functions that the library being loaded registers.
@@ -60,7 +61,9 @@ func Register(e *core.Engine) Control {
 	h.run.host, h.run.reply.OnError = h, e.CountError
 	core.SetLibraries(e, h)
 	core.CountMemory(e, func() int64 { return int64(h.cache.bytes + h.libraries.bytes) })
+	core.OnResetStats(e, func() { h.evictedScripts = 0 })
 	e.AddInfo("Memory", h.info)
+	e.AddInfo("Stats", func(i *info.Section) { i.Int64("evicted_scripts", h.evictedScripts) })
 	e.Register(core.Family("scripting", spec.InScripting,
 		runner("eval", false, h.eval, h.flagsOfSource, "script", "Runs a Lua script."),
 		runner("eval_ro", true, h.eval, h.flagsOfSource, "script", "Runs a Lua script that may not write."),
@@ -103,6 +106,8 @@ func (h *host) scriptCommand() *core.Command {
 			Summary: "Stops the running script, unless it has written."},
 		{Name: "load", Arity: 3, Flags: spec.NoScript | spec.OKStale, Run: h.scriptLoad,
 			Syntax: "script", Summary: "Compiles a script into the cache and returns its SHA-1."},
+		{Name: "show", Arity: 3, Flags: spec.NoScript | spec.OKStale, Run: h.scriptShow,
+			Syntax: "sha1", Summary: "Returns the source of a cached script."},
 	}}
 }
 

@@ -57,7 +57,7 @@ func TestCache(t *testing.T) {
 		EVAL "return 1" 2 k                        => -ERR Number of keys can't be greater than number of args
 		EVAL "return 1" -1                         => -ERR Number of keys can't be negative
 		EVAL "return {KEYS, ARGV}" 1 k a b         => [[k] [a b]]
-		EVAL "\nreturn +" 0                        => -ERR Error compiling script (new function): user_script:2: syntax error near '+'
+		EVAL "\nreturn +" 0                        => -ERR Error compiling script (new function): user_script:2: unexpected symbol near '+'
 		SCRIPT FLUSH LATER                         => -ERR SCRIPT FLUSH only support SYNC|ASYNC option
 		SCRIPT KILL                                => -NOTBUSY No scripts in execution right now.
 		SCRIPT DEBUG NO                            => OK

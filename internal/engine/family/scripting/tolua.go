@@ -1,10 +1,8 @@
 package scripting
 
 import (
-	"bytes"
+	"slices"
 	"strings"
-
-	lua "github.com/yuin/gopher-lua"
 
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 	"github.com/lazuli-db/lazuli/protocol"
@@ -14,16 +12,16 @@ import (
 // statistics have it, as the reply of one of the script's commands.
 const alreadyCounted = "ignore_error_stats_update"
 
-// errorTable returns an error as scripts see it. A message of one word gets the code ERR.
-func errorTable(m *vm.VM, message string) *lua.LTable {
+// errorValue returns an error as scripts see it. A message of one word gets the code ERR.
+func errorValue(message string) vm.Value {
 	code, text, found := strings.Cut(message, " ")
 	if !found {
 		code, text = "ERR", message
 	}
-	return m.Record("err", lua.LString(code+" "+strings.Trim(text, "\r\n")))
+	return vm.Record("err", vm.String(code+" "+strings.Trim(text, "\r\n"))).Value()
 }
 
-func raise(c vm.Call, message string) { c.VM.Raise(errorTable(c.VM, message)) }
+func raise(c vm.Call, message string) { c.Raise(errorValue(message)) }
 
 // replyParser turns the reply of a command into Lua values. The reply is the
 // engine's own, so it is well formed, but one that outgrew the client's output
@@ -33,35 +31,35 @@ type replyParser struct {
 	rest []byte
 }
 
-func (p *replyParser) value() lua.LValue {
+func (p *replyParser) value() vm.Value {
 	p.vm.Spend(4)
 	p.need(1)
-	end := bytes.IndexByte(p.rest, '\r')
+	end := slices.Index(p.rest, '\r') // quicker than bytes.IndexByte on so short a line
 	kind, line := p.rest[0], p.rest[1:end]
 	p.rest = p.rest[end+2:]
 	switch kind {
 	case '+':
-		return p.vm.Record("ok", lua.LString(line))
+		return vm.Record("ok", p.vm.NewString(line)).Value()
 	case '-':
-		table := errorTable(p.vm, string(line))
-		table.RawSetString(alreadyCounted, lua.LTrue)
-		return table
+		failure := errorValue(string(line))
+		failure.Table().SetField(alreadyCounted, vm.Bool(true))
+		return failure
 	case '_':
-		return lua.LNil
+		return vm.Nil()
 	case '#':
-		return lua.LBool(line[0] == 't')
+		return vm.Bool(line[0] == 't')
 	case '(':
-		return p.vm.Record("big_number", lua.LString(line))
+		return vm.Record("big_number", p.vm.NewString(line)).Value()
 	case ',':
 		number, _ := vm.ParseNumber(string(line))
-		return p.vm.Record("double", lua.LNumber(number))
+		return vm.Record("double", vm.Number(number)).Value()
 	}
 	n, _ := protocol.ParseInt(line)
 	switch {
 	case kind == ':':
-		return lua.LNumber(n)
+		return vm.Number(float64(n))
 	case n < 0:
-		return lua.LFalse
+		return vm.Bool(false)
 	}
 	p.need(n)
 	return p.counted(kind, int(n))
@@ -69,47 +67,47 @@ func (p *replyParser) value() lua.LValue {
 
 func (p *replyParser) need(size int64) {
 	if int64(len(p.rest)) < size {
-		p.vm.Raise(errorTable(p.vm, "ERR the command's reply is too large"))
+		p.vm.Raise(errorValue("ERR the command's reply is too large"))
 	}
 }
 
 // counted reads a value whose header gives its length.
-func (p *replyParser) counted(kind byte, count int) lua.LValue {
+func (p *replyParser) counted(kind byte, count int) vm.Value {
 	switch kind {
 	case '$':
 		return p.bulk(count)
 	case '=':
-		text := p.bulk(count)
-		verbatim := p.vm.Record("string", text[len("txt:"):])
-		verbatim.RawSetString("format", text[:len("txt")])
-		return p.vm.Record("verbatim_string", verbatim)
+		text := p.bulk(count).Text()
+		verbatim := vm.Record("string", vm.String(text[len("txt:"):]))
+		verbatim.SetField("format", vm.String(text[:len("txt")]))
+		return vm.Record("verbatim_string", verbatim.Value()).Value()
 	case '%':
-		pairs := p.vm.NewTable(0, count)
+		pairs := vm.NewTable(0, count)
 		for range count {
-			pairs.RawSet(p.value(), p.value())
+			p.vm.RawSet(pairs, p.value(), p.value())
 		}
-		return p.vm.Record("map", pairs)
+		return vm.Record("map", pairs.Value()).Value()
 	case '~':
-		members := p.vm.NewTable(0, count)
+		members := vm.NewTable(0, count)
 		for range count {
-			members.RawSet(p.value(), lua.LTrue)
+			p.vm.RawSet(members, p.value(), vm.Bool(true))
 		}
-		return p.vm.Record("set", members)
+		return vm.Record("set", members.Value()).Value()
 	case '|': // attributes, which scripts do not see
 		for range 2 * count {
 			p.value()
 		}
 		return p.value()
 	}
-	list := p.vm.NewTable(count, 0)
+	list := vm.NewTable(count, 0)
 	for i := range count {
-		list.RawSetInt(i+1, p.value())
+		list.SetItem(i+1, p.value())
 	}
-	return list
+	return list.Value()
 }
 
-func (p *replyParser) bulk(size int) lua.LString {
-	text := lua.LString(p.rest[:size])
+func (p *replyParser) bulk(size int) vm.Value {
+	text := p.vm.NewString(p.rest[:size])
 	p.rest = p.rest[size+2:]
 	return text
 }

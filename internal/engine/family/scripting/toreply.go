@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 	"github.com/lazuli-db/lazuli/protocol"
 )
@@ -19,8 +17,6 @@ const (
 	bytesPerCut   = 1 << 20
 )
 
-var lineBreaks = strings.NewReplacer("\r", " ", "\n", " ")
-
 // replier turns what a script returns or raises into a reply. It runs no Lua code.
 type replier struct {
 	*protocol.Writer
@@ -30,9 +26,10 @@ type replier struct {
 	failed   bool
 }
 
-func (r *replier) result(value lua.LValue) {
+func (r *replier) result(value vm.Value) {
 	mark := r.Mark()
-	if r.value(value, 0); r.room < 0 {
+	r.value(value, 0)
+	if r.room < 0 {
 		r.Buf = r.Buf[:mark]
 		r.error("ERR the script's reply is too large", false)
 	}
@@ -47,14 +44,15 @@ func (r *replier) failure(failure *vm.Failure, scriptName string) {
 }
 
 func failureText(failure *vm.Failure) (message string, counted bool) {
-	table, ok := failure.Value.(*lua.LTable)
-	if !ok {
-		return "ERR " + vm.Describe(failure.Value), false
+	table := failure.Value.Table()
+	if table == nil {
+		return "ERR " + failure.Value.String(), false
 	}
-	if message, ok = vm.ToString(table.RawGetString("err")); !ok {
+	message, ok := vm.ToString(table.Field("err"))
+	if !ok {
 		return "ERR unknown error", false
 	}
-	return message, table.RawGetString(alreadyCounted) == lua.LTrue
+	return message, table.Field(alreadyCounted) == vm.Bool(true)
 }
 
 func (r *replier) error(message string, counted bool) {
@@ -66,38 +64,39 @@ func (r *replier) error(message string, counted bool) {
 	r.OnError, r.failed = onError, true
 }
 
-// fits takes room for text.
-func (r *replier) fits(text lua.LString) bool {
-	r.room -= len(text)
-	return r.room >= 0
+// fits takes room for a value, and reports whether it is a string that there was room for.
+func (r *replier) fits(text vm.Value) bool {
+	r.room -= len(text.Text())
+	return text.IsString() && r.room >= 0
 }
 
-func (r *replier) value(value lua.LValue, depth int) {
-	if r.room -= bytesPerValue; r.room < 0 {
+func (r *replier) value(value vm.Value, depth int) {
+	r.room -= bytesPerValue
+	if r.room < 0 {
 		return
 	}
-	switch v := value.(type) {
-	case lua.LString:
-		if r.fits(v) {
-			r.BulkString(string(v))
+	switch value.Kind() {
+	case vm.KindString:
+		if r.fits(value) {
+			r.BulkString(value.Text())
 		}
-	case lua.LNumber:
-		r.Int64(vm.ToInteger(float64(v)))
-	case lua.LBool:
+	case vm.KindNumber:
+		r.Int64(vm.ToInteger(value.Float()))
+	case vm.KindBool:
 		switch {
 		case r.booleans:
-			r.Bool(bool(v))
-		case bool(v):
+			r.Bool(value.IsTrue())
+		case value.IsTrue():
 			r.Int(1)
 		default:
 			r.Null()
 		}
-	case *lua.LTable:
+	case vm.KindTable:
 		if depth == maxReplyDepth {
 			r.room -= bytesPerCut
 			r.error("ERR reached lua stack limit", false)
-		} else if !r.scalar(v) {
-			r.aggregate(v, depth+1)
+		} else if !r.scalar(value.Table()) {
+			r.aggregate(value.Table(), depth+1)
 		}
 	default:
 		r.Null()
@@ -105,62 +104,63 @@ func (r *replier) value(value lua.LValue, depth int) {
 }
 
 // scalar writes a table that stands for a single value, or reports false.
-func (r *replier) scalar(table *lua.LTable) bool {
-	if text, ok := table.RawGetString("err").(lua.LString); ok && r.fits(text) {
-		r.error(string(text), table.RawGetString(alreadyCounted) == lua.LTrue)
+func (r *replier) scalar(table *vm.Table) bool {
+	if text := table.Field("err"); r.fits(text) {
+		r.error(text.Text(), table.Field(alreadyCounted) == vm.Bool(true))
 		return true
 	}
-	if text, ok := table.RawGetString("ok").(lua.LString); ok && r.fits(text) {
-		r.Status(string(text))
+	if text := table.Field("ok"); r.fits(text) {
+		r.Status(text.Text())
 		return true
 	}
-	if number, ok := table.RawGetString("double").(lua.LNumber); ok {
-		r.Double(float64(number))
+	if number := table.Field("double"); number.IsNumber() {
+		r.Double(number.Float())
 		return true
 	}
-	if digits, ok := table.RawGetString("big_number").(lua.LString); ok && r.fits(digits) {
-		r.BigNumber(lineBreaks.Replace(string(digits)))
+	if digits := table.Field("big_number"); r.fits(digits) {
+		r.BigNumber(strings.NewReplacer("\r", " ", "\n", " ").Replace(digits.Text()))
 		return true
 	}
-	if verbatim, ok := table.RawGetString("verbatim_string").(*lua.LTable); ok {
-		format, hasFormat := verbatim.RawGetString("format").(lua.LString)
-		if text, ok := verbatim.RawGetString("string").(lua.LString); ok && hasFormat && r.fits(text) {
-			r.Verbatim((string(format[:min(len(format), 3)]) + "   ")[:3], string(text))
+	if verbatim := table.Field("verbatim_string").Table(); verbatim != nil {
+		if format, text := verbatim.Field("format"), verbatim.Field("string"); format.IsString() && r.fits(text) {
+			r.Verbatim((format.Text()[:min(len(format.Text()), 3)] + "   ")[:3], text.Text())
 			return true
 		}
 	}
 	return false
 }
 
-func (r *replier) aggregate(table *lua.LTable, depth int) {
-	if pairs, ok := table.RawGetString("map").(*lua.LTable); ok {
-		r.Map(countFields(pairs))
-		for key, value := range vm.Pairs(pairs) {
+func (r *replier) aggregate(table *vm.Table, depth int) {
+	if pairs := table.Field("map").Table(); pairs != nil {
+		r.Map(r.countFields(pairs))
+		for key, value := range pairs.All() {
 			r.value(key, depth)
 			r.value(value, depth)
 		}
 		return
 	}
-	if members, ok := table.RawGetString("set").(*lua.LTable); ok {
-		r.Set(countFields(members))
-		for member := range vm.Pairs(members) {
+	if members := table.Field("set").Table(); members != nil {
+		r.Set(r.countFields(members))
+		for member := range members.All() {
 			r.value(member, depth)
 		}
 		return
 	}
 	length := 0
-	for vm.Item(table, length+1) != lua.LNil {
+	for !table.Item(length + 1).IsNil() {
 		length++
 	}
 	r.Array(length)
 	for i := range length {
-		r.value(vm.Item(table, i+1), depth)
+		r.value(table.Item(i+1), depth)
 	}
 }
 
-func countFields(table *lua.LTable) (count int) {
-	for range vm.Pairs(table) {
+// countFields takes room for the empty places that it passes, as those take time too.
+func (r *replier) countFields(table *vm.Table) (count int) {
+	for range table.All() {
 		count++
 	}
+	r.room -= table.Places() - count
 	return count
 }

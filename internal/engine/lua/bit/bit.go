@@ -7,14 +7,12 @@ import (
 	"math"
 	"math/bits"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
 // Open returns the library.
-func Open(m *vm.VM) *lua.LTable {
-	return m.Library(map[string]vm.Function{
+func Open() *vm.Table {
+	return vm.Library(map[string]vm.Native{
 		"tobit":   unary(func(x uint32) uint32 { return x }),
 		"bnot":    unary(func(x uint32) uint32 { return ^x }),
 		"bswap":   unary(bits.ReverseBytes32),
@@ -36,27 +34,27 @@ func word(c vm.Call, n int) uint32 { return uint32(math.Float64bits(c.Number(n) 
 
 func result(c vm.Call, x uint32) int { return c.ReturnInt(int(int32(x))) }
 
-func unary(operate func(uint32) uint32) vm.Function {
+func unary(operate func(uint32) uint32) vm.Native {
 	return func(c vm.Call) int { return result(c, operate(word(c, 1))) }
 }
 
-func fold(operate func(x, y uint32) uint32) vm.Function {
+func fold(operate func(x, y uint32) uint32) vm.Native {
 	return func(c vm.Call) int {
 		x := word(c, 1)
-		for n := 2; n <= c.GetTop(); n++ {
+		for n := 2; n <= c.Count(); n++ {
 			x = operate(x, word(c, n))
 		}
 		return result(c, x)
 	}
 }
 
-func shift(operate func(x uint32, by int) uint32) vm.Function {
+func shift(operate func(x uint32, by int) uint32) vm.Native {
 	return func(c vm.Call) int { return result(c, operate(word(c, 1), int(word(c, 2)%32))) }
 }
 
 func toHex(c vm.Call) int {
 	x, digits, format := word(c, 1), 8, "%08x"
-	if c.GetTop() > 1 {
+	if c.Count() > 1 {
 		digits = int(int32(word(c, 2)))
 	}
 	if digits < 0 {

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"math"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
@@ -15,7 +13,7 @@ import (
 const hardMaxDepth = 10_000
 
 type codec struct {
-	null lua.LValue
+	null vm.Value
 
 	encodeMaxDepth, decodeMaxDepth int
 	precision                      int
@@ -28,17 +26,17 @@ type codec struct {
 }
 
 // Open returns the library.
-func Open(m *vm.VM) *lua.LTable { return open(m, &lua.LUserData{Metatable: lua.LNil}) }
+func Open() *vm.Table { return open(new(vm.Userdata).Value()) }
 
-func open(m *vm.VM, null lua.LValue) *lua.LTable {
+func open(null vm.Value) *vm.Table {
 	j := &codec{
 		null: null, encodeMaxDepth: 1000, decodeMaxDepth: 1000, precision: 14, sparseRatio: 2, sparseSafe: 10,
 		sparseAsObject: "off", encodeNonFinite: "off", decodeNonFinite: "on", keepBuffer: "on",
 	}
-	library := m.Library(map[string]vm.Function{
+	library := vm.Library(map[string]vm.Native{
 		"encode":                  j.encode,
 		"decode":                  j.decode,
-		"new":                     func(c vm.Call) int { return c.Return(open(m, null)) },
+		"new":                     func(c vm.Call) int { return c.Return(open(null).Value()) },
 		"encode_max_depth":        settings(number(&j.encodeMaxDepth, 1, math.MaxInt32)),
 		"decode_max_depth":        settings(number(&j.decodeMaxDepth, 1, math.MaxInt32)),
 		"encode_number_precision": settings(number(&j.precision, 1, 14)),
@@ -48,44 +46,44 @@ func open(m *vm.VM, null lua.LValue) *lua.LTable {
 		"encode_sparse_array": settings(choice(&j.sparseAsObject, false),
 			number(&j.sparseRatio, 0, math.MaxInt32), number(&j.sparseSafe, 0, math.MaxInt32)),
 	})
-	library.RawSetString("null", null)
-	library.RawSetString("_NAME", lua.LString("cjson"))
-	library.RawSetString("_VERSION", lua.LString("2.1.0"))
+	library.SetField("null", null)
+	library.SetField("_NAME", vm.String("cjson"))
+	library.SetField("_VERSION", vm.String("2.1.0"))
 	return library
 }
 
 // setting takes its new value from argument n, unless that is nil, and returns its value.
-type setting func(c vm.Call, n int) lua.LValue
+type setting func(c vm.Call, n int) vm.Value
 
-func settings(all ...setting) vm.Function {
+func settings(all ...setting) vm.Native {
 	return func(c vm.Call) int {
-		c.Require(c.GetTop() <= len(all), len(all)+1, "found too many arguments")
-		c.SetTop(len(all))
+		c.Require(c.Count() <= len(all), len(all)+1, "found too many arguments")
+		values := make([]vm.Value, len(all))
 		for i, update := range all {
-			c.Push(update(c, i+1))
+			values[i] = update(c, i+1)
 		}
-		return len(all)
+		return c.Return(values...)
 	}
 }
 
 func number(value *int, low, high int) setting {
-	return func(c vm.Call, n int) lua.LValue {
+	return func(c vm.Call, n int) vm.Value {
 		wanted := c.IntOr(n, *value)
 		if wanted < low || wanted > high {
-			c.Require(false, n, fmt.Sprintf("expected integer between %d and %d", low, high))
+			c.BadArgument(n, fmt.Sprintf("expected integer between %d and %d", low, high))
 		}
 		*value = wanted
-		return lua.LNumber(wanted)
+		return vm.Int(wanted)
 	}
 }
 
 func choice(value *string, nullAllowed bool) setting {
-	return func(c vm.Call, n int) lua.LValue {
+	return func(c vm.Call, n int) vm.Value {
 		switch c.Get(n) {
-		case lua.LNil:
-		case lua.LTrue:
+		case vm.Nil():
+		case vm.Bool(true):
 			*value = "on"
-		case lua.LFalse:
+		case vm.Bool(false):
 			*value = "off"
 		default:
 			word := c.Text(n)
@@ -93,8 +91,8 @@ func choice(value *string, nullAllowed bool) setting {
 			*value = word
 		}
 		if *value == "null" {
-			return lua.LString(*value)
+			return vm.String(*value)
 		}
-		return lua.LBool(*value == "on")
+		return vm.Bool(*value == "on")
 	}
 }

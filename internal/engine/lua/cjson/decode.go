@@ -6,8 +6,6 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
@@ -29,7 +27,25 @@ const (
 	end         token = "T_END"
 )
 
-var punctuation = [256]token{'{': objectBegin, '}': objectEnd, '[': arrayBegin, ']': arrayEnd, ':': colon, ',': comma, 0: end}
+func punctuation(char byte) token {
+	switch char {
+	case '{':
+		return objectBegin
+	case '}':
+		return objectEnd
+	case '[':
+		return arrayBegin
+	case ']':
+		return arrayEnd
+	case ':':
+		return colon
+	case ',':
+		return comma
+	case 0:
+		return end
+	}
+	return ""
+}
 
 type decoder struct {
 	*codec
@@ -40,16 +56,16 @@ type decoder struct {
 	// The current token, where it starts or is wrong, and its value if it has one.
 	token  token
 	start  int
-	scalar lua.LValue
+	scalar vm.Value
 }
 
 func (j *codec) decode(c vm.Call) int {
-	c.Require(c.GetTop() == 1, 1, "expected 1 argument")
+	c.Require(c.Count() == 1, 1, "expected 1 argument")
 	d := decoder{codec: j, call: c, text: c.Text(1)}
 	if len(d.text) >= 2 && (d.text[0] == 0 || d.text[1] == 0) {
 		c.Errorf("JSON parser does not support UTF-16 or UTF-32")
 	}
-	c.VM.Spend(len(d.text) / 16)
+	c.Spend(len(d.text) / 16)
 	d.advance()
 	value := d.value(0)
 	d.expect(d.advance() == end, "the end")
@@ -63,12 +79,13 @@ func (d *decoder) expect(ok bool, wanted string) {
 }
 
 // value reads the value that begins with the current token.
-func (d *decoder) value(depth int) lua.LValue {
+func (d *decoder) value(depth int) vm.Value {
 	if d.token != objectBegin && d.token != arrayBegin {
-		d.expect(d.scalar != nil, "value")
+		d.expect(!d.scalar.IsNil(), "value")
 		return d.scalar
 	}
-	if depth++; depth > min(d.decodeMaxDepth, hardMaxDepth) {
+	depth++
+	if depth > min(d.decodeMaxDepth, hardMaxDepth) {
 		d.call.Errorf("Found too many nested data structures (%d) at character %d", depth, d.at)
 	}
 	if d.token == objectBegin {
@@ -77,25 +94,25 @@ func (d *decoder) value(depth int) lua.LValue {
 	return d.list(depth)
 }
 
-func (d *decoder) object(depth int) *lua.LTable {
-	table := d.call.VM.NewTable(0, 1)
+func (d *decoder) object(depth int) vm.Value {
+	table := vm.NewTable(0, 1)
 	for more := d.advance() != objectEnd; more; more = d.another(objectEnd, "comma or object end") {
 		d.expect(d.token == stringToken, "object key string")
 		key := d.scalar
 		d.expect(d.advance() == colon, "colon")
 		d.advance()
-		table.RawSet(key, d.value(depth))
+		table.Set(key, d.value(depth))
 	}
-	return table
+	return table.Value()
 }
 
-func (d *decoder) list(depth int) *lua.LTable {
-	table, length := d.call.VM.NewTable(4, 0), 0
+func (d *decoder) list(depth int) vm.Value {
+	table, length := vm.NewTable(0, 0), 0
 	for more := d.advance() != arrayEnd; more; more = d.another(arrayEnd, "comma or array end") {
 		length++
-		table.RawSetInt(length, d.value(depth))
+		table.SetItem(length, d.value(depth))
 	}
-	return table
+	return table.Value()
 }
 
 // another moves to the next element, or past the closing bracket.
@@ -125,21 +142,21 @@ func (d *decoder) skip(word string) bool {
 }
 
 func (d *decoder) advance() token {
-	d.call.VM.Spend(2)
+	d.call.Spend(2)
 	char := d.peek()
 	for ; char == ' ' || char == '\t' || char == '\n' || char == '\r'; char = d.peek() {
 		d.at++
 	}
-	d.start, d.scalar, d.token = d.at, nil, punctuation[char]
+	d.start, d.scalar, d.token = d.at, vm.Nil(), punctuation(char)
 	switch {
 	case d.token != "":
 		d.at = min(d.at+1, len(d.text))
 	case char == '"':
 		d.token = d.readString()
 	case d.skip("true"):
-		d.token, d.scalar = boolToken, lua.LTrue
+		d.token, d.scalar = boolToken, vm.Bool(true)
 	case d.skip("false"):
-		d.token, d.scalar = boolToken, lua.LFalse
+		d.token, d.scalar = boolToken, vm.Bool(false)
 	case d.skip("null"):
 		d.token, d.scalar = nullToken, d.null
 	default:
@@ -151,9 +168,13 @@ func (d *decoder) advance() token {
 // readNumber takes the longest text that C would read as a number.
 func (d *decoder) readNumber() token {
 	rest := d.text[d.at:]
-	word := rest[:len(rest)-len(strings.TrimLeft(rest, "0123456789+-.abcdefinptxyABCDEFINPTXY"))]
+	size := 0
+	for size < len(rest) && (rest[size]-'0' < 10 || strings.IndexByte(".-+eEabcdfinptxyABCDFINPTXY", rest[size]) >= 0) {
+		size++
+	}
+	word := rest[:size]
 	digits := strings.TrimPrefix(word, "-")
-	irregular := word == "" || word[0] == '+' || strings.IndexAny(digits, "inIN") == 0 ||
+	irregular := word == "" || word[0] == '+' || (digits != "" && (digits[0]|0x20 == 'i' || digits[0]|0x20 == 'n')) ||
 		(len(digits) > 1 && digits[0] == '0' && strings.IndexByte("0123456789xX", digits[1]) >= 0)
 	numeric := word != "" && (word[0] == '-' || word[0]-'0' < 10)
 	if !numeric && (word == "" || !irregular || d.decodeNonFinite == "off") {
@@ -163,9 +184,9 @@ func (d *decoder) readNumber() token {
 		return "invalid number"
 	}
 	for ; word != ""; word = word[:len(word)-1] {
-		d.call.VM.Spend(len(word))
+		d.call.Spend(len(word))
 		if n, ok := vm.ParseNumber(word); ok {
-			d.at, d.scalar = d.at+len(word), lua.LNumber(n)
+			d.at, d.scalar = d.at+len(word), vm.Number(n)
 			return numberToken
 		}
 	}
@@ -178,16 +199,13 @@ func (d *decoder) readNumber() token {
 func (d *decoder) readString() token {
 	var unescaped []byte
 	for d.at++; ; {
-		plain := d.at
-		for char := d.peek(); char != '"' && char != '\\' && char != 0; char = d.peek() {
-			d.at++
-		}
-		text := d.text[plain:d.at]
+		text := plainPrefix(d.text[d.at:])
+		d.at += len(text)
 		if d.skip(`"`) {
 			if unescaped != nil {
-				text = string(append(unescaped, text...))
+				text = d.call.NewString(append(unescaped, text...)).Text()
 			}
-			d.scalar = lua.LString(text)
+			d.scalar = vm.String(text)
 			return stringToken
 		}
 		escape := d.at
@@ -198,6 +216,16 @@ func (d *decoder) readString() token {
 		}
 		unescaped = utf8.AppendRune(append(unescaped, text...), char)
 	}
+}
+
+// plainPrefix returns the start of a string's contents, up to its end or an escape.
+func plainPrefix(text string) string {
+	for i := range len(text) {
+		if char := text[i]; char == '"' || char == '\\' || char == 0 {
+			return text[:i]
+		}
+	}
+	return text
 }
 
 func (d *decoder) readEscape() (char rune, problem token) {

@@ -6,8 +6,6 @@ import (
 	"strconv"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
@@ -24,38 +22,40 @@ type encoder struct {
 }
 
 func (j *codec) encode(c vm.Call) int {
-	c.Require(c.GetTop() == 1, 1, "expected 1 argument")
-	e := encoder{j, c, make([]byte, 0, 128)}
+	c.Require(c.Count() == 1, 1, "expected 1 argument")
+	e := encoder{j, c, c.Buffer()}
 	e.value(c.Get(1), 0)
-	return c.Return(lua.LString(e.out))
+	return c.Return(c.Finish(e.out))
 }
 
 func (e *encoder) write(text string) { e.out = e.call.Append(e.out, text) }
 
-func (e *encoder) refuse(value lua.LValue, reason string) {
-	e.call.Errorf("Cannot serialise %s: %s", value.Type(), reason)
+func (e *encoder) refuse(value vm.Value, reason string) {
+	e.call.Errorf("Cannot serialise %s: %s", value.Kind(), reason)
 }
 
-func (e *encoder) value(value lua.LValue, depth int) {
-	switch v := value.(type) {
-	case lua.LString:
-		e.text(string(v))
-	case lua.LNumber:
-		e.number(float64(v))
-	case lua.LBool:
-		e.write(v.String())
-	case *lua.LTable:
-		if depth++; depth > min(e.encodeMaxDepth, hardMaxDepth) {
+func (e *encoder) value(value vm.Value, depth int) {
+	switch value.Kind() {
+	case vm.KindString:
+		e.text(value.Text())
+	case vm.KindNumber:
+		e.number(value.Float())
+	case vm.KindBool:
+		e.write(value.String())
+	case vm.KindTable:
+		depth++
+		if depth > min(e.encodeMaxDepth, hardMaxDepth) {
 			e.call.Errorf("Cannot serialise, excessive nesting (%d)", depth)
 		}
-		table := e.call.VM.Contents(v)
+		table := value.Table()
+		e.call.Spend(table.Places())
 		if length := e.listLength(table); length > 0 {
 			e.list(table, length, depth)
 		} else {
 			e.object(table, depth)
 		}
 	default:
-		if value != lua.LNil && value != e.null {
+		if !value.IsNil() && value != e.null {
 			e.refuse(value, "type not supported")
 		}
 		e.write("null")
@@ -69,7 +69,7 @@ func (e *encoder) number(n float64) {
 	case text == "":
 		e.out = strconv.AppendFloat(e.out, n, 'g', e.precision, 64)
 	case e.encodeNonFinite == "off":
-		e.refuse(lua.LNumber(n), "must not be NaN or Inf")
+		e.refuse(vm.Number(n), "must not be NaN or Inf")
 	case e.encodeNonFinite == "null":
 		e.write("null")
 	case math.IsNaN(n):
@@ -100,45 +100,44 @@ func (e *encoder) text(text string) {
 }
 
 // listLength returns the highest index of a table that is to be an array, or else 0.
-func (e *encoder) listLength(table *lua.LTable) int {
+func (e *encoder) listLength(table *vm.Table) int {
 	count, highest := 0, 0.0
-	for key := range vm.Pairs(table) {
-		index, _ := key.(lua.LNumber)
-		if index < 1 || float64(index) != math.Trunc(float64(index)) {
+	for key := range table.All() {
+		if !key.IsPosition() {
 			return 0
 		}
-		count, highest = count+1, max(highest, float64(index))
+		count, highest = count+1, max(highest, key.Float())
 	}
 	if e.sparseRatio > 0 && highest > float64(count*e.sparseRatio) && highest > float64(e.sparseSafe) {
 		if e.sparseAsObject == "off" {
-			e.refuse(table, "excessively sparse array")
+			e.refuse(table.Value(), "excessively sparse array")
 		}
 		return 0
 	}
 	return int(min(highest, math.MaxInt32))
 }
 
-func (e *encoder) list(table *lua.LTable, length, depth int) {
+func (e *encoder) list(table *vm.Table, length, depth int) {
 	separator := "["
 	for i := range length {
 		e.write(separator)
-		e.value(vm.Item(table, i+1), depth)
+		e.value(table.Item(i+1), depth)
 		separator = ","
 	}
 	e.write("]")
 }
 
-func (e *encoder) object(table *lua.LTable, depth int) {
+func (e *encoder) object(table *vm.Table, depth int) {
 	e.write("{")
 	separator := ""
-	for key, value := range vm.Pairs(table) {
+	for key, value := range table.All() {
 		e.write(separator)
-		switch k := key.(type) {
-		case lua.LString:
-			e.text(string(k))
-		case lua.LNumber:
+		switch key.Kind() {
+		case vm.KindString:
+			e.text(key.Text())
+		case vm.KindNumber:
 			e.write(`"`)
-			e.number(float64(k))
+			e.number(key.Float())
 			e.write(`"`)
 		default:
 			e.refuse(key, "table key must be a number or string")

@@ -7,8 +7,6 @@ import (
 	"encoding/binary"
 	"math"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
@@ -35,50 +33,51 @@ const (
 const maxPackDepth = 16
 
 // Open returns the library.
-func Open(m *vm.VM) *lua.LTable {
-	library := m.Library(map[string]vm.Function{
+func Open() *vm.Table {
+	library := vm.Library(map[string]vm.Native{
 		"pack":         pack,
 		"unpack":       func(c vm.Call) int { return unpack(c, 0, 0) },
 		"unpack_one":   func(c vm.Call) int { return unpack(c, 1, c.IntOr(2, 0)) },
 		"unpack_limit": func(c vm.Call) int { return unpack(c, c.Int(2), c.IntOr(3, 0)) },
 	})
-	library.RawSetString("_NAME", lua.LString("cmsgpack"))
-	library.RawSetString("_VERSION", lua.LString("lua-cmsgpack 0.4.0"))
+	library.SetField("_NAME", vm.String("cmsgpack"))
+	library.SetField("_VERSION", vm.String("lua-cmsgpack 0.4.0"))
 	return library
 }
 
 func pack(c vm.Call) int {
-	c.Require(c.GetTop() > 0, 0, "MessagePack pack needs input.")
-	var out []byte
-	for n := range c.GetTop() {
+	c.Require(c.Count() > 0, 0, "MessagePack pack needs input.")
+	out := c.Buffer()
+	for n := range c.Count() {
 		out = appendValue(c, out, c.Get(n+1), 0)
 	}
-	return c.Return(lua.LString(out))
+	return c.Return(c.Finish(out))
 }
 
-func appendValue(c vm.Call, out []byte, value lua.LValue, depth int) []byte {
-	c.VM.Grow(len(out), 1)
-	switch v := value.(type) {
-	case lua.LString:
+func appendValue(c vm.Call, out []byte, value vm.Value, depth int) []byte {
+	c.Grow(len(out), 1)
+	switch value.Kind() {
+	case vm.KindString:
+		text := value.Text()
 		switch {
-		case len(v) < 32:
-			out = append(out, fixString|byte(len(v)))
-		case len(v) <= math.MaxUint8:
-			out = append(out, string8, byte(len(v)))
+		case len(text) < 32:
+			out = append(out, fixString|byte(len(text)))
+		case len(text) <= math.MaxUint8:
+			out = append(out, string8, byte(len(text)))
 		default:
-			out = appendWideCount(out, string8+1, len(v))
+			out = appendWideCount(out, string8+1, len(text))
 		}
-		return c.Append(out, string(v))
-	case lua.LBool:
-		if v {
+		return c.Append(out, text)
+	case vm.KindBool:
+		if value.IsTrue() {
 			return append(out, yes)
 		}
 		return append(out, no)
-	case lua.LNumber:
-		return appendNumber(out, float64(v))
-	case *lua.LTable:
+	case vm.KindNumber:
+		return appendNumber(out, value.Float())
+	case vm.KindTable:
 		if depth < maxPackDepth {
-			return appendTable(c, out, c.VM.Contents(v), depth+1)
+			return appendTable(c, out, value.Table(), depth+1)
 		}
 	}
 	return append(out, null)
@@ -123,22 +122,25 @@ func appendNumber(out []byte, n float64) []byte {
 	return append(append(out, tag), word[8-width:]...)
 }
 
-func appendTable(c vm.Call, out []byte, table *lua.LTable, depth int) []byte {
+func appendTable(c vm.Call, out []byte, table *vm.Table, depth int) []byte {
 	count, highest, isList := 0, 0.0, true
-	for key := range vm.Pairs(table) {
-		index, _ := key.(lua.LNumber)
-		count, highest = count+1, max(highest, float64(index))
-		isList = isList && index >= 1 && float64(index) == math.Trunc(float64(index))
+	c.Spend(table.Places())
+	for key := range table.All() {
+		count++
+		isList = isList && key.IsPosition()
+		if isList {
+			highest = max(highest, key.Float())
+		}
 	}
 	if isList && highest == float64(count) {
 		out = appendCount(out, fixArray, array16, count)
 		for i := range count {
-			out = appendValue(c, out, vm.Item(table, i+1), depth)
+			out = appendValue(c, out, table.Item(i+1), depth)
 		}
 		return out
 	}
 	out = appendCount(out, fixMap, map16, count)
-	for key, value := range vm.Pairs(table) {
+	for key, value := range table.All() {
 		out = appendValue(c, appendValue(c, out, key, depth), value, depth)
 	}
 	return out

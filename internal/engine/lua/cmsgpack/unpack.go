@@ -3,8 +3,6 @@ package cmsgpack
 import (
 	"math"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
@@ -29,10 +27,10 @@ func unpack(c vm.Call, limit, offset int) int {
 	if offset > len(data) {
 		c.Errorf("Start offset %d greater than input length %d.", offset, len(data))
 	}
-	c.SetTop(0)
+	c.Truncate(0)
 	d, everything := decoder{c, data[offset:]}, limit == 0 && offset == 0
-	for d.rest != "" && (everything || c.GetTop() < limit) {
-		if c.GetTop() == vm.MaxResults {
+	for d.rest != "" && (everything || c.Count() < limit) {
+		if c.Count() == vm.MaxResults {
 			c.Errorf("stack overflow (too many return values at once; use unpack_one or unpack_limit instead.)")
 		}
 		c.Push(d.value(0))
@@ -40,11 +38,11 @@ func unpack(c vm.Call, limit, offset int) int {
 	switch {
 	case everything:
 	case d.rest == "":
-		c.Insert(lua.LNumber(-1), 1)
+		c.Insert(1, vm.Int(-1))
 	default:
-		c.Insert(lua.LNumber(len(data)-len(d.rest)), 1)
+		c.Insert(1, vm.Int(len(data)-len(d.rest)))
 	}
-	return c.GetTop()
+	return c.Count()
 }
 
 func (d *decoder) take(size uint64) string {
@@ -63,55 +61,56 @@ func (d *decoder) unsigned(width uint64) (n uint64) {
 	return n
 }
 
-func (d *decoder) value(depth int) lua.LValue {
-	if d.call.VM.Spend(4); depth > maxUnpackDepth {
+func (d *decoder) value(depth int) vm.Value {
+	d.call.Spend(4)
+	if depth > maxUnpackDepth {
 		d.call.Errorf("stack overflow (too many nested values)")
 	}
 	switch tag := d.take(1)[0]; {
 	case tag < fixMap || tag >= fixMinus:
-		return lua.LNumber(int8(tag))
+		return vm.Number(float64(int8(tag)))
 	case tag < fixArray:
 		return d.dictionary(uint64(tag-fixMap), depth)
 	case tag < fixString:
 		return d.list(uint64(tag-fixArray), depth)
 	case tag < null:
-		return lua.LString(d.take(uint64(tag - fixString)))
+		return vm.String(d.take(uint64(tag - fixString)))
 	case tag == null:
-		return lua.LNil
+		return vm.Nil()
 	case tag == no || tag == yes:
-		return lua.LBool(tag == yes)
+		return vm.Bool(tag == yes)
 	case tag == float:
-		return lua.LNumber(math.Float32frombits(uint32(d.unsigned(4))))
+		return vm.Number(float64(math.Float32frombits(uint32(d.unsigned(4)))))
 	case tag == double:
-		return lua.LNumber(math.Float64frombits(d.unsigned(8)))
+		return vm.Number(math.Float64frombits(d.unsigned(8)))
 	case tag-uint8Tag < 4:
-		return lua.LNumber(d.unsigned(1 << (tag - uint8Tag)))
+		return vm.Number(float64(d.unsigned(1 << (tag - uint8Tag))))
 	case tag-int8Tag < 4:
 		width := uint64(1) << (tag - int8Tag)
-		return lua.LNumber(int64(d.unsigned(width)<<(64-8*width)) >> (64 - 8*width))
+		return vm.Number(float64(int64(d.unsigned(width)<<(64-8*width)) >> (64 - 8*width)))
 	case tag-string8 < 3:
-		return lua.LString(d.take(d.unsigned(1 << (tag - string8))))
+		return vm.String(d.take(d.unsigned(1 << (tag - string8))))
 	case tag-array16 < 2:
 		return d.list(d.unsigned(2<<(tag-array16)), depth)
 	case tag-map16 < 2:
 		return d.dictionary(d.unsigned(2<<(tag-map16)), depth)
 	}
 	d.call.Errorf("Bad data format in input.")
-	return nil
+	return vm.Nil()
 }
 
-func (d *decoder) list(count uint64, depth int) *lua.LTable {
-	table := d.call.VM.NewTable(int(min(count, maxReserved)), 0)
+func (d *decoder) list(count uint64, depth int) vm.Value {
+	table := vm.NewTable(int(min(count, maxReserved)), 0)
 	for i := range int(count) {
-		table.RawSetInt(i+1, d.value(depth+1))
+		table.SetItem(i+1, d.value(depth+1))
 	}
-	return table
+	return table.Value()
 }
 
-func (d *decoder) dictionary(count uint64, depth int) *lua.LTable {
-	table := d.call.VM.NewTable(0, int(min(count, maxReserved)))
+func (d *decoder) dictionary(count uint64, depth int) vm.Value {
+	table := vm.NewTable(0, int(min(count, maxReserved)))
 	for range count {
 		d.call.RawSet(table, d.value(depth+1), d.value(depth+1))
 	}
-	return table
+	return table.Value()
 }

@@ -1,14 +1,9 @@
-// Package compiler turns Lua 5.1 source into code for gopher-lua's machine.
+// Package compiler turns Lua 5.1 source into code for package vm.
 //
-// It uses gopher-lua's parser but not its code generator, which miscompiles
-// ordinary programs (a, b = b, a is one), and it steers clear of the
-// instructions that depart from Lua 5.1:
-//
-//   - The machine closes every open upvalue at any error, even one that pcall
-//     catches. So closures capture by value, and a captured variable that is
-//     assigned to lives in a box: a table of one element.
-//   - Concatenation, the length of a long list and the bounds of a numeric for
-//     go through the caller's Operators.
+// The parser builds a tree and resolves its names, and the generator walks it.
+// By then it is known which variables are both captured and assigned to. Those
+// live in boxes. A closure copies all others, so no variable is ever shared with
+// the stack, and leaving a block or unwinding from an error has nothing to close.
 //
 // No input makes it recurse or allocate without bound. It may be called from
 // any goroutine.
@@ -17,64 +12,42 @@ package compiler
 import (
 	"fmt"
 
-	lua "github.com/yuin/gopher-lua"
-	"github.com/yuin/gopher-lua/ast"
+	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
-// Operators are the functions that compiled code calls in place of an instruction.
-type Operators struct {
-	// Concat joins all its arguments.
-	Concat *lua.LFunction
-	// Length measures a value whose length reaches the end of the array part of a table.
-	Length *lua.LFunction
-	// ForBounds turns the start, limit and step of a loop into numbers.
-	ForBounds *lua.LFunction
-}
+const (
+	maxTokens = 1_000_000
+	// maxNesting bounds blocks and brackets, and maxTreeDepth those together with chains of operators and calls.
+	maxNesting   = 200
+	maxTreeDepth = 2000
+	maxLocals    = 200
+	maxCaptures  = 255
 
-// Chunk is something to compile.
-type Chunk struct {
-	// Name begins with @ or =, as in Lua, or else is the source itself.
-	Name, Source string
-	// Parameters are read-only globals that the chunk is passed as arguments,
-	// which is quicker than looking them up.
-	Parameters []string
-}
+	errTooDeep = "chunk has too many syntax levels"
+)
 
 // syntaxError is what a pass panics with to give up on a chunk.
 type syntaxError struct {
-	line    int
+	line    int32
 	message string
 }
 
-func fail(line int, format string, args ...any) {
+func fail(line int32, format string, args ...any) {
 	panic(syntaxError{line, fmt.Sprintf(format, args...)})
 }
 
-// Compile returns the chunk's main function, or an error in the form that Lua gives.
-func Compile(chunk Chunk, operators *Operators) (proto *lua.FunctionProto, err error) {
+// Compile returns a chunk as a function whose globals are in env, or an error in
+// the form that Lua gives. The name begins with @ or =, as in Lua, or else is the
+// source itself. The function keeps the source alive.
+func Compile(name, source string, env *vm.Table) (function *vm.Function, err error) {
 	defer func() {
 		switch failure := recover().(type) {
 		case nil:
 		case syntaxError:
-			err = fmt.Errorf("%s:%d: %s", ShortName(chunk.Name), failure.line, failure.message)
+			err = fmt.Errorf("%s:%d: %s", vm.ShortName(name), failure.line, failure.message)
 		default:
 			panic(failure)
 		}
 	}()
-	main := &ast.FunctionExpr{ParList: &ast.ParList{HasVargs: true, Names: chunk.Parameters}, Stmts: parseChunk(chunk.Source)}
-	return generate(&unit{name: chunk.Name, operators: operators, names: resolve(main)}, main), nil
-}
-
-// Size estimates the bytes that a compiled function holds.
-func Size(proto *lua.FunctionProto) int {
-	size := 1024 + 4*cap(proto.Code) + 8*cap(proto.DbgSourcePositions) + 40*cap(proto.DbgCalls) + 32*len(proto.Constants)
-	for _, constant := range proto.Constants {
-		if text, ok := constant.(lua.LString); ok {
-			size += len(text)
-		}
-	}
-	for _, inner := range proto.FunctionPrototypes {
-		size += Size(inner)
-	}
-	return size
+	return &vm.Function{Proto: generate(&unit{name: name, texts: map[string]vm.Value{}}, parse(source)), Env: env}, nil
 }

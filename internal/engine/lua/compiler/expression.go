@@ -1,337 +1,336 @@
 package compiler
 
 import (
-	"errors"
-	"slices"
-	"strconv"
+	"math"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-	"github.com/yuin/gopher-lua/ast"
+	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
-// literal returns the value of a number or a string, or else Go's nil.
-func literal(expression ast.Expr) lua.LValue {
-	switch e := expression.(type) {
-	case *ast.StringExpr:
-		return lua.LString(e.Value)
-	case *ast.NumberExpr:
-		text := e.Value
-		if strings.ContainsAny(text, "xX") {
-			text += "p0"
-		}
-		number, err := strconv.ParseFloat(text, 64)
-		if errors.Is(err, strconv.ErrSyntax) {
-			fail(e.Line(), "malformed number near '%.80s'", e.Value)
-		}
-		return lua.LNumber(number)
-	case *ast.UnaryMinusOpExpr:
-		if number, ok := e.Expr.(*ast.NumberExpr); ok {
-			return -literal(number).(lua.LNumber)
-		}
-	}
-	return nil
+// itemsPerStore is how many items of a constructor wait in registers at most.
+const itemsPerStore = 32
+
+// push evaluates an expression into a new register, and returns that.
+func (g *generator) push(e expression) uint8 {
+	to := g.top
+	g.store(e, to)
+	return g.reserve(1)
 }
 
-func isMultiple(expression ast.Expr) bool {
-	switch e := expression.(type) {
-	case *ast.FuncCallExpr:
-		return !e.AdjustRet
-	case *ast.Comma3Expr:
-		return !e.AdjustRet
+// store evaluates an expression into a register: the first free one, or a
+// variable's, which is then written last of all. It leaves no register taken.
+func (g *generator) store(e expression, to uint8) {
+	g.descend()
+	top := g.top
+	switch e := e.(type) {
+	case constant:
+		g.emit(vm.Instruction{Op: vm.OpConstant, A: to, C: g.constant(e.value)})
+	case single:
+		g.store(e.expression, to)
+	case varargs:
+		g.emit(vm.Instruction{Op: vm.OpVarargs, A: to, C: 1})
+	case local:
+		g.load(e.variable, to)
+	case *global:
+		g.line = e.line
+		g.emit(vm.Instruction{Op: vm.OpGlobal, A: to, C: g.constant(vm.String(e.name))})
+	case *index:
+		g.index(e, to)
+	case *unary:
+		operand := g.register(e.operand)
+		g.line = e.line
+		g.emit(vm.Instruction{Op: e.op, A: to, B: operand})
+		g.note(operand, e.operand)
+	case *binary:
+		g.binary(e, to)
+	case *function:
+		g.closure(e, to)
+	case *call:
+		g.move(to, g.call(e, vm.OpCall, 1))
+	case *table:
+		g.move(to, g.table(e))
 	}
-	return false
+	g.top = top
+	g.depth--
 }
 
-func bit(set bool) int {
-	if set {
-		return 1
+func (g *generator) move(to, from uint8) {
+	if to != from {
+		g.emit(vm.Instruction{Op: vm.OpMove, A: to, B: from})
+	}
+}
+
+func (g *generator) load(v *variable, to uint8) {
+	place := g.capture(v)
+	from := place.Index
+	if !place.InRegister {
+		g.emit(vm.Instruction{Op: vm.OpCaptured, A: to, B: place.Index})
+		from = to
+	}
+	if v.boxed() {
+		g.emit(vm.Instruction{Op: vm.OpUnbox, A: to, B: from})
+	} else {
+		g.move(to, from)
+	}
+}
+
+// operand is where an instruction that is yet to come will find a value.
+//
+// Lua reads a local variable when the instruction runs, so in n + f() it sees
+// what f has assigned to n. A boxed one is therefore fetched late too, by ready.
+type operand struct {
+	index int32
+	flags uint8 // vm.ConstantOperand, or 0 for a register
+	late  *variable
+}
+
+// operand evaluates an expression into any register.
+func (g *generator) operand(e expression) operand {
+	if inner, ok := e.(single); ok {
+		e = inner.expression
+	}
+	switch v, isLocal := e.(local); {
+	case !isLocal || v.owner != g.function:
+		return operand{index: int32(g.push(e))}
+	case v.boxed():
+		return operand{index: int32(g.reserve(1)), late: v.variable}
+	default:
+		return operand{index: int32(v.register)}
+	}
+}
+
+// operandOrConstant is operand for a place that can also name the constants up to limit.
+func (g *generator) operandOrConstant(e expression, limit int32) operand {
+	if literal, ok := e.(constant); ok {
+		if at := g.constant(literal.value); at <= limit {
+			return operand{index: at, flags: vm.ConstantOperand}
+		}
+	}
+	return g.operand(e)
+}
+
+// ready completes an operand, and returns its index.
+func (g *generator) ready(o operand) int32 {
+	if o.late != nil {
+		g.load(o.late, uint8(o.index))
+	}
+	return o.index
+}
+
+// register evaluates an expression into any register, for use at once.
+func (g *generator) register(e expression) uint8 { return uint8(g.ready(g.operand(e))) }
+
+func (g *generator) index(e *index, to uint8) {
+	object, key := g.operand(e.object), g.operandOrConstant(e.key, math.MaxInt32)
+	in := vm.Instruction{Op: vm.OpIndex, A: to, B: uint8(g.ready(object)), C: g.ready(key), D: key.flags}
+	if _, named := fieldName(e.key); named {
+		in.Op, in.D = vm.OpField, 0
+	}
+	g.line = e.line
+	g.emit(in)
+	g.note(in.B, e.object)
+}
+
+func (g *generator) binary(e *binary, to uint8) {
+	switch precedenceOf(e.operator) {
+	case ofAnd, ofOr:
+		result := g.push(e.left)
+		done := g.emit(vm.Instruction{Op: vm.OpTest, A: result, D: sense(e.operator == "or")})
+		g.top = result
+		g.push(e.right)
+		g.land(done)
+		g.move(to, result)
+	case ofComparison:
+		holds := g.jumpIf(true, e, nil)
+		g.store(constant{vm.Bool(false)}, to)
+		done := g.jump()
+		g.land(holds...)
+		g.store(constant{vm.Bool(true)}, to)
+		g.land(done)
+	case ofConcat:
+		g.concat(e, to)
+	default:
+		op := vm.OpAdd + vm.Op(strings.Index("+-*/%^", string(e.operator)))
+		left, right := g.operand(e.left), g.operandOrConstant(e.right, math.MaxInt32)
+		in := vm.Instruction{Op: op, A: to, B: uint8(g.ready(left)), C: g.ready(right), D: right.flags}
+		g.line = e.line
+		g.emit(in)
+		g.note(in.B, e.left)
+		g.note(uint8(in.C), e.right)
+	}
+}
+
+// concat joins a whole chain with one instruction.
+func (g *generator) concat(e *binary, to uint8) {
+	parts, rest := []expression{e.left}, e.right
+	for next, ok := rest.(*binary); ok && next.operator == ".."; next, ok = rest.(*binary) {
+		parts, rest = append(parts, next.left), next.right
+	}
+	parts = append(parts, rest)
+	first := g.top
+	for _, part := range parts {
+		g.push(part)
+	}
+	g.line = e.line
+	g.emit(vm.Instruction{Op: vm.OpConcat, A: to, B: first, C: int32(len(parts))})
+	for i, part := range parts {
+		g.note(first+uint8(i), part)
+	}
+}
+
+func sense(whenTrue bool) uint8 {
+	if whenTrue {
+		return vm.WhenTrue
 	}
 	return 0
 }
 
-// plainLocal returns the variable that e names if its value is in a register.
-// Only a statement of this function can change it, so it is safe as an operand
-// while others are evaluated.
-func (g *generator) plainLocal(e ast.Expr) *variable {
-	if name, ok := e.(*ast.IdentExpr); ok {
-		if v := g.uses[name]; v != nil && v.owner == g.function && !v.boxed() {
-			return v
+// jumpIf evaluates a condition, and adds to pending the jumps that are taken if
+// its truth is the one wanted. Otherwise the code goes straight on.
+func (g *generator) jumpIf(wanted bool, e expression, pending jumps) jumps {
+	g.descend()
+	top := g.top
+	defer func() { g.top, g.depth = top, g.depth-1 }()
+	switch e := e.(type) {
+	case constant:
+		if e.value.IsTrue() == wanted {
+			pending = append(pending, g.jump())
+		}
+		return pending
+	case *unary:
+		if e.op == vm.OpNot {
+			return g.jumpIf(!wanted, e.operand, pending)
+		}
+	case *binary:
+		switch level := precedenceOf(e.operator); {
+		case level == ofComparison:
+			return append(pending, g.compare(wanted, e))
+		case (level == ofOr && wanted) || (level == ofAnd && !wanted): // either side is enough
+			return g.jumpIf(wanted, e.right, g.jumpIf(wanted, e.left, pending))
+		case level == ofOr || level == ofAnd:
+			settled := g.jumpIf(!wanted, e.left, nil)
+			pending = g.jumpIf(wanted, e.right, pending)
+			g.land(settled...)
+			return pending
 		}
 	}
-	return nil
+	return append(pending, g.emit(vm.Instruction{Op: vm.OpTest, A: g.register(e), D: sense(wanted)}))
 }
 
-// register returns a register that holds the value of e.
-func (g *generator) register(e ast.Expr) int {
-	if v := g.plainLocal(e); v != nil {
-		return v.register
+// compare returns the jump that is taken if a comparison has the result wanted.
+func (g *generator) compare(wanted bool, e *binary) int {
+	op := vm.OpEqual
+	switch e.operator {
+	case "~=":
+		wanted = !wanted
+	case "<", ">":
+		op = vm.OpLess
+	case "<=", ">=":
+		op = vm.OpLessOrEqual
 	}
-	return g.push(e)
-}
-
-// operand returns a register or constant that holds the value of e.
-func (g *generator) operand(e ast.Expr) int {
-	if value := literal(e); value != nil {
-		return g.constantOperand(value)
-	}
-	return g.register(e)
-}
-
-// push puts the value of e in a new register.
-func (g *generator) push(e ast.Expr) int {
-	if value := literal(e); value != nil {
-		return g.pushConstant(value)
-	}
-	target := g.free
-	g.evaluate(e, target)
-	g.free = target
-	return g.reserve(1)
-}
-
-// pushMultiple pushes count values of a call or of "...".
-func (g *generator) pushMultiple(e ast.Expr, count int) {
-	first := g.free
-	if call, ok := e.(*ast.FuncCallExpr); ok {
-		g.call(call, lua.OP_CALL, count)
+	var left, right operand
+	if e.operator[0] == '>' {
+		right = g.operandOrConstant(e.left, math.MaxUint8)
+		left = g.operand(e.right)
 	} else {
-		g.emit(lua.OP_VARARG, first, count+1, 0)
+		left = g.operand(e.left)
+		right = g.operandOrConstant(e.right, math.MaxUint8)
 	}
-	g.free = first
-	g.reserve(max(count, 0))
+	g.line = e.line
+	return g.emit(vm.Instruction{Op: op, A: uint8(g.ready(left)), B: uint8(g.ready(right)), D: right.flags | sense(wanted)})
 }
 
-// pushAll pushes all the values of a list, and returns their count.
-func (g *generator) pushAll(list []ast.Expr) int {
+// call leaves so many results from the first free register on, and returns that one without taking it.
+func (g *generator) call(e *call, op vm.Op, results int) uint8 {
+	base := g.top
+	if e.method == "" {
+		g.push(e.callee)
+	} else {
+		object := g.register(e.callee)
+		g.top, g.line = base, e.line
+		g.emit(vm.Instruction{Op: vm.OpMethod, A: g.reserve(2), B: object, C: g.constant(vm.String(e.method))})
+		g.note(object, e.callee)
+	}
+	count := g.pushAll(e.args, base+1)
+	g.top, g.line = base, e.line
+	g.emit(vm.Instruction{Op: op, A: base, B: count, C: int32(results)})
+	if e.method == "" {
+		g.note(base, e.callee)
+	} else {
+		g.noteName(base, vm.Method, e.method)
+	}
+	return base
+}
+
+// spread leaves so many values of a call or ... from the first free register on,
+// without taking them. For any other expression it does nothing, and reports false.
+func (g *generator) spread(e expression, count int) bool {
+	switch e := e.(type) {
+	case *call:
+		g.descend()
+		g.call(e, vm.OpCall, count)
+		g.depth--
+	case varargs:
+		g.emit(vm.Instruction{Op: vm.OpVarargs, A: g.top, C: int32(count)})
+	default:
+		return false
+	}
+	return true
+}
+
+// pushAll pushes all the values of a list. It returns how many registers are then in use from first on, or vm.Open.
+func (g *generator) pushAll(list []expression, first uint8) uint8 {
 	for i, e := range list {
-		if i == len(list)-1 && isMultiple(e) {
-			g.pushMultiple(e, all)
-			return all
+		if i == len(list)-1 && g.spread(e, vm.Open) {
+			return vm.Open
 		}
 		g.push(e)
 	}
-	return len(list)
+	return g.top - first
 }
 
-// pushExactly evaluates a list, and cuts it or pads it with nil to count values.
-func (g *generator) pushExactly(list []ast.Expr, count int) {
-	end := g.free + count
+// pushExactly pushes a list, cut or padded to count values, and returns the first register.
+func (g *generator) pushExactly(list []expression, count int) uint8 {
+	first := g.top
 	for i, e := range list {
-		if i == len(list)-1 && isMultiple(e) {
-			g.pushMultiple(e, max(end-g.free, 0))
+		if missing := max(count-i, 0); i == len(list)-1 && g.spread(e, missing) {
+			g.reserve(missing)
 		} else {
 			g.push(e)
 		}
 	}
-	if g.free < end {
-		g.emit(lua.OP_LOADNIL, g.reserve(end-g.free), end-1, 0)
+	for int(g.top-first) < count {
+		g.push(constant{vm.Nil()})
 	}
-	g.free = end
+	g.top = first + uint8(count)
+	return first
 }
 
-// evaluate leaves the value of an expression in target, the first free register.
-func (g *generator) evaluate(expression ast.Expr, target int) {
-	switch e := expression.(type) {
-	case *ast.NilExpr:
-		g.emit(lua.OP_LOADNIL, target, target, 0)
-	case *ast.TrueExpr:
-		g.emit(lua.OP_LOADBOOL, target, 1, 0)
-	case *ast.FalseExpr:
-		g.emit(lua.OP_LOADBOOL, target, 0, 0)
-	case *ast.Comma3Expr, *ast.FuncCallExpr:
-		g.pushMultiple(e, 1)
-	case *ast.IdentExpr:
-		g.load(e, target)
-	case *ast.AttrGetExpr:
-		g.emitAt(e, lua.OP_GETTABLE, target, g.register(e.Object), g.operand(e.Key))
-		g.note(g.describe(e.Object))
-	case *ast.TableExpr:
-		g.table(e)
-	case *ast.FunctionExpr:
-		g.closure(e, target)
-	case *ast.ArithmeticOpExpr:
-		g.arithmetic(e, target)
-	case *ast.UnaryMinusOpExpr:
-		g.emitAt(e, lua.OP_UNM, target, g.register(e.Expr), 0)
-		g.note(g.describe(e.Expr))
-	case *ast.UnaryNotOpExpr:
-		g.emit(lua.OP_NOT, target, g.register(e.Expr), 0)
-	case *ast.UnaryLenOpExpr:
-		g.length(e)
-	case *ast.StringConcatOpExpr:
-		g.concat(e)
-	case *ast.LogicalOpExpr:
-		g.emit(lua.OP_TEST, g.push(e.Lhs), 0, bit(e.Operator == "or"))
-		decided := g.jump()
-		g.free = target
-		g.push(e.Rhs)
-		g.land(decided)
-	case *ast.RelationalOpExpr:
-		holds := g.jumpIf(e, true)
-		g.emit(lua.OP_LOADBOOL, target, 0, 1)
-		g.land(holds...)
-		g.emit(lua.OP_LOADBOOL, target, 1, 0)
+// table builds one in a new register, and returns that.
+func (g *generator) table(e *table) uint8 {
+	t := g.reserve(1)
+	g.line = e.line
+	creation := g.emit(vm.Instruction{Op: vm.OpNewTable, A: t})
+	stored, fields := 0, 0
+	storeItems := func(count uint8) {
+		g.emit(vm.Instruction{Op: vm.OpSetItems, A: t, B: count, C: int32(stored)})
+		stored, g.top = stored+int(g.top-t-1), t+1
 	}
-}
-
-// emitAt emits an instruction that can fail, with the line of its expression.
-func (g *generator) emitAt(e ast.Expr, opcode, a, b, c int) {
-	g.line = e.Line()
-	g.emit(opcode, a, b, c)
-}
-
-func (g *generator) load(name *ast.IdentExpr, target int) {
-	switch v := g.uses[name]; {
-	case v == nil:
-		g.line = name.Line()
-		g.emitWide(lua.OP_GETGLOBAL, target, g.constant(lua.LString(name.Value)))
-	case v.boxed():
-		g.emit(lua.OP_GETTABLE, target, g.holder(v), g.constantOperand(boxSlot))
-	case v.owner == g.function:
-		g.emit(lua.OP_MOVE, target, v.register, 0)
-	default:
-		g.holder(v)
-	}
-}
-
-func (g *generator) arithmetic(e *ast.ArithmeticOpExpr, target int) {
-	opcode := lua.OP_ADD + strings.Index("+-*/%^", e.Operator)
-	g.emitAt(e, opcode, target, g.operand(e.Lhs), g.operand(e.Rhs))
-	g.note(g.describe(e.Lhs), g.describe(e.Rhs))
-}
-
-// length lets the machine measure the array part, and calls the operator only if that is full.
-func (g *generator) length(e *ast.UnaryLenOpExpr) {
-	target := g.reserve(1)
-	subject := g.register(e.Expr)
-	g.emitAt(e, lua.OP_LEN, target, subject, 0)
-	g.note(g.describe(e.Expr))
-	g.emit(lua.OP_EQ, 0, target, g.constantOperand(lua.LNumber(lua.MaxArrayIndex-1)))
-	short := g.jump()
-	g.emitWide(lua.OP_LOADK, target, g.constant(g.operators.Length))
-	g.reserve(1)
-	g.emit(lua.OP_MOVE, target+1, subject, 0)
-	g.emit(lua.OP_CALL, target, 1+1, 1+1)
-	g.land(short)
-}
-
-func (g *generator) concat(e *ast.StringConcatOpExpr) {
-	operator := g.pushConstant(g.operators.Concat)
-	var names []string
-	for rest := ast.Expr(e); rest != nil; {
-		part := rest
-		if pair, ok := part.(*ast.StringConcatOpExpr); ok {
-			part, rest = pair.Lhs, pair.Rhs
-		} else {
-			rest = nil
-		}
-		g.push(part)
-		names = append(names, g.describe(part))
-	}
-	g.emitAt(e, lua.OP_CALL, operator, len(names)+1, 1+1)
-	g.note(names...)
-}
-
-// call leaves so many results in the registers from the first free one on.
-func (g *generator) call(e *ast.FuncCallExpr, opcode, results int) {
-	callee, name := g.free, g.describe(e.Func)
-	if e.Func != nil {
-		g.push(e.Func)
-	} else {
-		g.reserve(1)
-		g.emitAt(e, lua.OP_GETTABLE, callee, g.push(e.Receiver), g.constantOperand(lua.LString(e.Method)))
-		g.note(g.describe(e.Receiver))
-		g.free, name = callee+2, "method '"+e.Method+"'"
-	}
-	count := g.pushAll(e.Args)
-	if count != all {
-		count = g.free - callee - 1
-	}
-	g.emitAt(e, opcode, callee, count+1, results+1)
-	g.note(name)
-}
-
-func (g *generator) closure(e *ast.FunctionExpr, target int) {
-	g.proto.FunctionPrototypes = append(g.proto.FunctionPrototypes, generate(g.unit, e))
-	g.emitWide(lua.OP_CLOSURE, target, len(g.proto.FunctionPrototypes)-1)
-	for _, v := range g.functions[e].upvalues {
-		if v.owner == g.function {
-			g.emit(lua.OP_MOVE, 0, v.register, 0)
-		} else {
-			g.emit(lua.OP_GETUPVAL, 0, slices.Index(g.function.upvalues, v), 0)
+	for i, entry := range e.entries {
+		switch top := g.top; {
+		case entry.key != nil:
+			place := target{object: operand{index: int32(t)}, key: g.operandOrConstant(entry.key, math.MaxInt32)}
+			g.setIndex(place, g.register(entry.value), entry.line)
+			g.top, fields = top, fields+1
+		case i == len(e.entries)-1 && g.spread(entry.value, vm.Open):
+			storeItems(vm.Open)
+		case g.push(entry.value) == t+itemsPerStore:
+			storeItems(itemsPerStore)
 		}
 	}
-	g.emit(lua.OP_CLOSE, 0, 0, 0)
-}
-
-func (g *generator) table(e *ast.TableExpr) {
-	items, keyed := 0, 0
-	for _, field := range e.Fields {
-		items, keyed = items+bit(field.Key == nil), keyed+bit(field.Key != nil)
+	if waiting := g.top - t - 1; waiting > 0 {
+		storeItems(waiting)
 	}
-	if len(e.Fields) == 0 {
-		// Without a hint, either part has room for 32 from its first element on.
-		items, keyed = 4, 1
-	}
-	table := g.reserve(1)
-	g.emit(lua.OP_NEWTABLE, table, min(items, maxB), min(keyed, maxB))
-	batch := 0
-	flush := func(count int) {
-		if batch++; batch <= maxB {
-			g.emit(lua.OP_SETLIST, table, count, batch)
-		} else {
-			g.emit(lua.OP_SETLIST, table, count, 0)
-			g.word(batch)
-		}
-		g.free = table + 1
-	}
-	for i, field := range e.Fields {
-		switch top := g.free; {
-		case field.Key != nil:
-			g.emit(lua.OP_SETTABLE, table, g.operand(field.Key), g.operand(field.Value))
-			g.free = top
-		case i == len(e.Fields)-1 && isMultiple(field.Value):
-			g.pushMultiple(field.Value, all)
-			flush(0)
-		case g.push(field.Value)-table == lua.FieldsPerFlush:
-			flush(lua.FieldsPerFlush)
-		}
-	}
-	if pending := g.free - table - 1; pending > 0 {
-		flush(pending)
-	}
-}
-
-// jumpIf returns jumps that are taken if the expression's truth is want.
-func (g *generator) jumpIf(expression ast.Expr, want bool) []int {
-	outer := g.free
-	switch e := expression.(type) {
-	case *ast.UnaryNotOpExpr:
-		return g.jumpIf(e.Expr, !want)
-	case *ast.LogicalOpExpr:
-		if (e.Operator == "or") == want {
-			return append(g.jumpIf(e.Lhs, want), g.jumpIf(e.Rhs, want)...)
-		}
-		decided := g.jumpIf(e.Lhs, !want)
-		jumps := g.jumpIf(e.Rhs, want)
-		g.land(decided...)
-		return jumps
-	case *ast.RelationalOpExpr:
-		left, right := g.operand(e.Lhs), g.operand(e.Rhs)
-		opcode := lua.OP_EQ
-		switch e.Operator {
-		case "<", ">":
-			opcode = lua.OP_LT
-		case "<=", ">=":
-			opcode = lua.OP_LE
-		}
-		if e.Operator[0] == '>' {
-			left, right = right, left
-		}
-		g.emitAt(e, opcode, bit(want != (e.Operator == "~=")), left, right)
-	default:
-		g.emit(lua.OP_TEST, g.register(e), 0, bit(want))
-	}
-	g.free = outer
-	return []int{g.jump()}
+	g.proto.Code[creation].B, g.proto.Code[creation].C = uint8(min(fields, math.MaxUint8)), int32(stored)
+	return t
 }

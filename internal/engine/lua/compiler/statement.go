@@ -1,227 +1,229 @@
 package compiler
 
 import (
+	"math"
 	"slices"
 
-	lua "github.com/yuin/gopher-lua"
-	"github.com/yuin/gopher-lua/ast"
+	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
-// boxSlot is the key of a box's only element.
-const boxSlot = lua.LNumber(1)
-
-// bind gives the variables that node declares the values in the registers from first on.
-func (g *generator) bind(node ast.PositionHolder, first int) {
-	for i, v := range g.declared[node] {
-		if v.register = first + i; v.boxed() {
-			box := g.reserve(2)
-			g.emit(lua.OP_NEWTABLE, box, 1, 0)
-			g.emit(lua.OP_MOVE, box+1, v.register, 0)
-			g.emit(lua.OP_SETLIST, box, 1, 1)
-			g.emit(lua.OP_MOVE, v.register, box, 0)
-			g.free = box
-		}
+// statements leaves the variables that they declare in their registers.
+func (g *generator) statements(body []statement) {
+	for _, s := range body {
+		g.statement(s)
 	}
 }
 
-func (g *generator) block(statements []ast.Stmt) {
-	outer := g.free
-	g.statements(statements)
-	g.free = outer
+func (g *generator) block(body []statement) {
+	top := g.top
+	g.statements(body)
+	g.top = top
 }
 
-func (g *generator) statements(statements []ast.Stmt) {
-	for _, statement := range statements {
-		g.line = statement.Line()
-		if s, ok := statement.(*ast.LocalAssignStmt); ok {
-			g.local(s)
-			continue
-		}
-		outer := g.free
-		g.statement(statement)
-		g.free = outer
+func (g *generator) statement(s statement) {
+	switch s := s.(type) {
+	case *call:
+		g.call(s, vm.OpCall, 0)
+	case *declaration:
+		g.bind(g.pushExactly(s.values, len(s.variables)), s.variables...)
+	case *localFunction:
+		g.localFunction(s)
+	case *assignment:
+		top := g.top
+		g.assignment(s)
+		g.top = top
+	case *doBlock:
+		g.block(s.body)
+	case *conditional:
+		g.conditional(s)
+	case *whileLoop:
+		g.loop(func() { g.whileLoop(s) })
+	case *repeatLoop:
+		g.loop(func() { g.repeatLoop(s) })
+	case *forLoop:
+		g.loop(func() { g.forLoop(s) })
+	case *returnStatement:
+		g.returnValues(s.values)
+	case breakStatement:
+		g.breaks = append(g.breaks, g.jump())
 	}
 }
 
-func (g *generator) statement(statement ast.Stmt) {
-	switch s := statement.(type) {
-	case *ast.AssignStmt:
-		g.assign(s)
-	case *ast.FuncCallStmt:
-		g.call(s.Expr.(*ast.FuncCallExpr), lua.OP_CALL, 0)
-	case *ast.DoBlockStmt:
-		g.block(s.Stmts)
-	case *ast.IfStmt:
-		skips := g.jumpIf(s.Condition, false)
-		g.block(s.Then)
-		if len(s.Else) > 0 {
-			end := g.jump()
-			g.land(skips...)
-			g.block(s.Else)
-			skips = []int{end}
-		}
-		g.land(skips...)
-	case *ast.ReturnStmt:
-		g.leave(s.Exprs)
-	case *ast.BreakStmt:
-		if g.breaks == nil {
-			fail(s.Line(), "no loop to break")
-		}
-		*g.breaks = append(*g.breaks, g.jump())
-	default:
-		g.loop(s)
-	}
-}
-
-func (g *generator) local(s *ast.LocalAssignStmt) {
-	first := g.free
-	switch v := g.declared[s][0]; {
-	case !isLocalFunction(s):
-		g.pushExactly(s.Exprs, len(s.Names))
-		g.bind(s, first)
-	case v.boxed():
-		g.pushExactly(nil, 1)
-		g.bind(s, first)
-		g.store(v, g.push(s.Exprs[0]))
-		g.free = first + 1
-	default:
-		g.bind(s, first)
-		g.push(s.Exprs[0])
-	}
-}
-
-// holder returns the register with a variable's value, or with its box.
-func (g *generator) holder(v *variable) int {
-	if v.owner == g.function {
-		return v.register
-	}
-	register := g.reserve(1)
-	g.emit(lua.OP_GETUPVAL, register, slices.Index(g.function.upvalues, v), 0)
-	return register
-}
-
-func (g *generator) store(v *variable, value int) {
-	if v.boxed() {
-		g.emit(lua.OP_SETTABLE, g.holder(v), g.constantOperand(boxSlot), value)
-	} else {
-		g.emit(lua.OP_MOVE, v.register, value, 0)
-	}
-}
-
-func (g *generator) assign(s *ast.AssignStmt) {
-	if len(s.Lhs) == 1 && len(s.Rhs) == 1 && g.assignDirectly(s.Lhs[0], s.Rhs[0]) {
+// localFunction binds the variable first, as the function may capture it.
+func (g *generator) localFunction(s *localFunction) {
+	v := s.variable
+	if !v.boxed() {
+		g.bind(g.reserve(1), v)
+		g.closure(s.function, v.register)
 		return
 	}
-	// Tables and keys are copied, since another target may be the variable that holds one.
-	tables := make([]int, len(s.Lhs))
-	for i, target := range s.Lhs {
-		if field, ok := target.(*ast.AttrGetExpr); ok {
-			tables[i] = g.push(field.Object)
-			g.push(field.Key)
+	g.bind(g.push(constant{vm.Nil()}), v)
+	g.setVariable(v, g.push(s.function))
+	g.top = v.register + 1
+}
+
+// target is the left side of an assignment, with its table and key evaluated if it has them.
+type target struct {
+	expression
+	object, key operand
+}
+
+func (g *generator) assignment(s *assignment) {
+	if len(s.targets) == 1 && len(s.values) == 1 {
+		if v, ok := s.targets[0].(local); ok && v.owner == g.function && !v.boxed() {
+			g.store(s.values[0], v.register)
+		} else {
+			g.assign(g.target(s.targets[0], nil), g.register(s.values[0]), s.line)
 		}
+		return
 	}
-	values := g.free
-	g.pushExactly(s.Rhs, len(s.Lhs))
-	for i, target := range slices.Backward(s.Lhs) {
-		switch t := target.(type) {
-		case *ast.AttrGetExpr:
-			g.emit(lua.OP_SETTABLE, tables[i], tables[i]+1, values+i)
-			g.note(g.describe(t.Object))
-		case *ast.IdentExpr:
-			if v := g.uses[t]; v != nil {
-				g.store(v, values+i)
-			} else {
-				g.emitWide(lua.OP_SETGLOBAL, values+i, g.constant(lua.LString(t.Value)))
-			}
+	if len(s.targets) > vm.MaxRegisters {
+		fail(s.line, "too many variables in assignment")
+	}
+	targets := make([]target, len(s.targets))
+	for i, e := range s.targets {
+		targets[i] = g.target(e, s.targets)
+	}
+	first := g.pushExactly(s.values, len(targets))
+	for i, t := range slices.Backward(targets) {
+		g.assign(t, first+uint8(i), s.line)
+	}
+}
+
+// target evaluates a table and a key. It copies a variable that the same statement assigns to, as in t[i], i = 1, 2.
+func (g *generator) target(e expression, assigned []expression) target {
+	place, ok := e.(*index)
+	if !ok {
+		return target{expression: e}
+	}
+	evaluate := func(part expression, constantLimit int32) operand {
+		if inner, ok := part.(single); ok {
+			part = inner.expression
 		}
-		g.free = values + i
-	}
-}
-
-// assignDirectly handles the common assignments that need no copies.
-func (g *generator) assignDirectly(target, value ast.Expr) bool {
-	if field, ok := target.(*ast.AttrGetExpr); ok {
-		g.emit(lua.OP_SETTABLE, g.register(field.Object), g.operand(field.Key), g.operand(value))
-		g.note(g.describe(field.Object))
-		return true
-	}
-	v := g.plainLocal(target)
-	if sum, ok := value.(*ast.ArithmeticOpExpr); ok && v != nil {
-		g.arithmetic(sum, v.register)
-		return true
-	}
-	return false
-}
-
-func (g *generator) leave(results []ast.Expr) {
-	if len(results) == 1 {
-		if call, ok := results[0].(*ast.FuncCallExpr); ok && !call.AdjustRet {
-			g.call(call, lua.OP_TAILCALL, all)
-			return
+		if _, isLocal := part.(local); isLocal && slices.Contains(assigned, part) {
+			return operand{index: int32(g.push(part))}
 		}
-		if !isMultiple(results[0]) {
-			g.emit(lua.OP_RETURN, g.register(results[0]), 2, 0)
-			return
+		return g.operandOrConstant(part, constantLimit)
+	}
+	return target{e, evaluate(place.object, -1), evaluate(place.key, math.MaxInt32)}
+}
+
+func (g *generator) assign(t target, value uint8, line int32) {
+	g.line = line
+	switch e := t.expression.(type) {
+	case local:
+		g.setVariable(e.variable, value)
+	case *global:
+		g.emit(vm.Instruction{Op: vm.OpSetGlobal, B: value, C: g.constant(vm.String(e.name))})
+	case *index:
+		g.setIndex(t, value, line)
+		g.note(uint8(t.object.index), e.object)
+	}
+}
+
+func (g *generator) setIndex(t target, value uint8, line int32) {
+	in := vm.Instruction{Op: vm.OpSetIndex, A: uint8(g.ready(t.object)), B: value, C: g.ready(t.key), D: t.key.flags}
+	if t.key.flags == vm.ConstantOperand && g.proto.Constants[in.C].IsString() {
+		in.Op, in.D = vm.OpSetField, 0
+	}
+	g.line = line
+	g.emit(in)
+}
+
+func (g *generator) setVariable(v *variable, value uint8) {
+	if !v.boxed() {
+		g.move(v.register, value)
+		return
+	}
+	place := g.capture(v)
+	box := place.Index
+	if !place.InRegister {
+		box = g.reserve(1)
+		g.emit(vm.Instruction{Op: vm.OpCaptured, A: box, B: place.Index})
+		g.top = box
+	}
+	g.emit(vm.Instruction{Op: vm.OpSetBox, A: box, B: value})
+}
+
+func (g *generator) conditional(s *conditional) {
+	var done jumps
+	for i, b := range s.branches {
+		next := g.jumpIf(false, b.condition, nil)
+		g.block(b.body)
+		if i < len(s.branches)-1 || len(s.otherwise) > 0 {
+			done = append(done, g.jump())
 		}
+		g.land(next...)
 	}
-	first := g.free
-	g.emit(lua.OP_RETURN, first, g.pushAll(results)+1, 0)
+	g.block(s.otherwise)
+	g.land(done...)
 }
 
-func (g *generator) loop(statement ast.Stmt) {
-	var breaks []int
-	outer, start := g.breaks, g.next()
-	g.breaks = &breaks
-	switch s := statement.(type) {
-	case *ast.WhileStmt:
-		breaks = g.jumpIf(s.Condition, false)
-		g.block(s.Stmts)
-		g.aim(start, g.jump())
-	case *ast.RepeatStmt:
-		g.statements(s.Stmts)
-		g.aim(start, g.jumpIf(s.Condition, false)...)
-	case *ast.NumberForStmt:
-		g.numericFor(s)
-	case *ast.GenericForStmt:
-		g.genericFor(s)
+// loop gives the code that generate writes its own registers, and its own place to break to.
+func (g *generator) loop(generate func()) {
+	top, outer := g.top, g.breaks
+	g.breaks = nil
+	generate()
+	g.land(g.breaks...)
+	g.top, g.breaks = top, outer
+}
+
+func (g *generator) whileLoop(s *whileLoop) {
+	start := g.here()
+	g.breaks = g.jumpIf(false, s.condition, nil)
+	g.statements(s.body)
+	g.line = s.line
+	g.emit(vm.Instruction{Op: vm.OpLoop, C: start})
+}
+
+func (g *generator) repeatLoop(s *repeatLoop) {
+	start := g.here()
+	g.statements(s.body)
+	g.breaks = g.jumpIf(true, s.condition, g.breaks)
+	g.line = s.line
+	g.emit(vm.Instruction{Op: vm.OpLoop, C: start})
+}
+
+func (g *generator) forLoop(s *forLoop) {
+	const values = 3 // a start, limit and step, or a function and its two arguments
+	state := g.pushExactly(s.values, values)
+	first, next := vm.OpForStart, vm.OpForNext
+	if !s.numeric {
+		first, next = vm.OpEachStart, vm.OpEachNext
+		// The function is called where the variables are, however few those may be.
+		g.reserve(vm.EachState)
+		g.top = state + vm.EachState
 	}
-	g.land(breaks...)
-	g.breaks = outer
-}
-
-func (g *generator) numericFor(s *ast.NumberForStmt) {
-	first, bounds := g.free, []ast.Expr{s.Init, s.Limit, s.Step}
-	if slices.ContainsFunc(bounds, mayNotBeNumber) {
-		g.pushConstant(g.operators.ForBounds)
-		g.pushExactly(bounds, 3)
-		g.line = s.Line()
-		g.emit(lua.OP_CALL, first, 3+1, 3+1)
-		g.free = first + 3
-	} else {
-		g.pushExactly(bounds, 3)
+	g.line = s.line
+	entry := g.emit(vm.Instruction{Op: first, A: state})
+	body := g.here()
+	variables := g.reserve(len(s.variables))
+	g.bind(variables, s.variables...)
+	g.statements(s.body)
+	g.land(entry)
+	g.line = s.line
+	g.emit(vm.Instruction{Op: next, A: state, B: uint8(len(s.variables)), C: body})
+	if !s.numeric {
+		g.noteName(variables, vm.Local, "(for generator)")
 	}
-	prepare := g.emit(lua.OP_FORPREP, first, 0, 0)
-	g.bind(s, g.reserve(1))
-	g.block(s.Stmts)
-	g.land(prepare)
-	g.line = s.Line()
-	g.aim(prepare+1, g.emit(lua.OP_FORLOOP, first, 0, 0))
 }
 
-func mayNotBeNumber(e ast.Expr) bool {
-	_, isLength := e.(*ast.UnaryLenOpExpr)
-	_, isNumber := literal(e).(lua.LNumber)
-	return !isLength && !isNumber
-}
-
-func (g *generator) genericFor(s *ast.GenericForStmt) {
-	first := g.free
-	g.pushExactly(s.Exprs, 3)
-	enter := g.jump()
-	g.bind(s, g.reserve(len(s.Names)))
-	g.block(s.Stmts)
-	g.land(enter)
-	g.line = s.Line()
-	g.emit(lua.OP_TFORLOOP, first, 0, len(s.Names))
-	g.aim(enter+1, g.jump())
+func (g *generator) returnValues(values []expression) {
+	top := g.top
+	in := vm.Instruction{Op: vm.OpReturn, A: top}
+	var only expression
+	if len(values) == 1 {
+		only = values[0]
+	}
+	switch only := only.(type) {
+	case *call:
+		g.call(only, vm.OpTailCall, vm.Open)
+		in.B = vm.Open
+	case local:
+		in.A, in.B = g.register(only), 1
+	default:
+		in.B = g.pushAll(values, top)
+	}
+	g.emit(in)
+	g.top = top
 }

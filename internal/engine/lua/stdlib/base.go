@@ -2,9 +2,8 @@
 // the base functions, coroutine, string, table and math. None reaches a file,
 // the process or the clock.
 //
-// gopher-lua's own libraries are not used. They format numbers and match
-// patterns differently, and can be neither bounded nor interrupted. These
-// belong to the machine that they were opened in.
+// Each function accounts for its work, so that a script can be interrupted inside
+// it. They belong to the machine that they were opened in.
 package stdlib
 
 import (
@@ -12,55 +11,50 @@ import (
 	"strconv"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/compiler"
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
-// Open returns a table of globals. Env is the view through which scripts will
-// see it, and seed starts math.random.
-func Open(m *vm.VM, env *lua.LTable, seed int32) *lua.LTable {
-	b := base{env: env, next: m.Function("next", next), nextItem: m.Function("?", nextItem)}
-	globals := m.Library(map[string]vm.Function{
+// Open returns a table of globals. Env is the table in which scripts will
+// see them, and seed starts math.random.
+func Open(m *vm.VM, env *vm.Table, seed int32) *vm.Table {
+	b := base{env: env}
+	globals := vm.Library(map[string]vm.Native{
 		"assert": assert, "error": raise, "pcall": pcall, "xpcall": xpcall,
 		"getmetatable": getMetatable, "setmetatable": setMetatable, "newproxy": newProxy,
 		"rawequal": rawEqual, "rawget": rawGet, "rawset": rawSet,
-		"select": selectArgs, "unpack": unpack, "pairs": b.pairs, "ipairs": b.ipairs,
+		"select": selectArgs, "unpack": unpack, "pairs": pairs, "ipairs": ipairs,
 		"tonumber": toNumber, "tostring": toString, "type": typeOf,
 		"getfenv": b.getEnv, "setfenv": setEnv, "load": b.load, "loadstring": b.loadString,
-		"collectgarbage": collectGarbage, "gcinfo": func(c vm.Call) int { return c.ReturnInt(c.VM.HeapBytes() >> 10) },
+		"collectgarbage": collectGarbage, "gcinfo": func(c vm.Call) int { return c.ReturnInt(c.HeapBytes() >> 10) },
 	})
-	stringLibrary := m.ReadOnly(openString(m))
-	m.SetStringMethods(stringLibrary)
-	globals.RawSetString("next", b.next)
-	globals.RawSetString("_G", env)
-	globals.RawSetString("_VERSION", lua.LString("Lua 5.1"))
-	globals.RawSetString("string", stringLibrary)
-	globals.RawSetString("table", m.ReadOnly(openTable(m)))
-	globals.RawSetString("math", m.ReadOnly(openMath(m, seed)))
-	globals.RawSetString("coroutine", m.ReadOnly(openCoroutine(m)))
+	stringLibrary := openString().Seal().Value()
+	m.StringMetatable = vm.Record("__index", stringLibrary).Seal()
+	globals.SetField("next", m.NextPair)
+	globals.SetField("_G", env.Value())
+	globals.SetField("_VERSION", vm.String("Lua 5.1"))
+	globals.SetField("string", stringLibrary)
+	globals.SetField("table", openTable().Seal().Value())
+	globals.SetField("math", openMath(seed).Seal().Value())
+	globals.SetField("coroutine", openCoroutine().Seal().Value())
 	return globals
 }
 
-type base struct {
-	env            *lua.LTable
-	next, nextItem *lua.LFunction
-}
+type base struct{ env *vm.Table }
 
 func assert(c vm.Call) int {
-	if lua.LVIsFalse(c.Value(1)) {
+	if !c.Value(1).IsTrue() {
 		c.Errorf("%s", c.TextOr(2, "assertion failed!"))
 	}
-	return c.GetTop()
+	return c.Count()
 }
 
 func raise(c vm.Call) int {
 	value, level := c.Get(1), c.IntOr(2, 1)
 	if message, ok := vm.ToString(value); ok && level > 0 {
-		value = lua.LString(c.Where(level) + message)
+		value = c.Finish(c.Append(append(c.Buffer(), c.Where(level)...), message))
 	}
-	c.VM.Raise(value)
+	c.Raise(value)
 	return 0
 }
 
@@ -69,58 +63,70 @@ func pcall(c vm.Call) int {
 	c.Value(1)
 	failure := c.Protected(1)
 	if failure == nil {
-		c.Insert(lua.LTrue, 1)
-		return c.GetTop()
+		c.Insert(1, vm.Bool(true))
+		return c.Count()
 	}
-	if table, ok := failure.Value.(*lua.LTable); ok {
-		if message := table.RawGetString("err"); lua.LVCanConvToString(message) {
-			return c.Return(lua.LFalse, message)
+	if table := failure.Value.Table(); table != nil {
+		if message := table.Field("err"); message.IsString() || message.IsNumber() {
+			return c.Return(vm.Bool(false), message)
 		}
 	}
-	return c.Return(lua.LFalse, failure.Value)
+	return c.Return(vm.Bool(false), failure.Value)
 }
 
 func xpcall(c vm.Call) int {
 	function, handler := c.Get(1), c.Value(2)
-	c.SetTop(0)
-	c.Return(lua.LTrue, function)
+	c.Truncate(0)
+	c.Return(vm.Bool(true), function)
 	failure := c.Protected(2)
 	if failure == nil {
-		return c.GetTop()
+		return c.Count()
 	}
 	c.Return(handler, failure.Value)
 	if c.Protected(2) != nil {
-		return c.Return(lua.LFalse, lua.LString("error in error handling"))
+		return c.Return(vm.Bool(false), vm.String("error in error handling"))
 	}
-	return c.Return(lua.LFalse, c.Get(2))
+	return c.Return(vm.Bool(false), c.Get(2))
 }
 
-func getMetatable(c vm.Call) int { return c.Return(c.GetMetatable(c.Value(1))) }
+func getMetatable(c vm.Call) int {
+	metatable := c.Metatable(c.Value(1))
+	if metatable == nil {
+		return c.Return(vm.Nil())
+	}
+	if mask := metatable.Field("__metatable"); !mask.IsNil() {
+		return c.Return(mask)
+	}
+	return c.Return(metatable.Value())
+}
 
 func setMetatable(c vm.Call) int {
 	table, metatable := c.WritableTable(1), c.Get(2)
-	c.Require(c.GetTop() >= 2 && (metatable == lua.LNil || metatable.Type() == lua.LTTable), 2, "nil or table expected")
-	if c.GetMetaField(table, "__metatable") != lua.LNil {
+	c.Require(c.Count() >= 2 && (metatable.IsNil() || metatable.Kind() == vm.KindTable), 2, "nil or table expected")
+	if !c.Metamethod(table.Value(), "__metatable").IsNil() {
 		c.Errorf("cannot change a protected metatable")
 	}
-	table.Metatable = metatable
-	return c.Return(table)
+	table.Metatable = metatable.Table()
+	return c.Return(table.Value())
 }
 
 func newProxy(c vm.Call) int {
-	proxy := &lua.LUserData{Metatable: lua.LNil}
-	if model, ok := c.Get(1).(*lua.LUserData); ok && model.Metatable != lua.LNil {
+	proxy := new(vm.Userdata)
+	if model := c.Get(1).Userdata(); model != nil && model.Metatable != nil {
 		proxy.Metatable = model.Metatable
-	} else if lua.LVAsBool(c.Get(1)) {
-		c.Require(c.Get(1) == lua.LTrue, 1, "boolean or proxy expected")
-		proxy.Metatable = c.VM.NewTable(0, 1)
+	} else if c.Get(1).IsTrue() {
+		c.Require(c.Get(1).Kind() == vm.KindBool, 1, "boolean or proxy expected")
+		proxy.Metatable = vm.NewTable(0, 1)
 	}
-	return c.Return(proxy)
+	return c.Return(proxy.Value())
 }
 
-func rawEqual(c vm.Call) int { return c.Return(lua.LBool(c.Value(1) == c.Value(2))) }
+func rawEqual(c vm.Call) int {
+	c.Spend(len(c.Get(1).Text()) / 64)
+	return c.Return(vm.Bool(vm.RawEqual(c.Value(1), c.Value(2))))
+}
 
-func rawGet(c vm.Call) int { return c.Return(c.Table(1).RawGet(c.Value(2))) }
+func rawGet(c vm.Call) int { return c.Return(c.RawGet(c.Table(1), c.Value(2))) }
 
 func rawSet(c vm.Call) int {
 	c.RawSet(c.WritableTable(1), c.Value(2), c.Value(3))
@@ -128,8 +134,8 @@ func rawSet(c vm.Call) int {
 }
 
 func selectArgs(c vm.Call) int {
-	count := c.GetTop() - 1
-	if text, ok := c.Get(1).(lua.LString); ok && strings.HasPrefix(string(text), "#") {
+	count := c.Count() - 1
+	if strings.HasPrefix(c.Get(1).Text(), "#") {
 		return c.ReturnInt(count)
 	}
 	first := c.Int(1)
@@ -142,52 +148,37 @@ func selectArgs(c vm.Call) int {
 
 func unpack(c vm.Call) int {
 	table := c.Table(1)
-	first, last := c.IntOr(2, 1), c.IntOr(3, vm.Length(table))
+	first, last := c.IntOr(2, 1), c.IntOr(3, table.Len())
 	count := max(last-first+1, 0)
 	if count >= vm.MaxResults {
 		c.Errorf("too many results to unpack")
 	}
-	c.VM.Spend(count)
+	c.Spend(count)
 	for i := first; i <= last; i++ {
-		c.Push(vm.Item(table, i))
+		c.Push(table.Item(i))
 	}
 	return count
 }
 
-func next(c vm.Call) int {
-	key, value := c.Table(1).Next(c.Get(2))
-	if key == lua.LNil {
-		return c.Return(lua.LNil)
-	}
-	return c.Return(key, value)
-}
-
-func (b base) pairs(c vm.Call) int {
+func pairs(c vm.Call) int {
 	c.Table(1)
-	return c.Return(b.next, c.Get(1), lua.LNil)
+	return c.Return(c.NextPair, c.Get(1), vm.Nil())
 }
 
-func nextItem(c vm.Call) int {
-	index := c.Int(2) + 1
-	if value := vm.Item(c.Table(1), index); value != lua.LNil {
-		return c.Return(lua.LNumber(index), value)
-	}
-	return 0
-}
-
-func (b base) ipairs(c vm.Call) int {
+func ipairs(c vm.Call) int {
 	c.Table(1)
-	return c.Return(b.nextItem, c.Get(1), lua.LNumber(0))
+	return c.Return(c.NextItem, c.Get(1), vm.Number(0))
 }
 
 func toNumber(c vm.Call) int {
 	radix := c.IntOr(2, 10)
 	if radix == 10 {
-		if n, ok := vm.ToNumber(c.Value(1)); ok {
-			return c.Return(lua.LNumber(n))
+		if n, ok := c.ToNumber(c.Value(1)); ok {
+			return c.Return(vm.Number(n))
 		}
-		return c.Return(lua.LNil)
+		return c.Return(vm.Nil())
 	}
+	c.Spend(len(c.Text(1)))
 	digits, negative := strings.CutPrefix(strings.ToLower(strings.Trim(c.Text(1), vm.Space)), "-")
 	c.Require(2 <= radix && radix <= 36, 2, "base out of range")
 	if digits = strings.TrimPrefix(digits, "+"); radix == 16 {
@@ -195,79 +186,66 @@ func toNumber(c vm.Call) int {
 	}
 	n, err := strconv.ParseUint(digits, radix, 64)
 	if errors.Is(err, strconv.ErrSyntax) {
-		return c.Return(lua.LNil)
+		return c.Return(vm.Nil())
 	}
 	if negative {
 		n = -n // as C's strtoul does
 	}
-	return c.Return(lua.LNumber(n))
+	return c.ReturnNumber(float64(n))
 }
 
 func toString(c vm.Call) int {
 	value := c.Value(1)
-	if value.Type() == lua.LTString {
+	switch {
+	case value.IsString():
 		return c.Return(value)
+	case value.IsNumber():
+		return c.Return(c.NumberText(value.Float()))
 	}
-	if method := c.GetMetaField(value, "__tostring"); method != lua.LNil {
+	if method := c.Metamethod(value, "__tostring"); !method.IsNil() {
 		return c.Return(c.Invoke(method, value))
 	}
-	return c.ReturnString(vm.Describe(value))
+	return c.ReturnString(value.String())
 }
 
-// typeName avoids allocating for the types that scripts ask about.
-func typeName(t lua.LValueType) lua.LValue {
-	switch t {
-	case lua.LTNil:
-		return lua.LString("nil")
-	case lua.LTNumber:
-		return lua.LString("number")
-	case lua.LTString:
-		return lua.LString("string")
-	case lua.LTTable:
-		return lua.LString("table")
-	default:
-		return lua.LString(t.String())
-	}
-}
-
-func typeOf(c vm.Call) int { return c.Return(typeName(c.Value(1).Type())) }
+func typeOf(c vm.Call) int { return c.ReturnString(c.Value(1).Kind().String()) }
 
 // functionArg returns the first argument, or the function at that level of the call stack.
-func functionArg(c vm.Call) *lua.LFunction {
-	if function, ok := c.Get(1).(*lua.LFunction); ok {
+func functionArg(c vm.Call) *vm.Function {
+	if function := c.Get(1).Function(); function != nil {
 		return function
 	}
 	level := c.IntOr(1, 1)
 	c.Require(level >= 0, 1, "level must be non-negative")
-	function, ok := c.FunctionAt(level)
-	c.Require(ok, 1, "invalid level")
+	function := c.FunctionAt(level)
+	c.Require(function != nil, 1, "invalid level")
 	return function
 }
 
 func (b base) getEnv(c vm.Call) int {
-	if function := functionArg(c); !function.IsG {
-		return c.Return(function.Env)
+	if function := functionArg(c); function.Proto != nil {
+		return c.Return(function.Env.Value())
 	}
-	return c.Return(b.env)
+	return c.Return(b.env.Value())
 }
 
 func setEnv(c vm.Call) int {
 	c.Table(2)
 	function := functionArg(c)
-	if function.IsG {
+	if function.Proto == nil {
 		c.Errorf("'setfenv' cannot change environment of given object")
 	}
-	function.Env = c.Get(2).(*lua.LTable)
-	return c.Return(function)
+	function.Env = c.Table(2)
+	return c.Return(function.Value())
 }
 
 func (b base) compile(c vm.Call, name, source string) int {
-	c.VM.Spend(1000 + 10*len(source))
-	function, err := c.VM.Load(compiler.Chunk{Name: name, Source: source}, b.env)
+	c.Spend(1000 + 10*len(source))
+	function, err := compiler.Compile(name, source, b.env)
 	if err != nil {
-		return c.Return(lua.LNil, lua.LString(err.Error()))
+		return c.Return(vm.Nil(), vm.String(err.Error()))
 	}
-	return c.Return(function)
+	return c.Return(function.Value())
 }
 
 func (b base) loadString(c vm.Call) int { return b.compile(c, c.TextOr(2, c.Text(1)), c.Text(1)) }
@@ -278,8 +256,8 @@ func (b base) load(c vm.Call) int {
 	for {
 		piece := c.Invoke(reader)
 		text, ok := vm.ToString(piece)
-		if !ok && piece != lua.LNil {
-			return c.Return(lua.LNil, lua.LString("reader function must return a string"))
+		if !ok && !piece.IsNil() {
+			return c.Return(vm.Nil(), vm.String("reader function must return a string"))
 		}
 		if text == "" {
 			return b.compile(c, name, string(source))
@@ -292,12 +270,12 @@ func (b base) load(c vm.Call) int {
 func collectGarbage(c vm.Call) int {
 	switch option := c.TextOr(1, "collect"); option {
 	case "count":
-		return c.Return(lua.LNumber(c.VM.HeapBytes()) / 1024)
+		return c.ReturnNumber(float64(c.HeapBytes()) / 1024)
 	case "step":
-		return c.Return(lua.LTrue)
+		return c.Return(vm.Bool(true))
 	case "collect", "stop", "restart", "setpause", "setstepmul":
 	default:
-		c.Require(false, 1, "invalid option '"+option+"'")
+		c.BadArgument(1, "invalid option '"+option+"'")
 	}
 	return c.ReturnInt(0)
 }

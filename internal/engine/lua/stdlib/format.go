@@ -5,8 +5,6 @@ import (
 	"strconv"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
@@ -18,18 +16,18 @@ type directive struct {
 }
 
 func format(c vm.Call) int {
-	var out []byte
+	out := c.Buffer()
 	rest := c.Text(1)
 	for arg := 2; ; {
 		plain, after, found := strings.Cut(rest, "%")
 		out = c.Append(out, plain)
 		switch {
 		case !found:
-			return c.Return(lua.LString(out))
+			return c.Return(c.Finish(out))
 		case strings.HasPrefix(after, "%"):
 			out, rest = append(out, '%'), after[1:]
 		default:
-			c.Require(arg <= c.GetTop(), arg, "no value")
+			c.Require(arg <= c.Count(), arg, "no value")
 			var d directive
 			d, rest = parseDirective(c, after)
 			out = d.append(c, out, arg)

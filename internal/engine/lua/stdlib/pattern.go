@@ -3,8 +3,6 @@ package stdlib
 import (
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
@@ -30,16 +28,17 @@ type matcher struct {
 
 // matchAt returns the end of a match that starts at an offset, or noMatch.
 func (m *matcher) matchAt(at int, pattern string) int {
-	m.count = 0
+	m.count, m.depth = 0, 0
 	return m.match(at, pattern)
 }
 
 func (m *matcher) match(at int, pattern string) int {
-	if m.depth++; m.depth > maxMatchDepth {
+	m.depth++
+	if m.depth > maxMatchDepth {
 		m.call.Errorf("pattern too complex")
 	}
 	for pattern != "" && at != noMatch {
-		m.call.VM.Spend(1)
+		m.call.Spend(1)
 		at, pattern = m.step(at, pattern)
 	}
 	m.depth--
@@ -67,7 +66,7 @@ func (m *matcher) step(at int, pattern string) (int, string) {
 		return m.backReference(at, int(pattern[1])-'1'), pattern[2:]
 	}
 	class, rest := m.cutClass(pattern)
-	if rest != "" && strings.IndexByte("?*+-", rest[0]) >= 0 {
+	if rest != "" && (rest[0] == '?' || rest[0] == '*' || rest[0] == '+' || rest[0] == '-') {
 		return m.repetition(at, class, rest[0], rest[1:]), ""
 	}
 	return when(m.accepts(class, at), at+1), rest
@@ -89,6 +88,9 @@ func (m *matcher) repetition(at int, class string, kind byte, rest string) int {
 		}
 	}
 	longest := at
+	if class == "." && kind != '?' {
+		longest = len(m.subject)
+	}
 	for m.accepts(class, longest) && (kind != '?' || longest == at) {
 		longest++
 	}
@@ -144,7 +146,7 @@ func (m *matcher) backReference(at, index int) int {
 		return noMatch
 	}
 	text := m.subject[capture.start:capture.end]
-	m.call.VM.Spend(len(text) / 64)
+	m.call.Spend(len(text) / 64)
 	return when(strings.HasPrefix(m.subject[at:], text), at+len(text))
 }
 
@@ -153,7 +155,7 @@ func (m *matcher) balanced(at int, opener, closer byte) int {
 		return noMatch
 	}
 	for open, i := 1, at+1; i < len(m.subject); i++ {
-		m.call.VM.Spend(1)
+		m.call.Spend(1)
 		switch m.subject[i] {
 		case closer:
 			if open--; open == 0 {
@@ -203,13 +205,14 @@ func (m *matcher) cutClass(pattern string) (class, rest string) {
 			}
 		}
 		end++
-		m.call.VM.Spend(end / 8)
+		m.call.Spend(end / 8)
 	}
 	return pattern[:end], pattern[end:]
 }
 
 func (m *matcher) accepts(class string, at int) bool {
-	if m.call.VM.Spend(1 + len(class)/8); at >= len(m.subject) {
+	m.call.Spend(1 + len(class)/8)
+	if at >= len(m.subject) {
 		return false
 	}
 	switch char := m.subject[at]; class[0] {
@@ -279,21 +282,21 @@ func inNamedClass(name, char byte) bool {
 }
 
 // capture returns a capture of the match from start to end. Without any, the first is the whole match.
-func (m *matcher) capture(index, start, end int) lua.LValue {
+func (m *matcher) capture(index, start, end int) vm.Value {
 	if index >= m.count {
 		if index > 0 {
 			m.call.Errorf("invalid capture index")
 		}
-		return lua.LString(m.subject[start:end])
+		return vm.String(m.subject[start:end])
 	}
 	capture := m.captures[index]
 	switch capture.end {
 	case stillOpen:
 		m.call.Errorf("unfinished capture")
 	case positionOnly:
-		return lua.LNumber(capture.start + 1)
+		return vm.Int(capture.start + 1)
 	}
-	return lua.LString(m.subject[capture.start:capture.end])
+	return vm.String(m.subject[capture.start:capture.end])
 }
 
 func (m *matcher) pushCaptures(count, start, end int) int {

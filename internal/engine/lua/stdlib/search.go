@@ -3,14 +3,13 @@ package stdlib
 import (
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
 // patternArg returns the second argument. In Lua 5.1 a pattern ends at a zero byte.
 func patternArg(c vm.Call) string {
 	pattern, _, _ := strings.Cut(c.Text(2), "\x00")
+	c.Spend(len(c.Text(2)) / 8)
 	return pattern
 }
 
@@ -21,23 +20,23 @@ func startArg(c vm.Call, subject string) int {
 func find(c vm.Call) int {
 	subject, pattern := c.Text(1), patternArg(c)
 	from := startArg(c, subject)
-	if lua.LVAsBool(c.Get(4)) || !strings.ContainsAny(pattern, "^$*+?.([%-") {
+	if c.Get(4).IsTrue() || !strings.ContainsAny(pattern, "^$*+?.([%-") {
 		wanted := c.Text(2)
 		at := strings.Index(subject[from:], wanted)
 		if at < 0 {
-			c.VM.Spend(len(subject) / 64)
-			return c.Return(lua.LNil)
+			c.Spend(len(subject) / 64)
+			return c.Return(vm.Nil())
 		}
-		c.VM.Spend(at / 64)
-		return c.Return(lua.LNumber(from+at+1), lua.LNumber(from+at+len(wanted)))
+		c.Spend(at / 64)
+		return c.Return(vm.Int(from+at+1), vm.Int(from+at+len(wanted)))
 	}
 	m := matcher{call: c, subject: subject}
 	pattern, anchored := strings.CutPrefix(pattern, "^")
 	start, end := m.search(from, pattern, anchored)
 	if end == noMatch {
-		return c.Return(lua.LNil)
+		return c.Return(vm.Nil())
 	}
-	return c.Return(lua.LNumber(start+1), lua.LNumber(end)) + m.pushCaptures(m.count, start, end)
+	return c.Return(vm.Int(start+1), vm.Int(end)) + m.pushCaptures(m.count, start, end)
 }
 
 func match(c vm.Call) int {
@@ -45,15 +44,15 @@ func match(c vm.Call) int {
 	pattern, anchored := strings.CutPrefix(patternArg(c), "^")
 	start, end := m.search(startArg(c, m.subject), pattern, anchored)
 	if end == noMatch {
-		return c.Return(lua.LNil)
+		return c.Return(vm.Nil())
 	}
 	return m.pushCaptures(max(m.count, 1), start, end)
 }
 
 func matchAll(c vm.Call) int {
-	subject, pattern, from := c.Text(1), patternArg(c), 0
-	return c.Return(c.VM.Function("?", func(c vm.Call) int {
-		m := matcher{call: c, subject: subject}
+	m, pattern, from := matcher{subject: c.Text(1)}, patternArg(c), 0
+	return c.Return(vm.NewFunction(func(c vm.Call) int {
+		m.call = c
 		start, end := m.search(from, pattern, false)
 		if end == noMatch {
 			return 0
@@ -71,23 +70,24 @@ func substitute(c vm.Call) int {
 		limit = min(limit, 1)
 	}
 	template, isTemplate := vm.ToString(c.Get(3))
-	kind := c.Get(3).Type()
-	c.Require(isTemplate || kind == lua.LTTable || kind == lua.LTFunction, 3, "string/function/table expected")
-	var out []byte
+	kind := c.Get(3).Kind()
+	c.Require(isTemplate || kind == vm.KindTable || kind == vm.KindFunction, 3, "string/function/table expected")
+	out := c.Buffer()
 	count, copied := 0, 0
 	for from := 0; count < limit; count++ {
 		start, end := m.search(from, pattern, anchored)
 		if end == noMatch {
 			break
 		}
-		if out = c.Append(out, m.subject[copied:start]); isTemplate {
+		out = c.Append(out, m.subject[copied:start])
+		if isTemplate {
 			out = m.expand(out, template, start, end)
 		} else {
 			out = c.Append(out, m.lookUp(c.Get(3), start, end))
 		}
 		copied, from = end, max(end, start+1)
 	}
-	return c.Return(lua.LString(c.Append(out, m.subject[copied:])), lua.LNumber(count))
+	return c.Return(c.Finish(c.Append(out, m.subject[copied:])), vm.Int(count))
 }
 
 func (m *matcher) expand(out []byte, template string, start, end int) []byte {
@@ -102,7 +102,7 @@ func (m *matcher) expand(out []byte, template string, start, end int) []byte {
 		case rest[0] == '0':
 			out = m.call.Append(out, m.subject[start:end])
 		case isDigit(rest[0]):
-			out = m.call.Append(out, vm.Describe(m.capture(int(rest[0]-'1'), start, end)))
+			out, _ = m.call.AppendValue(out, m.capture(int(rest[0]-'1'), start, end))
 		default:
 			out = append(out, rest[0])
 		}
@@ -111,23 +111,23 @@ func (m *matcher) expand(out []byte, template string, start, end int) []byte {
 }
 
 // lookUp asks a table or a function what replaces a match.
-func (m *matcher) lookUp(source lua.LValue, start, end int) string {
+func (m *matcher) lookUp(source vm.Value, start, end int) string {
 	c := m.call
-	var value lua.LValue
-	if source.Type() == lua.LTTable {
-		value = c.GetTable(source, m.capture(0, start, end))
+	var value vm.Value
+	if source.Kind() == vm.KindTable {
+		value = c.Index(source, m.capture(0, start, end))
 	} else {
 		c.Push(source)
-		c.Call(m.pushCaptures(max(m.count, 1), start, end), 1)
-		value = c.Get(-1)
-		c.Pop(1)
+		callee := c.Count()
+		m.pushCaptures(max(m.count, 1), start, end)
+		value = c.InvokeFrom(callee)
 	}
-	if lua.LVIsFalse(value) {
+	if !value.IsTrue() {
 		return m.subject[start:end]
 	}
 	text, ok := vm.ToString(value)
 	if !ok {
-		c.Errorf("invalid replacement value (a %s)", value.Type())
+		c.Errorf("invalid replacement value (a %s)", value.Kind())
 	}
 	return text
 }

@@ -5,19 +5,26 @@ import (
 	"slices"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
-func openString(m *vm.VM) *lua.LTable {
-	return m.Library(map[string]vm.Function{
-		"byte": byteCodes, "char": fromCodes, "dump": dump, "format": format,
-		"rep": repeat, "reverse": reverse, "sub": substring,
-		"find": find, "match": match, "gmatch": matchAll, "gfind": matchAll, "gsub": substitute,
-		"len":   func(c vm.Call) int { return c.ReturnInt(len(c.Text(1))) },
-		"lower": func(c vm.Call) int { return swapCase(c, 'A') },
-		"upper": func(c vm.Call) int { return swapCase(c, 'a') },
+func openString() *vm.Table {
+	return vm.Library(map[string]vm.Native{
+		"byte":    byteCodes,
+		"char":    fromCodes,
+		"dump":    dump,
+		"format":  format,
+		"rep":     repeat,
+		"reverse": reverse,
+		"sub":     substring,
+		"find":    find,
+		"match":   match,
+		"gmatch":  matchAll,
+		"gfind":   matchAll,
+		"gsub":    substitute,
+		"len":     func(c vm.Call) int { return c.ReturnInt(len(c.Text(1))) },
+		"lower":   func(c vm.Call) int { return swapCase(c, 'A') },
+		"upper":   func(c vm.Call) int { return swapCase(c, 'a') },
 	})
 }
 
@@ -46,33 +53,33 @@ func byteCodes(c vm.Call) int {
 		c.Errorf("stack overflow (string slice too long)")
 	}
 	for i := range len(text) {
-		c.Push(lua.LNumber(text[i]))
+		c.Push(vm.Int(int(text[i])))
 	}
 	return len(text)
 }
 
 func fromCodes(c vm.Call) int {
-	text := make([]byte, c.GetTop())
-	for i := range text {
+	text := c.Buffer()
+	for i := range c.Count() {
 		code := c.Int(i + 1)
 		c.Require(0 <= code && code <= 255, i+1, "invalid value")
-		text[i] = byte(code)
+		text = append(text, byte(code))
 	}
-	return c.Return(lua.LString(text))
+	return c.Return(c.Finish(text))
 }
 
 // dump returns a function's instructions. As in Redis, nothing loads them again.
 func dump(c vm.Call) int {
-	function := c.Callback(1)
-	if function.IsG {
+	function := c.Callback(1).Function()
+	if function.Proto == nil {
 		c.Errorf("unable to dump given function")
 	}
 	image := []byte("\x1bLua")
-	for _, instruction := range function.Proto.Code {
-		image = binary.LittleEndian.AppendUint32(image, instruction)
+	for _, in := range function.Proto.Code {
+		image = binary.LittleEndian.AppendUint32(append(image, byte(in.Op), in.A, in.B), uint32(in.C))
 	}
-	c.VM.Allocate(len(image))
-	return c.Return(lua.LString(image))
+	c.Allocate(len(image))
+	return c.Return(c.NewString(image))
 }
 
 func repeat(c vm.Call) int {
@@ -81,23 +88,23 @@ func repeat(c vm.Call) int {
 		return c.ReturnString("")
 	}
 	// Any count above this one is too many as well, and could overflow.
-	c.VM.Allocate(len(text) * min(count, c.VM.MaxStringBytes/len(text)+1))
+	c.Allocate(len(text) * min(count, c.MaxStringBytes/len(text)+1))
 	return c.ReturnString(strings.Repeat(text, count))
 }
 
 func reverse(c vm.Call) int {
-	text := c.Append(nil, c.Text(1))
+	text := c.Append(c.Buffer(), c.Text(1))
 	slices.Reverse(text)
-	return c.Return(lua.LString(text))
+	return c.Return(c.Finish(text))
 }
 
 // swapCase changes the case of the 26 letters from first on.
 func swapCase(c vm.Call, first byte) int {
-	text := c.Append(nil, c.Text(1))
+	text := c.Append(c.Buffer(), c.Text(1))
 	for i, char := range text {
 		if char-first < 26 {
 			text[i] ^= 'a' - 'A'
 		}
 	}
-	return c.Return(lua.LString(text))
+	return c.Return(c.Finish(text))
 }

@@ -3,112 +3,122 @@ package stdlib
 import (
 	"sort"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
-func openTable(m *vm.VM) *lua.LTable {
-	return m.Library(map[string]vm.Function{
-		"concat": concat, "insert": insert, "remove": remove, "sort": sortItems,
-		"maxn": maxIndex, "foreach": forEach, "foreachi": forEachItem,
-		"getn": func(c vm.Call) int { return c.ReturnInt(vm.Length(c.Table(1))) },
-		"setn": func(c vm.Call) int { c.Errorf("'setn' is obsolete"); return 0 },
+func openTable() *vm.Table {
+	return vm.Library(map[string]vm.Native{
+		"concat":   concat,
+		"insert":   insert,
+		"remove":   remove,
+		"sort":     sortItems,
+		"maxn":     maxIndex,
+		"foreach":  forEach,
+		"foreachi": forEachItem,
+		"getn":     func(c vm.Call) int { return c.ReturnInt(c.Table(1).Len()) },
+		"setn":     func(c vm.Call) int { c.Errorf("'setn' is obsolete"); return 0 },
 	})
 }
 
 func concat(c vm.Call) int {
 	separator, table := c.TextOr(2, ""), c.Table(1)
-	first, last := c.IntOr(3, 1), c.IntOr(4, vm.Length(table))
-	var joined []byte
+	first, last := c.IntOr(3, 1), c.IntOr(4, table.Len())
+	joined := c.Buffer()
 	for i := first; i <= last; i++ {
-		item := vm.Item(table, i)
-		text, ok := vm.ToString(item)
+		item := table.Item(i)
+		var ok bool
+		joined, ok = c.AppendValue(joined, item)
 		if !ok {
-			c.Errorf("invalid value (%s) at index %d in table for 'concat'", item.Type(), i)
+			c.Errorf("invalid value (%s) at index %d in table for 'concat'", item.Kind(), i)
 		}
-		if joined = c.Append(joined, text); i < last {
+		if i < last {
 			joined = c.Append(joined, separator)
 		}
 	}
-	return c.Return(lua.LString(joined))
+	return c.Return(c.Finish(joined))
 }
 
 func insert(c vm.Call) int {
 	table := c.WritableTable(1)
-	at := vm.Length(table) + 1
-	switch c.GetTop() {
+	at := table.Len() + 1
+	switch c.Count() {
 	case 2:
 	case 3:
-		for wanted := c.Int(2); at != wanted; at = max(at-1, wanted) {
-			if c.VM.Spend(1); at > wanted {
-				table.RawSetInt(at, vm.Item(table, at-1))
-			}
+		wanted := c.Int(2)
+		// The first move may have to make the table grow.
+		for ; at > wanted && (at > len(table.Items()) || wanted < 1); at-- {
+			c.Spend(4)
+			table.SetItem(at, table.Item(at-1))
 		}
+		if items := table.Items(); at > wanted {
+			c.Spend(copy(items[wanted:at], items[wanted-1:]) / 4)
+		}
+		at = wanted
 	default:
 		c.Errorf("wrong number of arguments to 'insert'")
 	}
-	table.RawSetInt(at, c.Get(-1))
+	table.SetItem(at, c.Get(c.Count()))
 	return 0
 }
 
 func remove(c vm.Call) int {
 	table := c.WritableTable(1)
-	length := vm.Length(table)
+	length := table.Len()
 	at := c.IntOr(2, length)
 	if at < 1 || at > length {
 		return 0
 	}
-	if vm.InArrayPart(length) {
-		c.VM.Spend((length - at) / 16)
-		return c.Return(table.Remove(at))
+	removed := table.Item(at)
+	if items := table.Items(); length <= len(items) {
+		c.Spend(copy(items[at-1:], items[at:length]) / 4)
+	} else {
+		for ; at < length; at++ {
+			c.Spend(4)
+			table.SetItem(at, table.Item(at+1))
+		}
 	}
-	removed := vm.Item(table, at)
-	for ; at <= length; at++ {
-		c.VM.Spend(1)
-		table.RawSetInt(at, vm.Item(table, at+1))
-	}
+	table.SetItem(length, vm.Nil())
 	return c.Return(removed)
 }
 
 func sortItems(c vm.Call) int {
-	table, less := c.WritableTable(1), c.LessThan
-	if c.Get(2) != lua.LNil {
+	table, less := c.WritableTable(1), c.Less
+	if !c.Get(2).IsNil() {
 		order := c.Callback(2)
-		less = func(a, b lua.LValue) bool { return lua.LVAsBool(c.Invoke(order, a, b)) }
+		less = func(a, b vm.Value) bool { return c.Invoke(order, a, b).IsTrue() }
 	}
 	// A table with holes can be far longer than what it holds.
-	var items []lua.LValue
-	for i := range vm.Length(table) {
-		c.VM.Spend(1)
-		items = append(items, vm.Item(table, i+1))
+	var items []vm.Value
+	for i := range table.Len() {
+		c.Spend(1)
+		items = append(items, table.Item(i+1))
 	}
 	sort.Slice(items, func(i, j int) bool {
-		c.VM.Spend(1)
+		c.Spend(1)
 		return less(items[i], items[j])
 	})
 	for i, item := range items {
-		table.RawSetInt(i+1, item)
+		table.SetItem(i+1, item)
 	}
 	return 0
 }
 
 func maxIndex(c vm.Call) int {
-	var highest lua.LNumber
-	for key := range vm.Pairs(c.Table(1)) {
-		c.VM.Spend(1)
-		if index, ok := key.(lua.LNumber); ok {
-			highest = max(highest, index)
+	table, highest := c.Table(1), 0.0
+	c.Spend(table.Places())
+	for key := range table.All() {
+		if key.IsNumber() {
+			highest = max(highest, key.Float())
 		}
 	}
-	return c.Return(highest)
+	return c.ReturnNumber(highest)
 }
 
 func forEach(c vm.Call) int {
 	table, visit := c.Table(1), c.Callback(2)
-	for key, value := range vm.Pairs(table) {
-		c.VM.Spend(1)
-		if result := c.Invoke(visit, key, value); result != lua.LNil {
+	c.Spend(table.Places())
+	for key, value := range table.All() {
+		if result := c.Invoke(visit, key, value); !result.IsNil() {
 			return c.Return(result)
 		}
 	}
@@ -117,9 +127,9 @@ func forEach(c vm.Call) int {
 
 func forEachItem(c vm.Call) int {
 	table, visit := c.Table(1), c.Callback(2)
-	for i := range vm.Length(table) {
-		c.VM.Spend(1)
-		if result := c.Invoke(visit, lua.LNumber(i+1), vm.Item(table, i+1)); result != lua.LNil {
+	for i := range table.Len() {
+		c.Spend(1)
+		if result := c.Invoke(visit, vm.Int(i+1), table.Item(i+1)); !result.IsNil() {
 			return c.Return(result)
 		}
 	}

@@ -11,8 +11,6 @@ import (
 	"strconv"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 )
 
@@ -22,8 +20,8 @@ const (
 )
 
 // Open returns the library.
-func Open(m *vm.VM) *lua.LTable {
-	return m.Library(map[string]vm.Function{"pack": pack, "unpack": unpack, "size": size})
+func Open() *vm.Table {
+	return vm.Library(map[string]vm.Native{"pack": pack, "unpack": unpack, "size": size})
 }
 
 // field is one item of a format.
@@ -57,7 +55,7 @@ func fields(c vm.Call) iter.Seq[field] {
 	}
 	return func(yield func(field) bool) {
 		for f := (field{maxAlign: 1}); format != ""; {
-			c.VM.Spend(1)
+			c.Spend(1)
 			switch f.code, format = format[0], format[1:]; f.code {
 			case ' ':
 				continue
@@ -96,7 +94,9 @@ func fixedSize(c vm.Call, code byte) int {
 	case 'l', 'L', 'T', 'd':
 		return 8
 	}
-	c.Require(code == 's', 1, "invalid format option '"+string(code)+"'")
+	if code != 's' {
+		c.BadArgument(1, "invalid format option '"+string(code)+"'")
+	}
 	return 0
 }
 
@@ -111,7 +111,7 @@ func size(c vm.Call) int {
 }
 
 func pack(c vm.Call) int {
-	var out []byte
+	out := c.Buffer()
 	arg := 2
 	for f := range fields(c) {
 		out = c.Append(out, strings.Repeat("\x00", f.padding(len(out))))
@@ -132,7 +132,7 @@ func pack(c vm.Call) int {
 		}
 		arg++
 	}
-	return c.Return(lua.LString(out))
+	return c.Return(c.Finish(out))
 }
 
 func (f field) appendNumber(out []byte, n float64) []byte {
@@ -181,36 +181,38 @@ func unpack(c vm.Call) int {
 	const tooShort = "data string too short"
 	items, data, at := fields(c), c.Text(2), c.IntOr(3, 1)-1
 	c.Require(at >= 0, 3, "offset must be 1 or greater")
-	c.SetTop(0)
+	c.Truncate(0)
 	for f := range items {
 		at += f.padding(at)
-		if c.Require(at+f.size <= len(data), 2, tooShort); c.GetTop() >= vm.MaxResults {
+		if c.Require(at+f.size <= len(data), 2, tooShort); c.Count() >= vm.MaxResults {
 			c.Errorf("stack overflow (too many results)")
 		}
 		switch f.code {
 		case 'x':
 		case 's':
 			text, _, found := strings.Cut(data[at:], "\x00")
-			if f.size = len(text) + 1; !found {
+			f.size = len(text) + 1
+			c.Spend(f.size / 64)
+			if !found {
 				c.Errorf("unfinished string in data")
 			}
-			c.Push(lua.LString(text))
+			c.Push(vm.String(text))
 		case 'c':
 			if f.size == 0 {
-				previous, ok := vm.ToNumber(c.Get(-1))
+				previous, ok := c.ToNumber(c.Get(max(c.Count(), 1)))
 				if !ok {
 					c.Errorf("format 'c0' needs a previous size")
 				}
 				c.Require(0 <= previous && previous <= float64(len(data)-at), 2, tooShort)
-				c.Pop(1)
+				c.Truncate(c.Count() - 1)
 				f.size = int(previous)
 			}
-			c.Push(lua.LString(data[at : at+f.size]))
+			c.Push(vm.String(data[at : at+f.size]))
 		default:
-			c.Push(lua.LNumber(f.number(data[at:])))
+			c.Push(vm.Number(f.number(data[at:])))
 		}
 		at += f.size
 	}
-	c.Push(lua.LNumber(at + 1))
-	return c.GetTop()
+	c.Push(vm.Int(at + 1))
+	return c.Count()
 }

@@ -1,94 +1,139 @@
 package vm
 
 import (
+	"fmt"
 	"maps"
 	"slices"
-
-	lua "github.com/yuin/gopher-lua"
 )
 
-// Call is one call of a library function. Arguments count from 1. The methods
-// that read one raise an error if it has the wrong type. Of the embedded
-// state, those that convert values or raise errors must not be used: they are
-// not faithful to Lua 5.1.
+// Call is one call of a library function. Its part of the stack starts with the
+// arguments, which count from 1, and the function pushes its results after them.
+// The methods that read an argument raise an error if it has the wrong type.
 type Call struct {
-	*lua.LState
-	VM   *VM
-	name string
-}
-
-// Function is a library function. It returns how many results it has pushed.
-type Function func(c Call) int
-
-// Function wraps a library function. The name is for error messages.
-func (m *VM) Function(name string, function Function) *lua.LFunction {
-	return m.main.NewFunction(func(thread *lua.LState) int { return function(Call{thread, m, name}) })
+	*VM
+	base int
 }
 
 // Library returns a table of functions.
-func (m *VM) Library(functions map[string]Function) *lua.LTable {
-	library := m.NewTable(0, len(functions))
+func Library(functions map[string]Native) *Table {
+	library := NewTable(0, len(functions))
 	for _, name := range slices.Sorted(maps.Keys(functions)) {
-		library.RawSetString(name, m.Function(name, functions[name]))
+		library.SetField(name, NewFunction(functions[name]))
 	}
 	return library
 }
 
+// Count returns how many values the call has on the stack.
+func (c Call) Count() int { return c.top - c.base }
+
+// Truncate drops the values after the first count.
+func (c Call) Truncate(count int) { c.top = min(c.top, c.base+count) }
+
+// Values returns all the call's values. The slice is valid until the next push or call.
+func (c Call) Values() []Value { return c.stack[c.base:c.top] }
+
+// Get returns the n-th value, or nil if there are fewer.
+func (c Call) Get(n int) Value {
+	if at := c.base + n - 1; at < c.top {
+		return c.stack[at]
+	}
+	return Nil()
+}
+
+// Insert makes a value the n-th, and moves up those from there on.
+func (c Call) Insert(n int, value Value) { c.insert(c.base+n-1, value) }
+
 // Return pushes the results and returns their count.
-func (c Call) Return(results ...lua.LValue) int {
+func (c Call) Return(results ...Value) int {
 	for _, result := range results {
 		c.Push(result)
 	}
 	return len(results)
 }
 
-// ReturnInt returns one number.
-func (c Call) ReturnInt(n int) int { return c.Return(lua.LNumber(n)) }
+// ReturnNumber returns one number.
+func (c Call) ReturnNumber(n float64) int {
+	c.Push(Number(n))
+	return 1
+}
+
+// ReturnInt returns one whole number.
+func (c Call) ReturnInt(n int) int { return c.ReturnNumber(float64(n)) }
 
 // ReturnString returns one string.
-func (c Call) ReturnString(text string) int { return c.Return(lua.LString(text)) }
+func (c Call) ReturnString(text string) int {
+	c.Push(String(text))
+	return 1
+}
 
-// Invoke calls a function and returns its first result.
-func (c Call) Invoke(function lua.LValue, args ...lua.LValue) lua.LValue {
-	c.Push(function)
-	c.Call(c.Return(args...), 1)
-	result := c.Get(-1)
-	c.Pop(1)
-	return result
+// ResultUnused reports whether the caller throws the results away.
+func (c Call) ResultUnused() bool { return c.frame().wanted == 0 }
+
+// InvokeFrom calls the n-th value with all those after it, drops them, and returns the first result.
+func (c Call) InvokeFrom(n int) Value {
+	at := c.base + n - 1
+	c.call(at, 1)
+	c.top = at
+	return c.stack[at]
+}
+
+// Protected calls the n-th value with all those after it, and leaves its
+// results in their place, or nothing if it fails.
+func (c Call) Protected(n int) *Failure {
+	failure := c.protect(c.base+n-1, Open)
+	c.raiseIfHalted()
+	return failure
+}
+
+// Errorf raises a message, prefixed with the caller's place.
+func (c Call) Errorf(format string, args ...any) {
+	c.Raise(String(c.Where(1) + fmt.Sprintf(format, args...)))
 }
 
 // Require raises an error about an argument unless ok.
 func (c Call) Require(ok bool, n int, problem string) {
-	if ok {
-		return
+	if !ok {
+		c.BadArgument(n, problem)
 	}
-	if site, inLua := siteAt(c.LState, 1); inLua && site.OperandName(0) == "method '"+c.name+"'" {
-		if n--; n == 0 {
-			c.Errorf("calling '%s' on bad self", c.name)
-		}
-	}
-	c.Errorf("bad argument #%d to '%s' (%s)", n, c.name, problem)
 }
 
-func (c Call) wrongType(n int, want string) {
-	got := "no value"
-	if n <= c.GetTop() {
-		got = c.Get(n).Type().String()
+// BadArgument raises an error about an argument. It names the function as the caller did.
+func (c Call) BadArgument(n int, problem string) {
+	name, named := c.luaFrameAt(1).nameOf(c.base - 1)
+	switch {
+	case !named:
+		name.Name = "?"
+	case name.Scope == Method && n == 1:
+		c.Errorf("calling '%s' on bad self (%s)", name.Name, problem)
+	case name.Scope == Method:
+		n--
 	}
-	c.Require(false, n, want+" expected, got "+got)
+	c.Errorf("bad argument #%d to '%s' (%s)", n, name.Name, problem)
+}
+
+func (c Call) wrongType(n int, want Kind) {
+	got := "no value"
+	if n <= c.Count() {
+		got = c.Get(n).Kind().String()
+	}
+	c.BadArgument(n, want.String()+" expected, got "+got)
 }
 
 // Value returns an argument that must be there.
-func (c Call) Value(n int) lua.LValue {
-	c.Require(n <= c.GetTop(), n, "value expected")
+func (c Call) Value(n int) Value {
+	c.Require(n <= c.Count(), n, "value expected")
 	return c.Get(n)
 }
 
 // Number returns an argument that is a number, or a string that reads as one.
 func (c Call) Number(n int) float64 {
-	number, ok := ToNumber(c.Get(n))
+	value := c.Get(n)
+	if value.IsNumber() {
+		return value.Float()
+	}
+	number, ok := c.ToNumber(value)
 	if !ok {
-		c.wrongType(n, "number")
+		c.wrongType(n, KindNumber)
 	}
 	return number
 }
@@ -97,12 +142,18 @@ func (c Call) Number(n int) float64 {
 // the ends of int, so sums of a few cannot overflow.
 func (c Call) Int(n int) int {
 	const limit = 1 << 53
-	return int(max(ToInteger(min(c.Number(n), limit)), -limit))
+	switch number := c.Number(n); {
+	case number > limit:
+		return limit
+	case number > -limit:
+		return int(number)
+	}
+	return -limit
 }
 
 // IntOr is Int for an optional argument.
 func (c Call) IntOr(n, otherwise int) int {
-	if c.Get(n) == lua.LNil {
+	if c.Get(n).IsNil() {
 		return otherwise
 	}
 	return c.Int(n)
@@ -110,56 +161,46 @@ func (c Call) IntOr(n, otherwise int) int {
 
 // Text returns an argument that is a string or a number.
 func (c Call) Text(n int) string {
-	text, ok := ToString(c.Get(n))
-	if !ok {
-		c.wrongType(n, "string")
+	value := c.Get(n)
+	if value.IsString() {
+		return value.Text()
 	}
-	return text
+	if !value.IsNumber() {
+		c.wrongType(n, KindString)
+	}
+	return c.NumberText(value.Float()).Text()
 }
 
 // TextOr is Text for an optional argument.
 func (c Call) TextOr(n int, otherwise string) string {
-	if c.Get(n) == lua.LNil {
+	if c.Get(n).IsNil() {
 		return otherwise
 	}
 	return c.Text(n)
 }
 
 // Callback returns an argument that is a function.
-func (c Call) Callback(n int) *lua.LFunction {
-	function, ok := c.Get(n).(*lua.LFunction)
-	if !ok {
-		c.wrongType(n, "function")
+func (c Call) Callback(n int) Value {
+	if c.Get(n).Function() == nil {
+		c.wrongType(n, KindFunction)
 	}
-	return function
+	return c.Get(n)
 }
 
-func (c Call) table(n int) *lua.LTable {
-	table, ok := c.Get(n).(*lua.LTable)
-	if !ok {
-		c.wrongType(n, "table")
+// Table returns a table argument, for reading only.
+func (c Call) Table(n int) *Table {
+	table := c.Get(n).Table()
+	if table == nil {
+		c.wrongType(n, KindTable)
 	}
 	return table
 }
-
-// Table returns the contents of a table argument, for reading only.
-func (c Call) Table(n int) *lua.LTable { return c.VM.Contents(c.table(n)) }
 
 // WritableTable returns a table argument that is not read-only.
-func (c Call) WritableTable(n int) *lua.LTable {
-	table := c.table(n)
-	if c.VM.Contents(table) != table {
-		c.VM.Raise(lua.LString(errReadOnly))
+func (c Call) WritableTable(n int) *Table {
+	table := c.Table(n)
+	if table.readOnly {
+		c.fail(errReadOnly)
 	}
 	return table
-}
-
-// Append adds text to a string that is being built, within the limit on its size.
-func (c Call) Append(buffer []byte, text string) []byte {
-	c.VM.Grow(len(buffer)+len(text), len(text))
-	if len(text) > cap(buffer)-len(buffer) {
-		// Doubling leaves less garbage than append's smaller steps.
-		buffer = slices.Grow(buffer, max(len(text), min(len(buffer), c.VM.MaxStringBytes-len(buffer))))
-	}
-	return append(buffer, text...)
 }

@@ -1,54 +1,52 @@
 package vm
 
-import (
-	"iter"
-
-	lua "github.com/yuin/gopher-lua"
-)
+import "iter"
 
 const (
 	maxCoroutines      = 4000
 	coroutineCallDepth = 200
 )
 
-// coroutine is a Lua thread on a Go coroutine. gopher-lua's own cannot yield
-// inside pcall, and leave registers unset when resumed with too few values.
+// Coroutine is a Lua thread on a Go coroutine, so it can yield from anywhere.
 // One that has not finished ends with the Run that made it.
-type coroutine struct {
-	thread  *lua.LState
-	resume  func() (struct{}, bool)
-	stop    func()
-	yield   func(struct{}) bool
+type Coroutine struct {
+	// other is the coroutine's own thread while it is suspended, and its resumer's while it is active.
+	other  thread
+	resume func() (struct{}, bool)
+	stop   func()
+	yield  func(struct{}) bool
+	// passed is how many values at the top of its stack the coroutine has yielded or returned.
+	passed  int
 	active  bool // running, or waiting for one that it resumed
 	failure *Failure
 }
 
-// NewCoroutine returns a thread that will run function.
-func (c Call) NewCoroutine(function *lua.LFunction) *lua.LState {
+// NewCoroutine returns a coroutine that will run function.
+func (c Call) NewCoroutine(function Value) *Coroutine {
 	m := c.VM
-	if len(m.coroutines) == maxCoroutines {
+	if len(m.unfinished) == maxCoroutines {
 		c.Errorf("too many coroutines")
 	}
 	m.Spend(stepsPerPoll / 10)
-	thread := m.newThread(coroutineCallDepth, 128, 4<<10)
-	thread.G = m.main.G
-	thread.Push(m.trampoline)
-	thread.Push(function)
-	co := &coroutine{thread: thread}
+	co := &Coroutine{other: thread{stack: []Value{function}, top: 1, maxFrames: coroutineCallDepth}}
 	co.resume, co.stop = iter.Pull(func(yield func(struct{}) bool) {
 		co.yield = yield
-		co.failure = m.asFailure(thread.PCall(thread.GetTop()-1, lua.MultRet, nil))
+		co.failure = m.protect(0, Open)
+		co.passed = m.top
 	})
-	m.coroutines[thread] = co
-	return thread
+	if m.unfinished == nil {
+		m.unfinished = map[*Coroutine]struct{}{}
+	}
+	m.unfinished[co] = struct{}{}
+	return co
 }
 
-// Status returns the state of a thread, as coroutine.status does.
-func (m *VM) Status(thread *lua.LState) string {
-	switch co := m.coroutines[thread]; {
-	case co == nil:
+// Status returns the state of a coroutine, as coroutine.status does.
+func (m *VM) Status(co *Coroutine) string {
+	switch _, unfinished := m.unfinished[co]; {
+	case !unfinished:
 		return "dead"
-	case thread == m.current:
+	case co == m.running:
 		return "running"
 	case co.active:
 		return "normal"
@@ -56,50 +54,68 @@ func (m *VM) Status(thread *lua.LState) string {
 	return "suspended"
 }
 
-// InCoroutine reports whether the call is not on the main thread.
-func (c Call) InCoroutine() bool { return c.LState != c.VM.main }
+// Running returns the running coroutine, or nil on the main thread.
+func (m *VM) Running() *Coroutine { return m.running }
 
-// ResumeWith passes the last count arguments to a thread, and replaces them
-// with what it yields or returns.
-func (c Call) ResumeWith(thread *lua.LState, count int) *Failure {
-	m := c.VM
-	if status := m.Status(thread); status != "suspended" {
-		return &Failure{Value: lua.LString("cannot resume " + status + " coroutine")}
+// switchTo exchanges the machine's thread with the one that a coroutine holds.
+func (m *VM) switchTo(co *Coroutine) {
+	m.thread, co.other = co.other, m.thread
+	co.active = !co.active
+}
+
+// take moves the last count values of another thread to the running one.
+func (m *VM) take(from *thread, count int) {
+	from.top -= count
+	for _, value := range from.stack[from.top:][:count] {
+		m.Push(value)
 	}
-	if count > MaxResults {
+}
+
+// Resume passes the call's last count values to a coroutine, and replaces them
+// with what it yields or returns.
+func (c Call) Resume(co *Coroutine, count int) *Failure {
+	m := c.VM
+	if status := m.Status(co); status != "suspended" {
+		return &Failure{Value: String("cannot resume " + status + " coroutine")}
+	}
+	if count > MaxResults || co.other.top+count > maxStack {
 		c.Errorf("too many arguments to resume")
 	}
-	co := m.coroutines[thread]
-	c.XMoveTo(thread, count)
-	m.current, co.active = thread, true
+	m.Spend(stepsPerPoll/1000 + count)
+	resumer := m.running
+	m.running = co
+	m.switchTo(co)
+	m.take(&co.other, count)
 	_, yielded := co.resume()
-	m.current, co.active = c.LState, false
+	m.switchTo(co)
+	m.running = resumer
 	if !yielded {
-		delete(m.coroutines, thread)
+		delete(m.unfinished, co)
 	}
-	if m.halted != nil {
-		m.Raise(m.halted)
-	}
-	thread.XMoveTo(c.LState, thread.GetTop())
+	m.raiseIfHalted()
+	m.take(&co.other, co.passed)
 	return co.failure
 }
 
-// YieldAll passes the arguments to the resumer, and replaces them with those of the next resume.
-func (c Call) YieldAll() {
-	if !c.InCoroutine() {
-		c.VM.Raise(lua.LString("attempt to yield across metamethod/C-call boundary"))
+// Yield passes the call's values to the resumer, and replaces them with those of the next resume.
+func (c Call) Yield() {
+	co := c.running
+	if co == nil {
+		c.fail("attempt to yield across metamethod/C-call boundary")
 	}
-	if !c.VM.coroutines[c.LState].yield(struct{}{}) {
-		c.VM.Raise(c.VM.halted)
+	co.passed = c.Count()
+	if !co.yield(struct{}{}) {
+		c.Raise(c.halted)
 	}
 }
 
 func (m *VM) endCoroutines() {
-	m.Halt(lua.LString("the script has ended"))
-	for thread, co := range m.coroutines {
-		m.current = thread
+	m.Halt(String("the script has ended"))
+	for co := range m.unfinished {
+		m.switchTo(co)
 		co.stop()
+		m.switchTo(co)
+		co.other = thread{}
 	}
-	m.current = m.main
-	clear(m.coroutines)
+	clear(m.unfinished)
 }

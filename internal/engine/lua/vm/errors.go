@@ -1,176 +1,113 @@
 package vm
 
 import (
-	"errors"
 	"fmt"
 	"strings"
+)
 
-	lua "github.com/yuin/gopher-lua"
-
-	"github.com/lazuli-db/lazuli/internal/engine/lua/compiler"
+const (
+	errMemory   = "not enough memory"
+	errStack    = "stack overflow"
+	errReadOnly = "Attempt to modify a readonly table"
 )
 
 // Failure is a Lua error.
 type Failure struct {
-	Value lua.LValue
+	Value Value
 	// Chunk and Line say where it was raised, or from where the library
 	// function was called that raised it. Chunk is "" if that is not Lua code.
 	Chunk string
 	Line  int
 }
 
-func (f *Failure) Error() string { return Describe(f.Value) }
+func (f *Failure) Error() string { return f.Value.String() }
 
 // Raise throws value as an error.
-func (m *VM) Raise(value lua.LValue) {
+func (m *VM) Raise(value Value) {
 	failure := &Failure{Value: value}
-	site, ok := siteAt(m.current, 0)
-	if !ok {
-		site, ok = siteAt(m.current, 1)
+	f := m.luaFrameAt(0)
+	if f == nil {
+		f = m.luaFrameAt(1)
 	}
-	if ok {
-		failure.Chunk, failure.Line = site.Chunk(), site.Line
+	if f != nil {
+		failure.Chunk, failure.Line = f.function.Proto.Chunk, f.line()
 	}
-	// With a StackTrace in place, PCall does not spend time on making one.
-	panic(&lua.ApiError{Type: lua.ApiErrorRun, Object: value, StackTrace: "-", Cause: failure})
+	panic(failure)
 }
 
-func (m *VM) asFailure(err error) *Failure {
-	if err == nil {
-		return nil
+// frameAt returns the frame at a level of the call stack, where 0 is the running
+// one. It is nil for a level that does not exist, or that a tail call has replaced.
+func (m *VM) frameAt(level int) *frame {
+	for i := len(m.frames) - 1; i >= 0 && level >= 0; i-- {
+		if level == 0 {
+			return &m.frames[i]
+		}
+		level -= 1 + m.frames[i].tailCalls
 	}
-	var raised *lua.ApiError
-	var failure *Failure
-	switch {
-	case !errors.As(err, &raised):
-		return &Failure{Value: lua.LString(err.Error())}
-	case errors.As(raised.Cause, &failure):
-		return failure
-	}
-	return &Failure{Value: raised.Object}
+	return nil
 }
 
-// FunctionAt returns the function at a level of the call stack, where 0 is the running one.
-func (c Call) FunctionAt(level int) (*lua.LFunction, bool) {
-	function, _ := frameAt(c.LState, level)
-	return function, function != nil
-}
-
-func frameAt(thread *lua.LState, level int) (function *lua.LFunction, currentLine int) {
-	frame, ok := thread.GetStack(level)
-	if !ok {
-		return nil, 0
+func (m *VM) luaFrameAt(level int) *frame {
+	if f := m.frameAt(level); f != nil && f.function.Proto != nil {
+		return f
 	}
-	value, _ := thread.GetInfo("fl", frame, lua.LNil)
-	function, _ = value.(*lua.LFunction)
-	return function, frame.CurrentLine
+	return nil
 }
 
-func siteAt(thread *lua.LState, level int) (compiler.Site, bool) {
-	function, currentLine := frameAt(thread, level)
-	if function == nil || function.IsG {
-		return compiler.Site{}, false
+func (f *frame) line() int { return int(f.function.Proto.Lines[max(f.pc-1, 0)]) }
+
+// nameOf returns what the frame's current instruction calls the value at a place of the stack.
+func (f *frame) nameOf(at int) (OperandName, bool) {
+	if f == nil {
+		return OperandName{}, false
 	}
-	return compiler.SiteAt(function.Proto, currentLine), true
+	return f.function.Proto.operandName(f.pc-1, at-f.base)
 }
 
-func where(site compiler.Site) string {
-	return fmt.Sprintf("%s:%d: ", compiler.ShortName(site.Chunk()), site.Line)
+// FunctionAt returns the function at a level of the call stack, or nil.
+func (m *VM) FunctionAt(level int) *Function {
+	if f := m.frameAt(level); f != nil {
+		return f.function
+	}
+	return nil
 }
 
 // Where returns the prefix for an error at a level of the call stack.
-func (c Call) Where(level int) string {
-	if site, ok := siteAt(c.LState, level); ok {
-		return where(site)
+func (m *VM) Where(level int) string {
+	if f := m.luaFrameAt(level); f != nil {
+		return fmt.Sprintf("%s:%d: ", ShortName(f.function.Proto.Chunk), f.line())
 	}
 	return ""
 }
 
-// ResultUnused reports whether the caller is known to throw the results away.
-func (c Call) ResultUnused() bool {
-	site, ok := siteAt(c.LState, 1)
-	return ok && site.DiscardsResults()
+// ShortName returns a chunk's name as error messages show it.
+func ShortName(name string) string {
+	const shownBytes = 43
+	if strings.HasPrefix(name, "@") || strings.HasPrefix(name, "=") {
+		return name[1:min(len(name), 60)]
+	}
+	shown, _, _ := strings.Cut(name[:min(len(name), shownBytes)], "\n")
+	if shown != name {
+		shown += "..."
+	}
+	return `[string "` + shown + `"]`
 }
 
-// Errorf raises a message, prefixed with the caller's place.
-func (c Call) Errorf(format string, args ...any) {
-	c.VM.Raise(lua.LString(c.Where(1) + fmt.Sprintf(format, args...)))
+// fail raises an error of the machine itself.
+func (m *VM) fail(message string) { m.Raise(String(m.Where(0) + message)) }
+
+func (m *VM) typeError(action string, value Value, at int) {
+	if name, ok := m.luaFrameAt(0).nameOf(at); ok && m.frame().instruction().Op != OpEachNext {
+		m.fail(fmt.Sprintf("attempt to %s %s '%s' (a %s value)", action, name.Scope, name.Name, value.Kind()))
+	}
+	m.fail(fmt.Sprintf("attempt to %s a %s value", action, value.Kind()))
 }
 
-func typeError(action, name string, value lua.LValue) string {
-	if name == "" {
-		return fmt.Sprintf("attempt to %s a %s value", action, value.Type())
-	}
-	return fmt.Sprintf("attempt to %s %s (a %s value)", action, name, value.Type())
-}
+func (f *frame) instruction() Instruction { return f.function.Proto.Code[f.pc-1] }
 
-// operandError raises the error of an operator for its index-th operand.
-func (c Call) operandError(action string, index int, value lua.LValue) {
-	name := ""
-	if site, ok := siteAt(c.LState, 1); ok {
-		name = site.OperandName(index)
+func (m *VM) orderError(left, right Value) {
+	if left.Kind() == right.Kind() {
+		m.fail(fmt.Sprintf("attempt to compare two %s values", left.Kind()))
 	}
-	c.Errorf("%s", typeError(action, name, value))
-}
-
-// fault rewords an error of the machine itself as Lua 5.1 has it.
-func (m *VM) fault(thread *lua.LState) {
-	// The machine's own prefix is of no use, since its line numbers are compiler.Site's.
-	message := strings.TrimPrefix(lua.LVAsString(thread.Get(-1)), machinePrefix(thread))
-	site, inLua := siteAt(thread, 0)
-	var left, right string
-	if count, _ := fmt.Sscanf(message, "attempt to compare %s with %s", &left, &right); count == 2 && left == right {
-		message = "attempt to compare two " + left + " values"
-	}
-	switch {
-	case message == "registry overflow":
-		message = "stack overflow"
-	case strings.HasPrefix(message, "too many recursions in "):
-		message = "loop in " + strings.TrimPrefix(message, "too many recursions in ")
-	case inLua:
-		message = reword(thread, site, message)
-	}
-	if inLua {
-		message = where(site) + message
-	}
-	m.Raise(lua.LString(message))
-}
-
-func machinePrefix(thread *lua.LState) string {
-	for level := 0; ; level++ {
-		switch function, currentLine := frameAt(thread, level); {
-		case function == nil:
-			return " "
-		case !function.IsG:
-			return fmt.Sprintf("%s:%d: ", function.Proto.SourceName, currentLine)
-		}
-	}
-}
-
-func reword(thread *lua.LState, site compiler.Site, message string) string {
-	frame, _ := thread.GetStack(0)
-	operand := func(index int) lua.LValue {
-		value, isConstant := site.Constant(index)
-		if !isConstant {
-			_, value = thread.GetLocal(frame, index+1)
-		}
-		return value
-	}
-	switch {
-	case strings.HasPrefix(message, "attempt to index"):
-		if site.Opcode == lua.OP_GETTABLE {
-			return typeError("index", site.OperandName(0), operand(site.B))
-		}
-		return typeError("index", site.OperandName(0), operand(site.A))
-	case strings.HasPrefix(message, "attempt to call"):
-		return typeError("call", site.OperandName(0), operand(site.A))
-	case message == "__len undefined":
-		return typeError("get length of", site.OperandName(0), operand(site.B))
-	case message == "__unm undefined" || strings.HasPrefix(message, "cannot perform"):
-		if _, ok := ToNumber(operand(site.B)); ok {
-			return typeError("perform arithmetic on", site.OperandName(1), operand(site.C))
-		}
-		return typeError("perform arithmetic on", site.OperandName(0), operand(site.B))
-	}
-	return message
+	m.fail(fmt.Sprintf("attempt to compare %s with %s", left.Kind(), right.Kind()))
 }

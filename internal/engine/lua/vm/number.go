@@ -5,8 +5,6 @@ import (
 	"math"
 	"strconv"
 	"strings"
-
-	lua "github.com/yuin/gopher-lua"
 )
 
 // Space is the characters that C's isspace accepts.
@@ -14,10 +12,11 @@ const Space = " \t\n\v\f\r"
 
 // ParseNumber reads a number as C's strtod does, with only spaces around it.
 func ParseNumber(text string) (float64, bool) {
-	if n, ok := parseDigits(text); ok {
+	if n, ok := parsePlain(text); ok {
 		return n, true
 	}
-	if text = strings.Trim(text, Space); strings.Contains(text, "_") {
+	text = strings.Trim(text, Space)
+	if strings.Contains(text, "_") {
 		return 0, false
 	}
 	if strings.ContainsAny(text, "xX") && !strings.ContainsAny(text, "pP") {
@@ -30,30 +29,45 @@ func ParseNumber(text string) (float64, bool) {
 	return n, err == nil || errors.Is(err, strconv.ErrRange)
 }
 
-func parseDigits(text string) (float64, bool) {
+// parsePlain reads a short decimal with no exponent. Its digits and its power of
+// ten are both exact in a float, so their quotient is rounded correctly.
+func parsePlain(text string) (float64, bool) {
 	const exactDigits = 15
-	if text == "" || len(text) > exactDigits {
+	digits, negative := strings.CutPrefix(text, "-")
+	if len(digits) > exactDigits || digits == "" || digits == "." {
 		return 0, false
 	}
-	n := 0
-	for i := range len(text) {
-		if text[i]-'0' > 9 {
+	whole, point := 0, -1
+	for i := range len(digits) {
+		switch char := digits[i]; {
+		case char-'0' <= 9:
+			whole = 10*whole + int(char-'0')
+		case char == '.' && point < 0:
+			point = i
+		default:
 			return 0, false
 		}
-		n = 10*n + int(text[i]-'0')
 	}
-	return float64(n), true
+	n := float64(whole)
+	if point >= 0 {
+		n /= math.Pow10(len(digits) - 1 - point)
+	}
+	if negative {
+		n = -n
+	}
+	return n, true
 }
 
 // ToNumber converts a number, or a string that reads as one.
-func ToNumber(value lua.LValue) (float64, bool) {
-	switch v := value.(type) {
-	case lua.LNumber:
-		return float64(v), true
-	case lua.LString:
-		return ParseNumber(string(v))
+func (m *VM) ToNumber(value Value) (float64, bool) {
+	if value.IsNumber() {
+		return value.Float(), true
 	}
-	return 0, false
+	if !value.IsString() {
+		return 0, false
+	}
+	m.Spend(len(value.Text()))
+	return ParseNumber(value.Text())
 }
 
 // ToInteger drops the fraction. What is out of range becomes the lowest
@@ -91,22 +105,17 @@ func AppendNumber(dst []byte, n float64) []byte {
 	return strconv.AppendFloat(dst, n, 'g', 14, 64)
 }
 
-// ToString converts a string or a number.
-func ToString(value lua.LValue) (string, bool) {
-	switch v := value.(type) {
-	case lua.LString:
-		return string(v), true
-	case lua.LNumber:
-		var digits [24]byte
-		return string(AppendNumber(digits[:0], float64(v))), true
-	}
-	return "", false
+// NumberText returns a number as a string.
+func (m *VM) NumberText(n float64) Value {
+	var digits [24]byte
+	return m.NewString(AppendNumber(digits[:0], n))
 }
 
-// Describe is Lua's tostring, without the metamethod.
-func Describe(value lua.LValue) string {
-	if text, ok := ToString(value); ok {
-		return text
+// ToString converts a string or a number.
+func ToString(value Value) (string, bool) {
+	if value.IsNumber() {
+		var digits [24]byte
+		return string(AppendNumber(digits[:0], value.Float())), true
 	}
-	return value.String()
+	return value.Text(), value.IsString()
 }

@@ -4,128 +4,304 @@ import (
 	"math"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"github.com/lazuli-db/lazuli/internal/engine/lua/compiler"
+	"github.com/lazuli-db/lazuli/internal/engine/lua/exact"
 )
 
-func (m *VM) installOperators() {
-	m.operators = compiler.Operators{
-		Concat: m.Function("?", concat), Length: m.Function("?", length), ForBounds: m.Function("?", forBounds),
+// The operators take, with each operand, its place on the stack or nowhere. An
+// error message uses that to name the variable.
+const nowhere = -1
+
+// maxDelegations is how many tables an access may pass through, by __index or __newindex.
+const maxDelegations = 100
+
+// Metatable returns that of any value, or nil.
+func (m *VM) Metatable(value Value) *Table {
+	switch value.Kind() {
+	case KindTable:
+		return value.Table().Metatable
+	case KindString:
+		return m.StringMetatable
+	case KindUserdata:
+		return value.Userdata().Metatable
 	}
-	// The machine would read "010" as octal, but asks for a metamethod first.
-	m.stringMetatable = m.NewTable(0, 0)
-	for event, operate := range map[string]func(a, b float64) float64{
-		"__add": func(a, b float64) float64 { return a + b },
-		"__sub": func(a, b float64) float64 { return a - b },
-		"__mul": func(a, b float64) float64 { return a * b },
-		"__div": func(a, b float64) float64 { return a / b },
-		"__mod": func(a, b float64) float64 { return a - float64(math.Floor(a/b)*b) },
-		"__pow": math.Pow,
-		"__unm": func(a, _ float64) float64 { return -a },
-	} {
-		m.stringMetatable.RawSetString(event, m.Function("?", func(c Call) int { return stringArithmetic(c, event, operate) }))
-	}
-	m.main.SetMetatable(lua.LString(""), m.stringMetatable)
+	return nil
 }
 
-// SetStringMethods makes the functions of a read-only library the methods of all strings.
-func (m *VM) SetStringMethods(view *lua.LTable) {
-	m.stringMetatable.RawSetString("__index", m.Contents(view))
-	m.stringMetatable.RawSetString("__metatable", m.ReadOnly(m.Record("__index", view)))
+// Metamethod returns a field of a value's metatable, or nil.
+func (m *VM) Metamethod(value Value, event string) Value {
+	if metatable := m.Metatable(value); metatable != nil {
+		return metatable.Field(event)
+	}
+	return Nil()
 }
 
-func stringArithmetic(c Call, event string, operate func(a, b float64) float64) int {
-	left, right := c.Get(1), c.Get(-1)
-	a, leftOK := ToNumber(left)
-	b, rightOK := ToNumber(right)
+// spendOnText pays for reading a value from end to end, if it is a string.
+func (m *VM) spendOnText(value Value) { m.Spend(len(value.Text()) / bytesPerStep) }
+
+// field returns object[*name], where name is a constant of the code, and prepares the instruction for the next time.
+func (m *VM) field(object Value, name *Value, hint *uint8, at int) Value {
+	t := object.Table()
+	if object.IsString() {
+		t = m.Metamethod(object, "__index").Table()
+	}
+	if t == nil {
+		return m.index(object, *name, at)
+	}
+	if value := t.hinted(*hint, *name); value != nil {
+		return *value
+	}
+	m.spendOnText(*name)
+	place := t.find(*name)
+	if place < 0 || t.fields[place].value.IsNil() {
+		if t.Metatable == nil {
+			return Nil()
+		}
+		return m.index(object, *name, at)
+	}
+	remember(hint, place)
+	if t.readOnly {
+		// From now on the constant is the library's own string, which quick compares by address.
+		*name = t.fields[place].key
+	}
+	return t.fields[place].value
+}
+
+// Index returns object[key].
+func (m *VM) Index(object, key Value) Value { return m.index(object, key, nowhere) }
+
+func (m *VM) index(object, key Value, at int) Value {
+	for range maxDelegations {
+		t := object.Table()
+		if t != nil {
+			m.spendOnText(key)
+			if value := t.Get(key); !value.IsNil() || t.Metatable == nil {
+				return value
+			}
+		}
+		handler := m.Metamethod(object, "__index")
+		switch {
+		case handler.Function() != nil:
+			return m.Invoke(handler, object, key)
+		case !handler.IsNil():
+			object, at = handler, nowhere
+		case t != nil:
+			return Nil()
+		default:
+			m.typeError("index", object, at)
+		}
+	}
+	m.fail("loop in gettable")
+	return Nil()
+}
+
+// assignField is assign for a constant name, and prepares the instruction for the next time.
+func (m *VM) assignField(object, name, value Value, hint *uint8, at int) {
+	if t := object.Table(); t != nil && !t.readOnly {
+		m.spendOnText(name)
+		switch place := t.find(name); {
+		case place >= 0 && !t.fields[place].value.IsNil():
+			remember(hint, place)
+			t.fields[place].value = value
+			return
+		case place < 0 && t.Metatable == nil && !value.IsNil():
+			t.add(name, value)
+			return
+		}
+	}
+	m.assign(object, name, value, at)
+}
+
+func (m *VM) assign(object, key, value Value, at int) {
+	for range maxDelegations {
+		t, handler := object.Table(), m.Metamethod(object, "__newindex")
+		if t != nil {
+			if t.readOnly {
+				m.fail(errReadOnly)
+			}
+			m.checkKey(key)
+			if handler.IsNil() || !t.Get(key).IsNil() {
+				t.Set(key, value)
+				return
+			}
+		}
+		switch {
+		case handler.IsNil():
+			m.typeError("index", object, at)
+		case handler.Function() != nil:
+			m.Invoke(handler, object, key, value)
+			return
+		}
+		object, at = handler, nowhere
+	}
+	m.fail("loop in settable")
+}
+
+// RawSet is Table.Set for a key that comes from a script.
+func (m *VM) RawSet(t *Table, key, value Value) {
+	m.checkKey(key)
+	t.Set(key, value)
+}
+
+// RawGet is Table.Get for a key that comes from a script.
+func (m *VM) RawGet(t *Table, key Value) Value {
+	m.spendOnText(key)
+	return t.Get(key)
+}
+
+func (m *VM) checkKey(key Value) {
+	switch {
+	case key.IsNil():
+		m.fail("table index is nil")
+	case key.IsNumber() && math.IsNaN(key.Float()):
+		m.fail("table index is NaN")
+	}
+	m.spendOnText(key)
+}
+
+// eitherMetamethod returns the left operand's metamethod, or else the right one's.
+func (m *VM) eitherMetamethod(left, right Value, event string) Value {
+	if method := m.Metamethod(left, event); !method.IsNil() {
+		return method
+	}
+	return m.Metamethod(right, event)
+}
+
+// arithmetic does one of the instructions from OpAdd to OpNegate.
+func (m *VM) arithmetic(op Op, left, right Value, leftAt, rightAt int) Value {
+	a, leftOK := m.ToNumber(left)
+	b, rightOK := m.ToNumber(right)
 	if leftOK && rightOK {
-		return c.Return(lua.LNumber(operate(a, b)))
+		return Number(calculate(op, a, b))
 	}
-	if method := c.GetMetaField(right, event); method != lua.LNil && right.Type() != lua.LTString {
-		return c.Return(c.Invoke(method, left, right))
+	event := [...]string{"__add", "__sub", "__mul", "__div", "__mod", "__pow", "__unm"}[op-OpAdd]
+	method := m.eitherMetamethod(left, right, event)
+	if method.IsNil() {
+		if leftOK {
+			left, leftAt = right, rightAt
+		}
+		m.typeError("perform arithmetic on", left, leftAt)
 	}
-	if leftOK {
-		c.operandError("perform arithmetic on", 1, right)
-	}
-	c.operandError("perform arithmetic on", 0, left)
-	return 0
+	return m.Invoke(method, left, right)
 }
 
-// concat works from the right, and joins each run of strings and numbers at once.
-func concat(c Call) int {
-	for top := c.GetTop(); top > 1; top = c.GetTop() {
-		first := top + 1
-		for first > 1 && lua.LVCanConvToString(c.Get(first-1)) {
-			first--
+func calculate(op Op, a, b float64) float64 {
+	switch op {
+	case OpAdd:
+		return a + b
+	case OpSubtract:
+		return a - b
+	case OpMultiply:
+		return a * b
+	case OpDivide:
+		return a / b
+	case OpModulo:
+		return modulo(a, b)
+	case OpPower:
+		return exact.Pow(a, b)
+	}
+	return -a
+}
+
+func (m *VM) length(value Value, at int) Value {
+	if t := value.Table(); t != nil {
+		return Int(t.Len())
+	}
+	if value.IsString() {
+		return Int(len(value.Text()))
+	}
+	method := m.Metamethod(value, "__len")
+	if method.IsNil() {
+		m.typeError("get length of", value, at)
+	}
+	return m.Invoke(method, value, Nil())
+}
+
+func isJoinable(value Value) bool { return value.IsNumber() || value.IsString() }
+
+// concat joins a stretch of the stack, which it uses up. It works from the
+// right, and takes each run of strings and numbers at once.
+func (m *VM) concat(first, end int) Value {
+	for end-first > 1 {
+		start := end
+		for start > first && isJoinable(m.stack[start-1]) {
+			start--
 		}
-		var joined lua.LValue
-		if first < top {
-			joined = join(c, first, top)
+		var joined Value
+		if end-start > 1 {
+			joined = m.join(m.stack[start:end])
 		} else {
-			first, joined = top-1, concatByMetamethod(c, top-1)
+			start = end - 2
+			joined = m.concatByMetamethod(start)
 		}
-		c.Replace(first, joined)
-		c.SetTop(first)
+		m.stack[start], end = joined, start+1
 	}
-	return 1
+	return m.stack[first]
 }
 
-func join(c Call, first, last int) lua.LString {
-	var digits [24]byte
-	size := 0
-	for i := first; i <= last; i++ {
-		if text, ok := c.Get(i).(lua.LString); ok {
-			size += len(text)
-		} else {
-			size += len(digits)
-		}
-	}
-	c.VM.Allocate(size)
-	var joined strings.Builder
-	joined.Grow(size)
-	for i := first; i <= last; i++ {
-		switch part := c.Get(i).(type) {
-		case lua.LString:
-			joined.WriteString(string(part))
-		case lua.LNumber:
-			joined.Write(AppendNumber(digits[:0], float64(part)))
-		}
-	}
-	return lua.LString(joined.String())
-}
-
-func concatByMetamethod(c Call, at int) lua.LValue {
-	left, right := c.Get(at), c.Get(at+1)
-	method := c.GetMetaField(left, "__concat")
-	if method == lua.LNil {
-		method = c.GetMetaField(right, "__concat")
-	}
-	if method == lua.LNil {
-		if lua.LVCanConvToString(left) {
+func (m *VM) concatByMetamethod(at int) Value {
+	left, right := m.stack[at], m.stack[at+1]
+	method := m.eitherMetamethod(left, right, "__concat")
+	if method.IsNil() {
+		if isJoinable(left) {
 			at++
 		}
-		c.operandError("concatenate", at-1, c.Get(at))
+		m.typeError("concatenate", m.stack[at], at)
 	}
-	return c.Invoke(method, left, right)
+	return m.Invoke(method, left, right)
 }
 
-func length(c Call) int {
-	if table, ok := c.Get(1).(*lua.LTable); ok {
-		return c.ReturnInt(Length(table))
+// compareByMetamethod reports false as its second result unless both operands have the same metamethod.
+func (m *VM) compareByMetamethod(left, right Value, event string) (result, ok bool) {
+	method := m.Metamethod(left, event)
+	if method.IsNil() || left.Kind() != right.Kind() || !RawEqual(method, m.Metamethod(right, event)) {
+		return false, false
 	}
-	return c.ReturnInt(c.ObjLen(c.Get(1)))
+	return m.Invoke(method, left, right).IsTrue(), true
 }
 
-func forBounds(c Call) int {
-	for i, role := range [...]string{"initial value", "limit", "step"} {
-		if bound := c.Get(i + 1); bound.Type() != lua.LTNumber {
-			n, ok := ToNumber(bound)
-			if !ok {
-				c.Errorf("'for' %s must be a number", role)
-			}
-			c.Replace(i+1, lua.LNumber(n))
-		}
+func (m *VM) equal(left, right Value) bool {
+	if left.IsString() {
+		m.spendOnText(left)
+		return RawEqual(left, right)
 	}
-	return 3
+	if RawEqual(left, right) {
+		return true
+	}
+	result, _ := m.compareByMetamethod(left, right, "__eq")
+	return result
+}
+
+func (m *VM) compareTexts(left, right Value) int {
+	m.Spend(min(len(left.Text()), len(right.Text())) / bytesPerStep)
+	return strings.Compare(left.Text(), right.Text())
+}
+
+// Less returns left < right.
+func (m *VM) Less(left, right Value) bool {
+	switch {
+	case left.IsNumber() && right.IsNumber():
+		return left.Float() < right.Float()
+	case left.IsString() && right.IsString():
+		return m.compareTexts(left, right) < 0
+	}
+	result, ok := m.compareByMetamethod(left, right, "__lt")
+	if !ok {
+		m.orderError(left, right)
+	}
+	return result
+}
+
+// lessOrEqual is for all but two numbers, which quick compares.
+func (m *VM) lessOrEqual(left, right Value) bool {
+	if left.IsString() && right.IsString() {
+		return m.compareTexts(left, right) <= 0
+	}
+	if result, ok := m.compareByMetamethod(left, right, "__le"); ok {
+		return result
+	}
+	greater, ok := m.compareByMetamethod(right, left, "__lt")
+	if !ok {
+		m.orderError(left, right)
+	}
+	return !greater
 }

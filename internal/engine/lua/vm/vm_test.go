@@ -4,7 +4,6 @@ import (
 	"strings"
 	"testing"
 
-	lua "github.com/yuin/gopher-lua"
 	"go.uber.org/goleak"
 
 	"github.com/lazuli-db/lazuli/internal/engine/lua/bit"
@@ -19,25 +18,25 @@ import (
 // machine has all the libraries, and little memory.
 type machine struct {
 	*vm.VM
-	env *lua.LTable
+	env *vm.Table
 }
 
 func newMachine() machine {
 	m := vm.New()
 	m.MaxStringBytes = 16 << 20
-	env := m.ReadOnly(m.NewTable(0, 0))
+	env := new(vm.Table)
 	globals := stdlib.Open(m, env, 1)
-	globals.RawSetString("cjson", cjson.Open(m))
-	globals.RawSetString("cmsgpack", cmsgpack.Open(m))
-	globals.RawSetString("struct", structs.Open(m))
-	globals.RawSetString("bit", bit.Open(m))
-	m.Show(env, globals)
+	globals.SetField("cjson", cjson.Open().Value())
+	globals.SetField("cmsgpack", cmsgpack.Open().Value())
+	globals.SetField("struct", structs.Open().Value())
+	globals.SetField("bit", bit.Open().Value())
+	env.Mirror(globals.Seal())
 	return machine{m, env}
 }
 
 // run returns the result or the error, as text.
-func (m machine) run(source string, args ...lua.LValue) string {
-	function, err := m.Load(compiler.Chunk{Name: "@test", Source: source}, m.env)
+func (m machine) run(source string, args ...vm.Value) string {
+	function, err := compiler.Compile("@test", source, m.env)
 	if err != nil {
 		return err.Error()
 	}
@@ -45,7 +44,7 @@ func (m machine) run(source string, args ...lua.LValue) string {
 	if failure != nil {
 		return failure.Error()
 	}
-	return vm.Describe(result)
+	return result.String()
 }
 
 func TestLimits(t *testing.T) {
@@ -125,14 +124,14 @@ func TestShortRunIsNotPolled(t *testing.T) {
 }
 
 // checkNoPanic runs source with a bound on its steps. The machine turns a panic of Go into an error.
-func checkNoPanic(t *testing.T, m machine, source string, args ...lua.LValue) {
+func checkNoPanic(t *testing.T, m machine, source string, args ...vm.Value) {
 	polls := 0
 	m.Poll = func() {
 		if polls++; polls > 20 {
-			m.Halt(lua.LString("too long"))
+			m.Halt(vm.String("too long"))
 		}
 	}
-	if got := m.run(source, args...); strings.Contains(got, "runtime error") || strings.Contains(got, "interface conversion") {
+	if got := m.run(source, args...); strings.HasPrefix(got, "internal error in Lua") {
 		t.Fatalf("%q with %q: %s", source, args, got)
 	}
 }
@@ -153,6 +152,6 @@ func FuzzLibraries(f *testing.F) {
 	}
 	m := newMachine()
 	f.Fuzz(func(t *testing.T, which uint8, a, b string) {
-		checkNoPanic(t, m, "local a, b = ...; "+calls[int(which)%len(calls)], lua.LString(a), lua.LString(b))
+		checkNoPanic(t, m, "local a, b = ...; "+calls[int(which)%len(calls)], vm.String(a), vm.String(b))
 	})
 }
