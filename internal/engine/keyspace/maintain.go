@@ -51,10 +51,16 @@ func (s *Space) RetiredKeys() int {
 // It moves records, so it must not run within a command.
 func (s *Space) Maintain() bool {
 	s.rested++
-	if s.arena.UsedBytes() != s.restingBytes {
-		s.rested, s.restingBytes = 0, s.arena.UsedBytes()
+	if s.slabBytes() != s.restingBytes {
+		s.rested, s.restingBytes = 0, s.slabBytes()
 	}
-	return s.FreeRetired() || s.compact()
+	return s.FreeRetired() || s.compact() || (s.rested >= restingCalls && s.trim())
+}
+
+// trim gives back an empty page of each slab, and reports whether there are more.
+func (s *Space) trim() bool {
+	moreRecords, moreSlots := s.arena.Trim(), s.slots.Trim()
+	return moreRecords || moreSlots
 }
 
 // FreeRetired frees a slice of the retired tables that no capture is reading.
@@ -78,7 +84,7 @@ func (s *Space) FreeRetired() bool {
 			s.heapBytes -= segmentHeaderBytes
 		}
 		_, t.freed = g.span(uint32(t.freed))
-		g.release(&s.arena)
+		g.release(&s.slots)
 	}
 	if t.freed == hashLimit {
 		s.retired = slices.Delete(s.retired, at, at+1)
@@ -87,7 +93,9 @@ func (s *Space) FreeRetired() bool {
 }
 
 // ReclaimableBytes returns the memory lost to sparse pages.
-func (s *Space) ReclaimableBytes() int64 { return s.arena.ReclaimableBytes() }
+func (s *Space) ReclaimableBytes() int64 {
+	return s.arena.ReclaimableBytes() + s.slots.ReclaimableBytes()
+}
 
 // CompactFor compacts in proportion to the bytes that eviction has freed, a
 // whole pass for each share of the data. Otherwise writers could empty the pages
@@ -95,9 +103,11 @@ func (s *Space) ReclaimableBytes() int64 { return s.arena.ReclaimableBytes() }
 // Like Maintain, it must not run within a command.
 func (s *Space) CompactFor(freedBytes int64) {
 	const minBytes, share = 64 << 10, 2 * minReclaimShare
-	if s.freedBytes += freedBytes; s.freedBytes < minBytes {
+	s.freedBytes += freedBytes
+	if s.freedBytes < minBytes {
 		return
 	}
+	s.trim()
 	segments := s.freedBytes * share * int64(s.keys()) / max(s.UsedBytes(), 1) / (splitCount / 2)
 	s.freedBytes = 0
 	for done := int64(0); done <= min(segments, maxPacedSlices) && s.compact(); done++ {
@@ -120,15 +130,17 @@ func (s *Space) compact() bool {
 			share = restingReclaimShare
 		}
 		// A retired table's records do not move, and would pin their pages.
-		if len(s.retired) > 0 || s.arena.ReclaimableBytes() < max(minReclaimBytes, s.arena.UsedBytes()/share) {
+		if len(s.retired) > 0 || s.ReclaimableBytes() < max(minReclaimBytes, s.slabBytes()/share) {
 			return false
 		}
 		s.arena.BeginCompaction()
+		s.slots.BeginCompaction()
 		s.compaction = &compaction{tables: slices.Clone(s.tables)}
 	}
 	pass := s.compaction
 	if len(pass.tables) == 0 {
 		s.arena.EndCompaction()
+		s.slots.EndCompaction()
 		s.compaction = nil
 		return false
 	}
@@ -159,8 +171,8 @@ func (t *Table) relocate(position uint64) uint64 {
 	arena := &t.space.arena
 	g := t.segmentOf(uint32(position))
 	if g.block != 0 {
-		g.block = arena.Relocate(g.block)
-		g.slots = slab.View[slot](arena.Bytes(g.block))
+		g.block = t.space.slots.Relocate(g.block)
+		g.slots = slab.View[slot](t.space.slots.Bytes(g.block))
 	}
 	for i := range g.slots {
 		if s := &g.slots[i]; !s.empty() {

@@ -67,10 +67,12 @@ type objectSlot struct {
 
 // Space owns the memory of a set of tables.
 type Space struct {
-	arena  slab.Arena
-	seed   uint64
-	tables []*Table
-	lastID uint32
+	// arena holds the records, and slots the segments. Those change size as a
+	// table grows, and the holes that they leave would break up the records' huge pages.
+	arena, slots slab.Arena
+	seed         uint64
+	tables       []*Table
+	lastID       uint32
 
 	objects     []objectSlot
 	freeHandles []uint32
@@ -90,7 +92,7 @@ type Space struct {
 
 	retired    []*Table
 	compaction *compaction
-	// rested counts the calls of Maintain for which the arena has held restingBytes.
+	// rested counts the calls of Maintain for which the slabs have held restingBytes.
 	rested       int
 	restingBytes int64
 	freedBytes   int64 // that CompactFor has yet to act on
@@ -105,7 +107,10 @@ func NewSpace(seed uint64) *Space {
 }
 
 // Close releases all memory.
-func (s *Space) Close() { s.arena.Close() }
+func (s *Space) Close() {
+	s.arena.Close()
+	s.slots.Close()
+}
 
 // Seed returns the seed that decides the order of keys.
 func (s *Space) Seed() uint64 { return s.seed }
@@ -114,10 +119,12 @@ func (s *Space) Seed() uint64 { return s.seed }
 func (s *Space) Hash(key []byte) uint32 { return uint32(xxh3.HashSeed(key, s.seed) >> 32) }
 
 // UsedBytes returns the memory that the data takes.
-func (s *Space) UsedBytes() int64 { return s.arena.UsedBytes() + s.heapBytes }
+func (s *Space) UsedBytes() int64 { return s.slabBytes() + s.heapBytes }
 
 // HeapBytes returns the part of UsedBytes that is on the Go heap.
-func (s *Space) HeapBytes() int64 { return s.arena.HeapBytes() + s.heapBytes }
+func (s *Space) HeapBytes() int64 { return s.arena.HeapBytes() + s.slots.HeapBytes() + s.heapBytes }
+
+func (s *Space) slabBytes() int64 { return s.arena.UsedBytes() + s.slots.UsedBytes() }
 
 // NewTable returns an empty table with an ID that the space has never used.
 func (s *Space) NewTable() *Table {

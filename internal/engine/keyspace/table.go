@@ -66,11 +66,11 @@ func (t *Table) dropSegment(g *segment) {
 	last := len(t.segments) - 1
 	t.segments[g.index], t.segments[last].index = t.segments[last], g.index
 	t.segments[last], t.segments = nil, t.segments[:last]
-	g.release(&t.space.arena)
+	g.release(&t.space.slots)
 }
 
 func (t *Table) build(g *segment, sorted []slot, expected int) {
-	g.build(&t.space.arena, sorted, expected)
+	g.build(&t.space.slots, sorted, expected)
 	if len(t.segments) == 1 {
 		t.widest = 0
 	}
@@ -82,7 +82,7 @@ func (t *Table) Reserve(count int) {
 	if t.count > 0 || t.depth > 0 {
 		return
 	}
-	t.directory[0].release(&t.space.arena)
+	t.directory[0].release(&t.space.slots)
 	for count>>t.depth > splitCount*7/8 {
 		t.depth++
 	}

@@ -30,8 +30,10 @@ const (
 	linearClasses = fineBytes/2 + (linearBytes-fineBytes)/8
 	classCount    = linearClasses + 7*16 + 1
 
-	// maxSparePages is how many empty pages stay resident for reuse.
-	maxSparePages = 8
+	// Empty pages stay resident for reuse until Trim, up to a share of the memory in
+	// use. Giving one back breaks up a huge page, which a growing arena would regret.
+	minSparePages = 4
+	spareShare    = 16
 )
 
 // Ref names a block. No block has the zero Ref.
@@ -245,12 +247,20 @@ func (a *Arena) closePage(id pageID) {
 	}
 	p.draining = false
 	a.classes[p.class].pages--
-	if len(a.spare) < maxSparePages {
-		a.spare = append(a.spare, id)
-		return
+	a.spare = append(a.spare, id)
+	for int64(len(a.spare)-minSparePages)*pageBytes > (a.usedBytes-a.heapBytes)/spareShare {
+		a.Trim()
 	}
-	a.regions[p.region].release(p.data)
-	a.released = append(a.released, id)
+}
+
+// Trim gives an empty page back to the system, unless few are left. It reports whether there are more to give.
+func (a *Arena) Trim() bool {
+	if len(a.spare) > minSparePages {
+		id, _ := pop(&a.spare)
+		a.regions[a.pages[id].region].release(a.pages[id].data)
+		a.released = append(a.released, id)
+	}
+	return len(a.spare) > minSparePages
 }
 
 func (a *Arena) link(id pageID) {
