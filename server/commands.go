@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"os"
 	"runtime"
+	"slices"
 	"strconv"
 	"time"
 
@@ -127,8 +128,17 @@ func (s *Server) setUpAccess() error {
 		}
 		return nil
 	})
+	defer func() {
+		if cfg.RequirePass != "" && acl.OverridesRequirePass(access) {
+			s.log.Warn("requirepass is overridden by the line \"user default\" of the configuration or the ACL file: remove that line, or put the password there",
+				"open_to_all", access.Open())
+		}
+	}()
 	if cfg.ACLFile == "" {
 		s.live.CurrentUsers = access.Directives
+		if !slices.ContainsFunc(cfg.Users, func(words []string) bool { return words[0] == "default" }) {
+			s.live.CurrentUsers = func() [][]string { return acl.NeededDirectives(access) }
+		}
 		return access.Define(cfg.Users)
 	}
 	if len(cfg.Users) > 0 {

@@ -102,7 +102,14 @@ func Start(options Options) (*Server, error) {
 		if s.stop(err); options.Listener != nil {
 			_ = options.Listener.Close()
 		}
-		return nil, errors.Join(err, s.release())
+		err = errors.Join(err, s.release())
+		if options.Standalone {
+			process.ReportStart(err)
+		}
+		return nil, err
+	}
+	if options.Standalone {
+		s.running.Go(s.reportStart)
 	}
 	go s.run()
 	return s, nil
@@ -116,7 +123,7 @@ func (s *Server) setUp() error {
 		return err
 	}
 	if s.options.Standalone && cfg.Daemonize {
-		if err := process.Daemonize(); err != nil {
+		if err := process.Daemonize(cfg.Input); err != nil {
 			return err
 		}
 	}
@@ -131,7 +138,7 @@ func (s *Server) setUp() error {
 		return err
 	}
 	for _, step := range []func() error{
-		s.setUpCommands, s.setUpReplication, s.setUpCluster, s.setUpAccess, s.setUpPorts, s.setUpMetrics, s.setUpProcess,
+		s.setUpCommands, s.setUpReplication, s.setUpCluster, s.setUpAccess, s.setUpPorts, s.setUpMetrics, s.setUpProcess, s.setUpHost,
 	} {
 		if err := step(); err != nil {
 			return err

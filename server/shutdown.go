@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
@@ -21,6 +22,8 @@ type shutdownOptions struct {
 
 type shutdownState struct {
 	one sync.Mutex // held for the whole of a shutdown
+	// refused says that a signal has failed to stop the server.
+	refused atomic.Bool
 
 	mu    sync.Mutex
 	abort context.CancelCauseFunc // set while one waits for replicas
@@ -57,7 +60,7 @@ func (s *Server) shutDown(o shutdownOptions) error {
 	} else if err == nil && !o.noSave {
 		err = s.disk.Reconcile() // a journal that has failed, or is not yet begun, lacks some of the data
 	}
-	if err == nil || (o.force && !errors.Is(err, errAborted)) || o.interrupt {
+	if err == nil || (o.force && (o.interrupt || !errors.Is(err, errAborted))) {
 		s.stop(errStopped)
 		return err
 	}
@@ -122,6 +125,7 @@ func (s *Server) shutdownCommand(c *core.Call) {
 		c.Error("BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.")
 	default:
 		o.interrupt = s.engine.Busy()
+		o.force = o.force || o.interrupt
 		s.deferShutdown(c, o)
 	}
 }

@@ -3,6 +3,7 @@ package admin
 import (
 	"context"
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 
@@ -18,9 +19,13 @@ func (t Tool) Export(ctx context.Context, dir, path string) error {
 }
 
 // ExportFor writes the data as an RDB file, in the oldest version of the dialect
-// that holds it. The file appears whole or not at all.
+// that holds it. The file appears whole or not at all. The path "-" is standard output.
 func (t Tool) ExportFor(ctx context.Context, dialect codec.Dialect, dir, path string) error {
-	source, release, err := t.still(ctx, dir, filepath.Dir(path))
+	scratch := filepath.Dir(path)
+	if path == "-" {
+		scratch = os.TempDir()
+	}
+	source, release, err := t.still(ctx, dir, scratch)
 	if err != nil {
 		return err
 	}
@@ -35,26 +40,40 @@ func (t Tool) ExportFor(ctx context.Context, dialect codec.Dialect, dir, path st
 	if err != nil {
 		return err
 	}
+	keys := countKeys(e)
+	write := func(target io.Writer) error {
+		writer := codec.NewFileWriterOf(target, version)
+		writer.Aux("redis-ver", core.RedisVersion)
+		snapshot := e.Snapshot(true, func() {})
+		defer snapshot.Close(false)
+		rows := &countedRows{RowWriter: rdb.FileRows(writer, snapshot.Catalog), ctx: ctx, total: int64(keys), report: t.progress("writing")}
+		if err := snapshot.Write(rows); err != nil {
+			return err // without its end, what has left cannot pass for a whole file
+		}
+		return writer.Close()
+	}
+	if path == "-" {
+		path, err = "standard output", write(os.Stdout)
+	} else {
+		err = writeWhole(path, write)
+	}
+	if err == nil {
+		t.say("exported %d keys to %s", keys, path)
+	}
+	return err
+}
 
-	file, err := os.CreateTemp(filepath.Dir(path), ".lazuli-export-")
+func writeWhole(path string, write func(io.Writer) error) error {
+	dir := filepath.Dir(path)
+	file, err := os.CreateTemp(dir, ".lazuli-export-")
 	if err != nil {
 		return err
 	}
 	defer os.Remove(file.Name())
-	keys := countKeys(e)
-	writer := codec.NewFileWriterOf(file, version)
-	writer.Aux("redis-ver", core.RedisVersion)
-	snapshot := e.Snapshot(true, func() {})
-	err = snapshot.Write(&countedRows{RowWriter: rdb.FileRows(writer, snapshot.Catalog), ctx: ctx, total: int64(keys), report: t.progress("writing")})
-	snapshot.Close(false)
-	if err := errors.Join(err, writer.Close(), file.Sync(), file.Close()); err != nil {
+	if err := errors.Join(write(file), file.Sync(), file.Close()); err != nil {
 		return err
 	}
-	if err := errors.Join(os.Rename(file.Name(), path), optionsFor(dir).Layout.SyncDirs(filepath.Dir(path))); err != nil {
-		return err
-	}
-	t.say("exported %d keys to %s", keys, path)
-	return nil
+	return errors.Join(os.Rename(file.Name(), path), optionsFor(dir).Layout.SyncDirs(dir))
 }
 
 func versionFor(e *core.Engine, dialect codec.Dialect) (int, error) {

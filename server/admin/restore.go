@@ -70,7 +70,7 @@ func (t Tool) loadAsOf(ctx context.Context, e *core.Engine, dir string, untilMs 
 		}
 	}
 	if errors.Is(err, errTooLate) {
-		err = fmt.Errorf("the data in %s reaches back only to %s: use an older backup, and set aof-retention to reach further", dir, formatTime(l.meta.TimeMs))
+		err = fmt.Errorf("the data reaches back only to %s: use an older backup, and set aof-retention to reach further", formatTime(l.meta.TimeMs))
 	}
 	return l, errors.Join(err, listErr)
 }

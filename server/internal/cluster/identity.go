@@ -50,18 +50,23 @@ func createID(path string) (topology.ID, error) {
 type announcement struct {
 	// address has no host if the settings do not tell.
 	address   topology.Address
+	public    topology.Public
 	timeoutMs int
 }
 
 func (n *Node) announcement() announcement {
 	cfg := n.options.Config()
-	a := announcement{topology.Address{Host: cfg.Cluster.AnnounceIP, Port: cfg.Cluster.AnnouncePort}, cfg.Cluster.NodeTimeoutMs}
+	a := announcement{address: topology.Address{Host: cfg.Cluster.AnnounceIP, Port: cfg.Cluster.AnnouncePort}, timeoutMs: cfg.Cluster.NodeTimeoutMs}
+	if cfg.TLS.Cluster && cfg.Cluster.AnnounceTLSPort != 0 {
+		a.address.Port = cfg.Cluster.AnnounceTLSPort
+	}
 	if a.address.Port == 0 {
 		a.address.Port = n.options.Port()
 	}
 	if a.address.Host == "" {
 		a.address.Host = boundHost(cfg.Bind)
 	}
+	a.public = publicOf(cfg, a.address.Port)
 	return a
 }
 

@@ -102,13 +102,14 @@ func New(options Options) (*Node, error) {
 	alone.Register(id, topology.Address{})
 	n.router = route.Router{
 		Engine: e, View: alone.ViewOf(id), DropShardChannels: options.Broker.DropShardChannels,
-		NeedsCoverage: options.Config().Cluster.RequireFullCoverage,
+		NeedsCoverage: options.Config().Cluster.RequireFullCoverage, Policy: policyOf(options.Config()),
 	}
 
 	core.SetRouter(e, n.router.Route)
 	core.GateWrites(e, n.writeRefusal)
 	core.FreezeWhile(e, func() bool { return n.writeRefusal() != "" })
 	core.OnConfigure(e, func() {
+		n.router.Policy = policyOf(options.Config())
 		if needed := options.Config().Cluster.RequireFullCoverage; needed != n.router.NeedsCoverage {
 			n.router.NeedsCoverage = needed
 			n.router.Evict()

@@ -46,7 +46,7 @@ func (n *Node) install(v *topology.View) {
 		}
 	}
 	if first {
-		n.log.Info("joined the cluster", "id", v.Self.ID, "address", v.Self.Address.String(), "nodes", len(v.Group))
+		n.log.Info("joined the cluster", "id", v.Self.ID, "name", v.Self.Public.Nodename, "address", v.Self.Address.String(), "nodes", len(v.Group))
 		close(n.joined)
 	}
 }

@@ -140,6 +140,7 @@ func (s *session) open(ctx context.Context) (err error) {
 	for done := false; err == nil && !done; {
 		next := state.Clone()
 		next.Register(s.id, address)
+		next.Nodes[s.id].Public = s.announced.public
 		state, done, err = s.store.Commit(ctx, state, next)
 	}
 	if err == nil {

@@ -21,6 +21,8 @@ type Config struct {
 	Engine core.Settings
 	// File is the absolute path of the configuration file, or "".
 	File string
+	// Input is the settings that were read from standard input.
+	Input string
 
 	// Bind holds addresses. One that starts with "-" may be unavailable.
 	Bind []string
@@ -50,6 +52,8 @@ type Config struct {
 	Renames                []Rename
 	EnableProtectedConfigs settings.Permission
 
+	Host Host
+
 	Persistence
 	Replication Replication
 	Cluster     Cluster
@@ -62,10 +66,14 @@ type Config struct {
 
 // TLS is the settings for encrypted connections.
 type TLS struct {
-	Port                          int
-	CertFile, KeyFile             string
-	ClientCertFile, ClientKeyFile string
-	CACertFile, CACertDir         string
+	Port                           int
+	CertFile, KeyFile              string
+	ClientCertFile, ClientKeyFile  string
+	CACertFile, CACertDir          string
+	KeyPassword, ClientKeyPassword string
+	// Ciphers is a list in OpenSSL's notation.
+	Ciphers        string
+	SessionCaching bool
 	// AuthClients is yes, no or optional.
 	AuthClients          string
 	Protocols            string
@@ -125,6 +133,10 @@ type Cluster struct {
 	NodeTimeoutMs                             int
 	AnnounceIP                                string
 	AnnouncePort                              int
+	AnnounceTLSPort                           int
+	AnnounceHostname, AnnounceNodename        string
+	EndpointType                              string
+	ReadsWhenDown, ChannelsWhenDown           bool
 	RequireFullCoverage                       bool
 }
 
@@ -133,7 +145,8 @@ func Default() Config {
 	return Config{
 		Engine: settings.Default(),
 		Bind:   []string{"127.0.0.1"}, Port: 6379, ProtectedMode: true, MaxClients: 10000, TCPKeepAliveSeconds: 300,
-		TLS:         TLS{AuthClients: "yes"},
+		TLS:         TLS{AuthClients: "yes", SessionCaching: true},
+		Host:        defaultHost(),
 		MetricsPort: 9121,
 		LogLevel:    "notice", LogFormat: "text",
 		Persistence: Persistence{
@@ -147,6 +160,6 @@ func Default() Config {
 			Priority: 100, Announced: true, MaxLagSeconds: 10, TimeoutSeconds: 60, PingSeconds: 10,
 			BacklogBytes: 64 << 20, MaxLagBytes: 16 << 30,
 		},
-		Cluster: Cluster{Name: "default", NodeTimeoutMs: 15000, RequireFullCoverage: true},
+		Cluster: Cluster{Name: "default", NodeTimeoutMs: 15000, RequireFullCoverage: true, EndpointType: "ip", ChannelsWhenDown: true},
 	}
 }

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"maps"
 	"math"
@@ -57,8 +56,6 @@ func inertSwitches() []inertRow {
 		{"aof-rewrite-incremental-fsync", 0, boolean(new(true))},
 		{"aof-timestamp-enabled", 0, boolean(new(false))},
 		{"aof-use-rdb-preamble", 0, boolean(new(true))},
-		{"cluster-allow-pubsubshard-when-down", 0, boolean(new(true))},
-		{"cluster-allow-reads-when-down", 0, boolean(new(false))},
 		{"cluster-allow-replica-migration", 0, boolean(new(true))},
 		{"cluster-replica-no-failover cluster-slave-no-failover", 0, boolean(new(false))},
 		{"crash-log-enabled", 0, boolean(new(true))},
@@ -86,9 +83,7 @@ func inertSwitches() []inertRow {
 		{"replica-ignore-maxmemory slave-ignore-maxmemory", 0, boolean(new(true))},
 		{"replica-lazy-flush slave-lazy-flush", 0, boolean(new(false))},
 		{"set-proc-title", fixed, boolean(new(true))},
-		{"syslog-enabled", fixed, boolean(new(false))},
 		{"tls-prefer-server-ciphers", 0, boolean(new(false))},
-		{"tls-session-caching", 0, boolean(new(true))},
 		{"use-exit-on-panic", hidden, boolean(new(false))},
 	}
 }
@@ -103,7 +98,6 @@ func inertNumbers() []inertRow {
 		{"active-defrag-threshold-upper", 0, integer(new(100), 0, 1000)},
 		{"active-expire-effort", 0, integer(new(1), 1, 10)},
 		{"cluster-announce-bus-port", 0, port(new(0))},
-		{"cluster-announce-tls-port", 0, port(new(0))},
 		{"cluster-link-sendbuf-limit", 0, size(new(0), 0, maxLong)},
 		{"cluster-migration-barrier", 0, count(new(1))},
 		{"cluster-ping-interval", hidden, integer(new(0), 0, maxLong)},
@@ -124,7 +118,6 @@ func inertNumbers() []inertRow {
 		{"repl-backlog-ttl", 0, integer(new(3600), 0, maxLong)},
 		{"repl-diskless-sync-delay", 0, count(new(5))},
 		{"repl-diskless-sync-max-replicas", 0, count(new(0))},
-		{"socket-mark-id", fixed, integer(new(0), 0, math.MaxUint32)},
 		{"tcp-backlog", fixed, count(new(511))},
 		{"tls-session-cache-size", 0, count(new(20480))},
 		{"tls-session-cache-timeout", 0, count(new(300))},
@@ -138,34 +131,21 @@ func inertTexts() []inertRow {
 		{"aof-rewrite-cpulist", fixed | hidden, text(new(""))},
 		{"bgsave_cpulist", fixed, text(new(""))},
 		{"bgsave-cpulist", fixed | hidden, text(new(""))},
-		{"bind-source-addr", 0, text(new(""))},
 		{"bio_cpulist", fixed, text(new(""))},
 		{"bio-cpulist", fixed | hidden, text(new(""))},
-		{"cluster-announce-hostname", 0, text(new(""))},
-		{"cluster-announce-human-nodename", 0, text(new(""))},
 		{"cluster-config-file", fixed, text(new("nodes.conf"))},
-		{"cluster-preferred-endpoint-type", 0, oneOf(new("ip"), "ip", "hostname", "unknown-endpoint")},
 		{"enable-module-command", fixed, oneOf(new("no"), "no", "yes", "local")},
 		{"ignore-warnings", 0, text(new(""))},
 		{"locale-collate", 0, text(new(""))},
-		{"oom-score-adj", 0, oneOf(new("no"), "no", "yes", "relative", "absolute")},
-		{"oom-score-adj-values", 0, oomScores(new("0 200 800"))},
 		{"proc-title-template", 0, text(new("{title} {listen-addr} {server-mode}"))},
 		{"propagation-error-behavior", 0, oneOf(new("ignore"), "ignore", "panic", "panic-on-replicas")},
 		{"repl-diskless-load", 0, oneOf(new("disabled"), "disabled", "on-empty-db", "swapdb")},
 		{"sanitize-dump-payload", 0, oneOf(new("no"), "no", "yes", "clients")},
 		{"server_cpulist", fixed, text(new(""))},
 		{"server-cpulist", fixed | hidden, text(new(""))},
-		{"shutdown-on-sigint", 0, shutdownOptions(new("default"))},
-		{"shutdown-on-sigterm", 0, shutdownOptions(new("default"))},
 		{"supervised", fixed, oneOf(new("no"), "upstart", "systemd", "auto", "no")},
-		{"syslog-facility", fixed, oneOf(new("local0"), "user", "local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7")},
-		{"syslog-ident", fixed, text(new("redis"))},
-		{"tls-ciphers", 0, text(new(""))},
 		{"tls-ciphersuites", 0, text(new(""))},
-		{"tls-client-key-file-pass", secret, text(new(""))},
 		{"tls-dh-params-file", 0, text(new(""))},
-		{"tls-key-file-pass", secret, text(new(""))},
 	}
 }
 
@@ -185,39 +165,4 @@ func sizeOrPercent(p *string) value {
 		return nil
 	}
 	return v
-}
-
-func shutdownOptions(p *string) value {
-	known := []string{"default", "save", "nosave", "now", "force"}
-	return list(strings.Join(known, ", "), func() []string { return []string{*p} }, func(words []string) error {
-		if len(words) == 0 {
-			return errArgumentCount
-		}
-		for i := range words {
-			if err := oneOf(&words[i], known...).set(words[i]); err != nil {
-				return err
-			}
-		}
-		if slices.Contains(words, "save") && slices.Contains(words, "nosave") {
-			return errors.New("shutdown options SAVE and NOSAVE can't be used simultaneously")
-		}
-		chosen := slices.DeleteFunc(slices.Clone(known[1:]), func(name string) bool { return !slices.Contains(words, name) })
-		*p = cmp.Or(strings.Join(chosen, " "), known[0])
-		return nil
-	})
-}
-
-func oomScores(p *string) value {
-	return list("three integers", func() []string { return []string{*p} }, func(words []string) error {
-		if len(words) != 3 {
-			return errArgumentCount
-		}
-		for _, word := range words {
-			if integer(new(0), -2000, 2000).set(word) != nil {
-				return redisError("Invalid oom-score-adj-values, elements must be between -2000 and 2000.")
-			}
-		}
-		*p = strings.Join(words, " ")
-		return nil
-	})
 }

@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -12,8 +13,8 @@ import (
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
-// Load reads the arguments of the program, [file] [--directive value ...], and
-// the files that they name. Every path in the result is absolute.
+// Load reads the arguments of the program, [file] [--directive value ...] [-],
+// and the files that they name. Every path in the result is absolute.
 func Load(args []string) (cfg Config, warnings []string, err error) {
 	cfg = Default()
 	if cfg.Dir, err = os.Getwd(); err != nil {
@@ -21,14 +22,7 @@ func Load(args []string) (cfg Config, warnings []string, err error) {
 	}
 	cfg.startDir = cfg.Dir
 	l := newLoader(&cfg)
-	if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
-		cfg.File = within(cfg.Dir, args[0])
-		if err := l.readFile(cfg.File); err != nil {
-			return Config{}, nil, err
-		}
-		args = args[1:]
-	}
-	if err := l.readFlags(args); err != nil {
+	if err := l.readSources(args); err != nil {
 		return Config{}, nil, err
 	}
 	l.table.anchor(cfg.Dir)
@@ -42,6 +36,50 @@ func Load(args []string) (cfg Config, warnings []string, err error) {
 		l.warnings = append(l.warnings, "these Redis directives have no effect in Lazuli: "+strings.Join(l.ignored, ", "))
 	}
 	return cfg, l.warnings, nil
+}
+
+// defaultsVariable holds directives that any file or flag overrides. An image sets its own defaults with it.
+const defaultsVariable = "LAZULI_DEFAULTS"
+
+// readSources reads them in Redis's order: the file, standard input, and the flags.
+func (l *loader) readSources(args []string) error {
+	if err := l.readLines(defaultsVariable, os.Getenv(defaultsVariable)); err != nil {
+		return err
+	}
+	clear(l.given)
+	args, fromInput := cutDash(args)
+	if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
+		l.cfg.File = within(l.cfg.startDir, args[0])
+		if err := l.readFile(l.cfg.File); err != nil {
+			return err
+		}
+		args = args[1:]
+	}
+	if fromInput {
+		data, err := io.ReadAll(os.Stdin)
+		if err == nil {
+			l.cfg.Input, err = decodeText(data)
+		}
+		if err != nil {
+			return fmt.Errorf("standard input: %w", err)
+		}
+		if err := l.readLines("standard input", l.cfg.Input); err != nil {
+			return err
+		}
+	}
+	return l.readFlags(args)
+}
+
+// cutDash removes the "-" that asks for standard input: before the flags, or after them unless it is a value.
+func cutDash(args []string) (rest []string, found bool) {
+	at := slices.Index(args, "-")
+	if at < 0 || at > 1 || (at == 1 && strings.HasPrefix(args[0], "-")) {
+		at = len(args) - 1
+		if at < 1 || args[at] != "-" || (strings.HasPrefix(args[at-1], "--") && !strings.ContainsAny(args[at-1], "= ")) {
+			return args, false
+		}
+	}
+	return slices.Delete(slices.Clone(args), at, at+1), true
 }
 
 type loader struct {
@@ -73,6 +111,10 @@ func (l *loader) readFile(path string) error {
 	if err != nil {
 		return err
 	}
+	return l.readLines(path, content)
+}
+
+func (l *loader) readLines(path, content string) error {
 	for i, line := range strings.Split(content, "\n") {
 		words, err := splitDirective(line)
 		if err == nil && len(words) > 0 {
@@ -235,11 +277,19 @@ func (l *loader) unknown(name string) error {
 	}
 	const shownBytes = 64
 	name = name[:min(len(name), shownBytes)]
+	if nearest := Nearest(name, candidates); nearest != "" {
+		return fmt.Errorf("unknown directive %q; did you mean %q?", name, nearest)
+	}
+	return fmt.Errorf("unknown directive %q", name)
+}
+
+// Nearest returns the candidate of which name is probably a misspelling, or "".
+func Nearest(name string, candidates []string) string {
 	nearest := slices.MinFunc(candidates, func(a, b string) int { return editDistance(name, a) - editDistance(name, b) })
 	if editDistance(name, nearest) > max(2, len(name)/3) {
-		return fmt.Errorf("unknown directive %q", name)
+		return ""
 	}
-	return fmt.Errorf("unknown directive %q; did you mean %q?", name, nearest)
+	return nearest
 }
 
 // editDistance counts the bytes to add, remove or replace to turn a into b.

@@ -54,7 +54,7 @@ type section struct {
 // sections returns the settings that have an effect, bound to c.
 func (c *Config) sections() []section {
 	return []section{
-		{"Network", c.networkSettings()},
+		{"Network", append(c.networkSettings(), c.Host.networkSettings()...)},
 		{"TLS", c.TLS.settings()},
 		{"Access", c.accessSettings()},
 		{"Persistence", c.persistenceSettings()},
@@ -62,8 +62,8 @@ func (c *Config) sections() []section {
 		{"Memory", memorySettings(&c.Engine)},
 		{"Data", dataSettings(&c.Engine)},
 		{"Replication", c.replicationSettings()},
-		{"Cluster", c.clusterSettings()},
-		{"Process, logs and metrics", c.processSettings()},
+		{"Cluster", append(c.clusterSettings(), c.Cluster.clientSettings()...)},
+		{"Process, logs and metrics", append(c.processSettings(), c.Host.processSettings()...)},
 	}
 }
 

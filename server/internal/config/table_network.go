@@ -28,13 +28,17 @@ func (t *TLS) settings() []setting {
 	return []setting{
 		{"tls-port", fallible, port(&t.Port), "The TLS port. 0 turns it off."},
 		{"tls-cert-file", fallible, file(&t.CertFile), "The server's certificate, in PEM. Setting any of these files, even to the same path, reads them all again."},
-		{"tls-key-file", fallible, file(&t.KeyFile), "Its private key, not encrypted."},
+		{"tls-key-file", fallible, file(&t.KeyFile), "Its private key."},
+		{"tls-key-file-pass", fallible | secret, text(&t.KeyPassword), "The passphrase of that key, if it is encrypted."},
 		{"tls-client-cert-file", fallible, file(&t.ClientCertFile), "The certificate shown to other servers, if it differs."},
 		{"tls-client-key-file", fallible, file(&t.ClientKeyFile), "Its private key."},
+		{"tls-client-key-file-pass", fallible | secret, text(&t.ClientKeyPassword), "The passphrase of that key."},
 		{"tls-ca-cert-file", fallible, file(&t.CACertFile), "The authorities that peers' certificates must come from."},
 		{"tls-ca-cert-dir", fallible, file(&t.CACertDir), "A directory of such authorities."},
 		{"tls-auth-clients", fallible, oneOf(&t.AuthClients, "no", "yes", "optional"), "Whether clients must show a certificate."},
 		{"tls-protocols", fallible, text(&t.Protocols), "The versions allowed, such as `\"TLSv1.2 TLSv1.3\"`."},
+		{"tls-ciphers", fallible, text(&t.Ciphers), "The ciphers allowed up to TLS 1.2, in OpenSSL's notation, such as `HIGH:!SHA1`."},
+		{"tls-session-caching", fallible, boolean(&t.SessionCaching), "Lets clients resume a session."},
 		{"tls-replication", fallible, boolean(&t.Replication), "Connects to the primary over TLS."},
 		{"tls-cluster", fallible, boolean(&t.Cluster), "Connects to other nodes over TLS."},
 	}

@@ -158,7 +158,7 @@ func size[T int | int64](p *T, low, high int64) value {
 
 func duration(seconds *int64) value {
 	return numeric(seconds, 0, math.MaxInt32, "seconds, or such as 24h or 7d",
-		"argument must be a number of seconds or a duration such as 24h", parseSeconds)
+		"argument must be a number of seconds or a duration such as 24h", ParseSeconds)
 }
 
 func parseInt(text string) (int64, bool) { return protocol.ParseInt([]byte(text)) }
@@ -171,7 +171,8 @@ func parseSize(text string) (int64, bool) {
 	return n * scale, err == nil && scale > 0 && n <= math.MaxInt64/scale
 }
 
-func parseSeconds(text string) (int64, bool) {
+// ParseSeconds reads a number of seconds, or a duration such as 24h or 7d.
+func ParseSeconds(text string) (int64, bool) {
 	if seconds, ok := parseInt(text); ok {
 		return seconds, true
 	}

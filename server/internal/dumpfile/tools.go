@@ -11,8 +11,11 @@ import (
 )
 
 // Replace sets aside the data in a stopped server's home, has load store other
-// data there, and returns the home of the earlier data. If load fails, that is put back.
+// data there, and returns the home of the earlier data, if there was any. If load fails, that is put back.
 func Replace(home string, load func() error) (aside string, err error) {
+	if err := os.MkdirAll(layoutOf(home).Path(), 0o700); err != nil {
+		return "", err
+	}
 	lock, err := persist.Lock(layoutOf(home))
 	if err != nil {
 		return "", err
@@ -31,6 +34,10 @@ func Replace(home string, load func() error) (aside string, err error) {
 	if err == nil {
 		err = k.commit(dirOf(home))
 	}
+	if err == nil && !HasData(aside) {
+		aside, err = "", os.RemoveAll(aside)
+		_ = os.Remove(layoutOf(home).Path(replacedDir)) // unless it holds other data
+	}
 	return aside, errors.Join(err, k.Close())
 }
 
@@ -40,15 +47,4 @@ func dirOf(home string) string {
 		return filepath.Dir(absolute)
 	}
 	return home
-}
-
-// IsServersFile reports whether path is the RDB file of the server with that home.
-func IsServersFile(home, path string) bool {
-	r, err := readRecord(home)
-	if err != nil || (Instance{record: r}).DBFilename() != filepath.Base(path) {
-		return false
-	}
-	dir, dirErr := os.Stat(dirOf(home))
-	parent, parentErr := os.Stat(filepath.Dir(path))
-	return dirErr == nil && parentErr == nil && os.SameFile(dir, parent)
 }

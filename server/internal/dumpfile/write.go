@@ -126,27 +126,26 @@ func (k *Keeper) install(temporary, path string, snapshotMs int64) error {
 	return k.record.write(k.Home)
 }
 
-// keepOriginal gives a second name to a file that another program wrote.
+// keepOriginal gives a second name to a file that another program wrote. The
+// first such file stays for good. Of later ones only the last does, or a job that
+// keeps putting files there would fill the disk.
 func (k *Keeper) keepOriginal(path string) error {
-	original, err := os.Lstat(path)
+	file, err := os.Lstat(path)
 	if err != nil {
 		return err
 	}
 	kept := path + ".original"
-	for n := 2; ; n++ {
-		taken, err := os.Lstat(kept)
-		if err != nil {
-			break
-		} else if os.SameFile(original, taken) {
-			return nil // an earlier attempt got this far
-		}
-		kept = fmt.Sprintf("%s.original.%d", path, n)
+	if first, err := os.Lstat(kept); err == nil && os.SameFile(file, first) {
+		return nil // an earlier attempt got this far
+	} else if err == nil {
+		kept = path + ".previous"
+		_ = os.Remove(kept)
 	}
 	if os.Link(path, kept) != nil { // not every file system has links, nor may a user link to another's file
 		if err := os.Rename(path, kept); err != nil {
 			return err
 		}
 	}
-	k.log.Info("keeping an RDB file that another program wrote", "as", kept)
+	k.log.Info("keeping an RDB file that this server did not write", "as", kept)
 	return nil
 }

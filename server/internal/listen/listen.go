@@ -37,7 +37,8 @@ type Ports struct {
 	handle    Handler
 	keys      atomic.Pointer[keys]
 	keepAlive atomic.Int64
-	given     bool // the caller has supplied the plain listener
+	source    atomic.Pointer[string] // bind-source-addr
+	given     bool                   // the caller has supplied the plain listener
 
 	mu        sync.Mutex
 	fixed     []port // the given listener and the Unix socket
@@ -53,6 +54,7 @@ func Open(cfg *config.Config, given net.Listener, log *slog.Logger, handle Handl
 		p.fixed = append(p.fixed, port{Listener: given})
 	}
 	p.keepAlive.Store(int64(cfg.TCPKeepAliveSeconds))
+	p.source.Store(new(cfg.Host.SourceAddress))
 	err := p.loadKeys(cfg)
 	if err == nil {
 		err = p.openTCP(cfg)
@@ -107,6 +109,11 @@ func (p *Ports) openTCP(cfg *config.Config) error {
 		}
 		for _, listener := range listeners {
 			p.tcp = append(p.tcp, port{listener, encrypted})
+			if id := cfg.Host.SocketMark; id != 0 {
+				if err := mark(listener, id); err != nil {
+					p.log.Warn("cannot obey socket-mark-id", "error", err)
+				}
+			}
 		}
 	}
 	return nil
@@ -200,6 +207,7 @@ func (p *Ports) Reconfigure(old, next *config.Config) error {
 		}
 	}
 	p.keepAlive.Store(int64(next.TCPKeepAliveSeconds))
+	p.source.Store(new(next.Host.SourceAddress))
 	return nil
 }
 

@@ -25,28 +25,56 @@ func (p *Ports) loadKeys(cfg *config.Config) error {
 	if t.Port == 0 && !t.Replication && !t.Cluster {
 		return nil
 	}
-	if t.CertFile == "" || t.KeyFile == "" {
-		return errors.New("TLS needs tls-cert-file and tls-key-file")
+	loaded, err := readKeys(t)
+	if err == nil {
+		p.keys.Store(loaded)
 	}
-	own, err := tls.LoadX509KeyPair(t.CertFile, t.KeyFile)
+	return err
+}
+
+// ClientTLS returns the settings with which a tool reaches the server's own TLS port.
+func ClientTLS(cfg *config.Config) (*tls.Config, error) {
+	loaded, err := readKeys(cfg.TLS)
+	if err != nil {
+		return nil, err
+	}
+	// The server may have no authority configured, but the tool knows its very certificate.
+	own, verify := loaded.server.Certificates[0].Leaf, loaded.client.VerifyConnection
+	loaded.client.VerifyConnection = func(state tls.ConnectionState) error {
+		if state.PeerCertificates[0].Equal(own) {
+			return nil
+		}
+		return verify(state)
+	}
+	return loaded.client, nil
+}
+
+func readKeys(t config.TLS) (*keys, error) {
+	if t.CertFile == "" || t.KeyFile == "" {
+		return nil, errors.New("TLS needs tls-cert-file and tls-key-file")
+	}
+	own, err := loadKeyPair(t.CertFile, t.KeyFile, t.KeyPassword, "tls-key-file-pass")
 	asClient := own
 	if err == nil && t.ClientCertFile != "" {
-		asClient, err = tls.LoadX509KeyPair(t.ClientCertFile, t.ClientKeyFile)
+		asClient, err = loadKeyPair(t.ClientCertFile, t.ClientKeyFile, t.ClientKeyPassword, "tls-client-key-file-pass")
 	}
 	if err != nil {
-		return fmt.Errorf("loading the TLS certificate: %w", err)
+		return nil, fmt.Errorf("loading the TLS certificate: %w", err)
 	}
 	authorities, err := loadAuthorities(t)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	server := &tls.Config{Certificates: []tls.Certificate{own}, ClientCAs: authorities}
+	server := &tls.Config{Certificates: []tls.Certificate{own}, ClientCAs: authorities, SessionTicketsDisabled: !t.SessionCaching}
 	if server.MinVersion, server.MaxVersion, err = versions(t.Protocols); err != nil {
-		return err
+		return nil, err
+	}
+	if server.CipherSuites, err = chooseCiphers(t.Ciphers); err != nil {
+		return nil, err
 	}
 	server.ClientAuth = map[string]tls.ClientAuthType{"yes": tls.RequireAndVerifyClientCert, "optional": tls.VerifyClientCertIfGiven}[t.AuthClients]
 	client := &tls.Config{
-		Certificates: []tls.Certificate{asClient}, MinVersion: server.MinVersion, MaxVersion: server.MaxVersion,
+		Certificates: []tls.Certificate{asClient}, MinVersion: server.MinVersion, MaxVersion: server.MaxVersion, CipherSuites: server.CipherSuites,
 		// Like Redis, check a peer's authority but not its name: Sentinel and the cluster hand out bare addresses.
 		InsecureSkipVerify: true,
 		VerifyConnection: func(state tls.ConnectionState) error {
@@ -58,8 +86,7 @@ func (p *Ports) loadKeys(cfg *config.Config) error {
 			return err
 		},
 	}
-	p.keys.Store(&keys{server, client})
-	return nil
+	return &keys{server, client}, nil
 }
 
 func loadAuthorities(t config.TLS) (*x509.CertPool, error) {
@@ -108,8 +135,16 @@ func Handshake(ctx context.Context, wire net.Conn) error {
 
 // Dial connects to another server, with the server's certificate if encrypted.
 func (p *Ports) Dial(ctx context.Context, address string, encrypted bool) (net.Conn, error) {
-	if encrypted {
-		return (&tls.Dialer{Config: p.keys.Load().client}).DialContext(ctx, "tcp", address)
+	dialer := new(net.Dialer)
+	if source := *p.source.Load(); source != "" {
+		local, err := net.ResolveTCPAddr("tcp", net.JoinHostPort(source, "0"))
+		if err != nil {
+			return nil, fmt.Errorf("bind-source-addr: %w", err)
+		}
+		dialer.LocalAddr = local
 	}
-	return new(net.Dialer).DialContext(ctx, "tcp", address)
+	if encrypted {
+		return (&tls.Dialer{NetDialer: dialer, Config: p.keys.Load().client}).DialContext(ctx, "tcp", address)
+	}
+	return dialer.DialContext(ctx, "tcp", address)
 }

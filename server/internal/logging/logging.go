@@ -34,6 +34,13 @@ func Open(cfg *config.Config, fallback io.Writer) (*Log, error) {
 	if log.Logger = slog.New(slog.NewTextHandler(target, options)); cfg.LogFormat == "json" {
 		log.Logger = slog.New(slog.NewJSONHandler(target, options))
 	}
+	if cfg.Host.Syslog {
+		if handler, err := openSyslog(cfg.Host, "", &log.level); err != nil {
+			log.Warn("cannot obey syslog-enabled", "error", err) // as in Redis, that is no reason not to serve
+		} else {
+			log.Logger = slog.New(slog.NewMultiHandler(log.Handler(), handler))
+		}
+	}
 	return log, nil
 }
 

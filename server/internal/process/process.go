@@ -5,11 +5,8 @@
 package process
 
 import (
-	"errors"
 	"net"
 	"os"
-	"os/exec"
-	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -35,26 +32,4 @@ func Notify(state string) {
 			_ = socket.Close()
 		}
 	}
-}
-
-// ErrDaemonized says that a copy of the process has taken over.
-var ErrDaemonized = errors.New("the server runs in the background")
-
-// Daemonize starts the program again in a session of its own, and returns
-// ErrDaemonized. In that copy, and under systemd, it returns nil.
-func Daemonize() error {
-	const marker = "LAZULI_DAEMON"
-	if os.Getenv(marker) != "" || os.Getenv(notifySocket) != "" {
-		return nil
-	}
-	executable, err := os.Executable()
-	if err != nil {
-		return err
-	}
-	daemon := exec.Command(executable, os.Args[1:]...)
-	daemon.Env, daemon.SysProcAttr = append(os.Environ(), marker+"=1"), &syscall.SysProcAttr{Setsid: true}
-	if err := daemon.Start(); err != nil {
-		return err
-	}
-	return ErrDaemonized
 }

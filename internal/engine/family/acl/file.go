@@ -41,10 +41,16 @@ func (d definitions) add(e *core.Engine, words []string) error {
 	switch d[name] = r; {
 	case fault == nil:
 		return nil
-	case errors.Is(fault.cause, errUnknownName):
+	case isSurelyARule(fault.shown):
 		return fmt.Errorf("Error in applying operation '%s': %w", fault.shown, fault.cause) //nolint:staticcheck // Redis's wording
 	}
-	return fault.cause
+	return fmt.Errorf("rule %d of user '%s', which is not shown since it may be a password: %w", fault.number, name, fault.cause)
+}
+
+// isSurelyARule tells a rule that is misspelt from a password that has lost its ">".
+func isSurelyARule(word string) bool {
+	beginnings := []string{"+", "-", "~", "%", "&", "(", "@", ">", "<", "#", "!", "all", "reset", "nop", "noc", "sanit", "skip", "clear"}
+	return len(word) <= len("off") || slices.ContainsFunc(beginnings, func(start string) bool { return strings.HasPrefix(lower(word), start) })
 }
 
 // Define sets the users of the configuration's "user" directives, or fails and
@@ -75,14 +81,28 @@ func (us *Users) Directives() [][]string {
 	return directives
 }
 
+// OverridesRequirePass reports whether the default user's passwords are not those of requirepass.
+func OverridesRequirePass(us *Users) bool {
+	implied, actual := defaultRules(us.requirePass), us.byName[defaultName]
+	return actual.noPassword != implied.noPassword || !slices.Equal(actual.passwords, implied.passwords)
+}
+
+// NeededDirectives is Directives without one for a default user that is just as
+// requirepass makes it. That line would win over a later change to requirepass.
+func NeededDirectives(us *Users) [][]string {
+	implied := defaultRules(us.requirePass)
+	needless := append([]string{defaultName}, implied.words()...)
+	return slices.DeleteFunc(us.Directives(), func(words []string) bool { return slices.Equal(words, needless) })
+}
+
 // UseFile loads the users from file, and keeps it for ACL LOAD and ACL SAVE.
 func (us *Users) UseFile(file File) error {
 	us.file = &file
 	return us.load()
 }
 
-// load replaces all users, or fails and changes nothing. Only the default
-// user's clients stay connected.
+// load replaces all users, or fails and changes nothing. The clients of a
+// user that the file still has stay, as they do after ACL SETUSER.
 func (us *Users) load() error {
 	text, err := us.file.Read()
 	if err != nil {
@@ -97,7 +117,7 @@ func (us *Users) load() error {
 		defined[defaultName] = defaultRules(us.requirePass)
 	}
 	for _, u := range slices.Collect(maps.Values(us.byName)) {
-		if u.name != defaultName {
+		if _, stays := defined[u.name]; !stays {
 			us.remove(u)
 		}
 	}

@@ -49,10 +49,15 @@ func TestLoadAndSave(t *testing.T) {
 		t.Errorf("saved %q, want %q", f.text, want)
 	}
 
+	admin.Script("ACL LOAD => OK")
+	alice.Script(`GET a => (nil)`)
+	f.text = "user a on allkyes"
+	admin.Script("ACL LOAD => -ERR users.acl:1: Error in applying operation 'allkyes': Syntax error...")
+
 	f.text = "user a on secret\nsecret\nuser b +nope\nuser b\nuser c (+get\n"
-	admin.Script(`ACL LOAD => -ERR users.acl:1: Syntax error. users.acl:2 should start with user keyword followed by the username. ` +
+	admin.Script(`ACL LOAD => -ERR users.acl:1: rule 2 of user 'a', which is not shown since it may be a password: Syntax error. users.acl:2 should start with user keyword followed by the username. ` +
 		`users.acl:3: Error in applying operation '+nope': Unknown command or category name in ACL. users.acl:4: Duplicate user 'b' found. ` +
-		`users.acl:5: Unmatched parenthesis in selector definition. WARNING: ACL errors detected, no change to the previously active ACL rules was performed`)
+		`users.acl:5: Error in applying operation '(+get': Unmatched parenthesis in selector definition. WARNING: ACL errors detected, no change to the previously active ACL rules was performed`)
 	alice.Script(`GET a => (nil)`)
 
 	f.text = "user carol\nuser default on nopass +acl"
@@ -77,7 +82,7 @@ func TestAFileWithoutTheDefaultUserKeepsRequirePass(t *testing.T) {
 func TestDirectives(t *testing.T) {
 	s := enginetest.New(t, func(s *core.Settings) { s.ACLPubsubAllChannels = true })
 	configure(s, func(a *acl.Users) {
-		if err := a.Define([][]string{{"v"}, {"u", "on", "secret"}}); err == nil || err.Error() != "user directive 2: Syntax error" {
+		if err := a.Define([][]string{{"v"}, {"u", "on", "secret"}}); err == nil || !strings.HasPrefix(err.Error(), "user directive 2: rule 2 of user 'u', which is not shown") {
 			t.Errorf("a faulty directive gave %v", err)
 		}
 		if err := a.Define([][]string{{"default", "off"}, {"u", "on", ">abc", "(+get", "~a)"}}); err != nil {

@@ -61,6 +61,8 @@ func (r *rules) accepts(password []byte) bool {
 type faultyRule struct {
 	shown string
 	cause error
+	// number counts the rules from 1.
+	number int
 }
 
 // errUnclosed is the cause for a selector that lacks its closing parenthesis.
@@ -74,14 +76,14 @@ func (r *rules) applyAll(e *core.Engine, words []string) *faultyRule {
 		count := 1
 		if strings.HasPrefix(words[0], "(") {
 			if count += slices.IndexFunc(words, closesSelector); count == 0 {
-				return &faultyRule{redact(words[0]), errUnclosed}
+				return &faultyRule{redact(words[0]), errUnclosed, len(joined) + 1}
 			}
 		}
 		joined, words = append(joined, strings.Join(words[:count], " ")), words[count:]
 	}
-	for _, rule := range joined {
+	for i, rule := range joined {
 		if err := r.apply(e, rule); err != nil {
-			return &faultyRule{redact(rule), err}
+			return &faultyRule{redact(rule), err, i + 1}
 		}
 	}
 	return nil

@@ -39,6 +39,9 @@ type selector struct {
 	keys        []keyPattern
 	allChannels bool
 	channels    []string
+	// keyAt and hasChannel index the patterns while rules add to them. They are made when first needed.
+	keyAt      map[string]int
+	hasChannel map[string]bool
 }
 
 // commandRule covers a category, or a command with its subcommands, or a
@@ -70,7 +73,7 @@ func newSelector(e *core.Engine) selector {
 func (s *selector) clone() selector {
 	twin := *s
 	twin.commands, twin.keys, twin.channels = slices.Clone(s.commands), slices.Clone(s.keys), slices.Clone(s.channels)
-	twin.verdicts = nil
+	twin.verdicts, twin.keyAt, twin.hasChannel = nil, nil, nil
 	return twin
 }
 
@@ -94,9 +97,9 @@ func lower(text string) string {
 func (s *selector) apply(e *core.Engine, rule string) error {
 	switch word := lower(rule); {
 	case word == "allkeys" || word == "~*" || word == "resetkeys":
-		s.allKeys, s.keys = word != "resetkeys", nil
+		s.allKeys, s.keys, s.keyAt = word != "resetkeys", nil, nil
 	case word == "allchannels" || word == "&*" || word == "resetchannels":
-		s.allChannels, s.channels = word != "resetchannels", nil
+		s.allChannels, s.channels, s.hasChannel = word != "resetchannels", nil, nil
 	case word == "allcommands" || word == "+@all":
 		s.allCommands, s.commands = true, nil
 	case word == "nocommands" || word == "-@all":
@@ -124,9 +127,16 @@ func (s *selector) addKeys(rule string) error {
 	if !found || rights == 0 || hasBlank(pattern) {
 		return errSyntax
 	}
-	at := slices.IndexFunc(s.keys, func(k keyPattern) bool { return k.pattern == pattern })
-	if at < 0 {
-		at, s.keys = len(s.keys), append(s.keys, keyPattern{pattern: pattern})
+	if s.keyAt == nil {
+		s.keyAt = make(map[string]int, len(s.keys))
+		for at, k := range s.keys {
+			s.keyAt[k.pattern] = at
+		}
+	}
+	at, known := s.keyAt[pattern]
+	if !known {
+		at = len(s.keys)
+		s.keys, s.keyAt[pattern] = append(s.keys, keyPattern{pattern: pattern}), at
 	}
 	s.keys[at].rights |= rights
 	return nil
@@ -138,8 +148,14 @@ func (s *selector) addChannels(pattern string) error {
 		return errAfterAllChannels
 	case hasBlank(pattern):
 		return errSyntax
-	case !slices.Contains(s.channels, pattern):
-		s.channels = append(s.channels, pattern)
+	case s.hasChannel == nil:
+		s.hasChannel = make(map[string]bool, len(s.channels))
+		for _, known := range s.channels {
+			s.hasChannel[known] = true
+		}
+	}
+	if !s.hasChannel[pattern] {
+		s.channels, s.hasChannel[pattern] = append(s.channels, pattern), true
 	}
 	return nil
 }

@@ -12,20 +12,22 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/info"
 	"github.com/lazuli-db/lazuli/protocol"
+	"github.com/lazuli-db/lazuli/server/internal/cluster/route"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
 )
 
 // onceJoined keeps a node that has just started from describing a cluster of itself alone.
-func (h handlers) onceJoined(describe func(*protocol.Writer, *topology.View)) func(*core.Call) {
+func (h handlers) onceJoined(describe func(*protocol.Writer, *topology.View, route.Directions)) func(*core.Call) {
 	const (
 		patience   = 2 * time.Second
 		errUnknown = "CLUSTERDOWN This node has yet to read the topology from etcd"
 	)
 	return func(c *core.Call) {
+		d := h.node.DirectionsFor(c.Client)
 		select {
 		case <-h.node.Joined():
-			describe(c.Writer, h.node.View())
+			describe(c.Writer, h.node.View(), d)
 			return
 		default:
 		}
@@ -35,7 +37,7 @@ func (h handlers) onceJoined(describe func(*protocol.Writer, *topology.View)) fu
 			case <-h.node.Joined():
 				e.Lock()
 				defer e.Unlock()
-				describe(reply, h.node.View())
+				describe(reply, h.node.View(), d)
 			case <-time.After(patience):
 				reply.Error(errUnknown)
 			}
@@ -91,19 +93,21 @@ func shownEpoch(v *topology.View, node *topology.Node) int64 {
 
 func (h handlers) myID(c *core.Call) { c.BulkString(string(h.node.View().Self.ID)) }
 
-func (handlers) myShardID(w *protocol.Writer, v *topology.View) { w.BulkString(string(v.Self.Shard)) }
+func (handlers) myShardID(w *protocol.Writer, v *topology.View, _ route.Directions) {
+	w.BulkString(string(v.Self.Shard))
+}
 
-func (handlers) nodes(w *protocol.Writer, v *topology.View) {
+func (handlers) nodes(w *protocol.Writer, v *topology.View, d route.Directions) {
 	var text strings.Builder
 	for _, node := range v.Group {
-		text.WriteString(nodeLine(v, node) + "\n")
+		text.WriteString(nodeLine(v, node, d) + "\n")
 	}
 	w.Verbatim("txt", text.String())
 }
 
 // nodeLine is a line of CLUSTER NODES. Nodes talk over the client port, so that
 // stands for the bus port, and they do not ping each other.
-func nodeLine(v *topology.View, node *topology.Node) string {
+func nodeLine(v *topology.View, node *topology.Node, d route.Directions) string {
 	flags, link := "master", "connected"
 	if node.Primary != "" {
 		flags = "slave"
@@ -113,8 +117,12 @@ func nodeLine(v *topology.View, node *topology.Node) string {
 	} else if !v.Alive(node.ID) {
 		flags, link = flags+",fail", "disconnected"
 	}
-	line := fmt.Sprintf("%s %s@%d %s %s 0 0 %d %s",
-		node.ID, node.Address, node.Address.Port, flags, cmp.Or(node.Primary, "-"), shownEpoch(v, node), link)
+	address := fmt.Sprintf("%s:%d@%d", node.Address.Host, d.Port(node), node.Address.Port)
+	if node.Public.Hostname != "" {
+		address += "," + node.Public.Hostname
+	}
+	line := fmt.Sprintf("%s %s %s %s 0 0 %d %s",
+		node.ID, address, flags, cmp.Or(node.Primary, "-"), shownEpoch(v, node), link)
 	if node.Slots.Len() > 0 {
 		line += " " + node.Slots.String()
 	}
@@ -150,7 +158,7 @@ func (h handlers) replicas(c *core.Call) {
 		replicas := v.Replicas(node)
 		c.Array(len(replicas))
 		for _, replica := range replicas {
-			c.BulkString(nodeLine(v, replica))
+			c.BulkString(nodeLine(v, replica, h.node.DirectionsFor(c.Client)))
 		}
 	}
 }
@@ -171,7 +179,7 @@ func condition(v *topology.View, node *topology.Node) string {
 	return "online"
 }
 
-func (handlers) slots(w *protocol.Writer, v *topology.View) {
+func (handlers) slots(w *protocol.Writer, v *topology.View, d route.Directions) {
 	type served struct {
 		slot.Range
 		nodes []*topology.Node
@@ -191,16 +199,35 @@ func (handlers) slots(w *protocol.Writer, v *topology.View) {
 		w.Int(int(r.First))
 		w.Int(int(r.Last))
 		for _, node := range r.nodes {
-			w.Array(4)
-			w.BulkString(node.Address.Host)
-			w.Int(node.Address.Port)
-			w.BulkString(string(node.ID))
-			w.Map(0)
+			slotNode(w, node, d)
 		}
 	}
 }
 
-func (h handlers) shards(w *protocol.Writer, v *topology.View) {
+// slotNode is a node of CLUSTER SLOTS. It ends with the names that its endpoint is not.
+func slotNode(w *protocol.Writer, node *topology.Node, d route.Directions) {
+	w.Array(4)
+	if endpoint := d.Endpoint(node); endpoint == "" && d.EndpointType == "unknown-endpoint" {
+		w.Null()
+	} else {
+		w.BulkString(endpoint)
+	}
+	w.Int(d.Port(node))
+	w.BulkString(string(node.ID))
+	var others []string
+	if d.EndpointType != "ip" {
+		others = append(others, "ip", node.Address.Host)
+	}
+	if d.EndpointType != "hostname" && node.Public.Hostname != "" {
+		others = append(others, "hostname", node.Public.Hostname)
+	}
+	w.Map(len(others) / 2)
+	for _, text := range others {
+		w.BulkString(text)
+	}
+}
+
+func (h handlers) shards(w *protocol.Writer, v *topology.View, d route.Directions) {
 	// A replica whose primary has been forgotten stands for a shard by itself.
 	heads := slices.DeleteFunc(slices.Clone(v.Group), func(node *topology.Node) bool { return v.Member(node, node.Primary) != nil })
 	w.Array(len(heads))
@@ -216,12 +243,12 @@ func (h handlers) shards(w *protocol.Writer, v *topology.View) {
 		w.BulkString("nodes")
 		w.Array(len(nodes))
 		for _, node := range nodes {
-			h.shardNode(w, v, node)
+			h.shardNode(w, v, node, d)
 		}
 	}
 }
 
-func (h handlers) shardNode(w *protocol.Writer, v *topology.View, node *topology.Node) {
+func (h handlers) shardNode(w *protocol.Writer, v *topology.View, node *topology.Node, d route.Directions) {
 	role, offset := "master", v.Live[node.ID].Offset
 	if node.Primary != "" {
 		role = "replica"
@@ -229,11 +256,23 @@ func (h handlers) shardNode(w *protocol.Writer, v *topology.View, node *topology
 	if node == v.Self {
 		offset = h.node.Offset()
 	}
-	w.Map(7)
+	public := node.Public
+	if public.TLSPort == 0 {
+		public.Port = node.Address.Port
+	}
+	w.Map(6 + min(public.Port, 1) + min(public.TLSPort, 1) + min(len(public.Hostname), 1))
 	textField(w, "id", string(node.ID))
-	numberField(w, "port", int64(node.Address.Port))
+	if public.Port != 0 {
+		numberField(w, "port", int64(public.Port))
+	}
+	if public.TLSPort != 0 {
+		numberField(w, "tls-port", int64(public.TLSPort))
+	}
 	textField(w, "ip", node.Address.Host)
-	textField(w, "endpoint", node.Address.Host)
+	textField(w, "endpoint", d.Endpoint(node))
+	if public.Hostname != "" {
+		textField(w, "hostname", public.Hostname)
+	}
 	textField(w, "role", role)
 	numberField(w, "replication-offset", offset)
 	textField(w, "health", condition(v, node))

@@ -6,7 +6,6 @@ package route
 
 import (
 	"bytes"
-	"strconv"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
@@ -29,6 +28,7 @@ type Router struct {
 	DropShardChannels func(moved func(channel string) bool)
 	// NeedsCoverage is cluster-require-full-coverage.
 	NeedsCoverage bool
+	Policy        Policy
 	// Sealed has the slots that take no commands while etcd is asked to give them away.
 	Sealed slot.Set
 
@@ -77,8 +77,8 @@ func (r *Router) Route(cl *core.Client, cmd *core.Command, args [][]byte, _ core
 }
 
 func (r *Router) add(q *request, cl *core.Client, cmd *core.Command, args [][]byte) {
-	// Only a replica needs a script's own flags, and they cost a look at its source.
-	if cmd.FlagsFor != nil && r.View.Self.Primary != "" {
+	// A script's own flags cost a look at its source, and matter only where writes are refused.
+	if cmd.FlagsFor != nil && (r.View.Self.Primary != "" || r.Down()) {
 		q.flags |= cmd.FlagsFor(args)
 	} else {
 		q.flags |= cmd.Flags
@@ -101,8 +101,12 @@ func (r *Router) decide(cl *core.Client, cmd *core.Command, q *request) string {
 			return errCrossSlot
 		}
 	}
-	if r.Down() && !q.channels {
+	switch {
+	case !r.Down(), q.channels && r.Policy.ChannelsWhenDown:
+	case q.channels || !r.Policy.ReadsWhenDown:
 		return errDown
+	case q.flags&spec.Write != 0:
+		return errDown + " and only accepts read commands"
 	}
 	target, migrating := self.Migrating[s]
 	_, importing := self.Importing[s]
@@ -111,7 +115,7 @@ func (r *Router) decide(cl *core.Client, cmd *core.Command, q *request) string {
 		return ""
 	case migrating && !q.channels:
 		if missing := r.missing(q); missing == len(q.keys) {
-			return redirect("ASK", s, r.View.Nodes[target])
+			return r.redirect(cl, "ASK", s, r.View.Nodes[target])
 		} else if missing > 0 {
 			return errTryAgain
 		}
@@ -126,7 +130,7 @@ func (r *Router) decide(cl *core.Client, cmd *core.Command, q *request) string {
 	case owner == self, owner.ID == self.Primary && (cl.ReadsReplicas || q.channels) && q.flags&spec.Write == 0:
 		return ""
 	}
-	return redirect("MOVED", s, owner)
+	return r.redirect(cl, "MOVED", s, owner)
 }
 
 func (r *Router) missing(q *request) (count int) {
@@ -151,10 +155,6 @@ func several(keys [][]byte) bool {
 	return false
 }
 
-func redirect(code string, s slot.Slot, to *topology.Node) string {
-	return code + " " + strconv.Itoa(int(s)) + " " + to.Address.String()
-}
-
 // Evict sends away the blocked clients and the subscribers of shard channels
 // that the view no longer has a place for.
 func (r *Router) Evict() {
@@ -172,7 +172,7 @@ func (r *Router) Evict() {
 			r.Engine.Unblock(cl, errUnserved)
 		case owner == v.Self || v.Self.Importing[s] != "":
 		case !v.InShard(s) || !cl.ReadsReplicas || cl.LastCommand.Has(spec.Write):
-			r.Engine.Unblock(cl, redirect("MOVED", s, owner))
+			r.Engine.Unblock(cl, r.redirect(cl, "MOVED", s, owner))
 		}
 	}
 	r.DropShardChannels(func(channel string) bool {

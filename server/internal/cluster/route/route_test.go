@@ -41,8 +41,12 @@ func TestRoute(t *testing.T) {
 		}
 	}
 	check(map[string]string{"PING": "", "GET b": "", "GET a": "MOVED 15495 ::1:7", "GET c": errUnserved, "MGET b c": errCrossSlot})
-	r.NeedsCoverage = true
+	r.NeedsCoverage, r.Policy.ChannelsWhenDown = true, true
 	check(map[string]string{"PING": "", "GET b": errDown, "GET a": errDown, "MGET b c": errCrossSlot, "SPUBLISH b m": ""})
+	r.Policy = Policy{ReadsWhenDown: true, EndpointType: "unknown-endpoint"}
+	check(map[string]string{
+		"GET b": "", "SET b 1": errDown + " and only accepts read commands", "SPUBLISH b m": errDown, "GET a": "MOVED 15495 :7",
+	})
 	r.NeedsCoverage = false
 	r.Sealed.Add(slot.Of([]byte("b")))
 	check(map[string]string{"SET b 1": errTryAgain})

@@ -47,12 +47,22 @@ func (a Address) String() string { return a.Host + ":" + strconv.Itoa(a.Port) }
 // Dialable returns the address as package net wants it.
 func (a Address) Dialable() string { return net.JoinHostPort(a.Host, strconv.Itoa(a.Port)) }
 
+// Public is what clients are told of a node beside its Address.
+type Public struct {
+	Hostname string `json:"hostname,omitempty"`
+	Nodename string `json:"nodename,omitempty"`
+	// The ports are 0 on a node without TLS, and Port on one with nothing else.
+	Port    int `json:"port,omitempty"`
+	TLSPort int `json:"tls_port,omitempty"`
+}
+
 // Node is what is known of a node whether it runs or not.
 type Node struct {
 	ID      ID      `json:"-"`
 	Group   ID      `json:"group"`
 	Shard   ID      `json:"shard"`
 	Address Address `json:"address"`
+	Public  Public  `json:"public,omitzero"`
 	// Primary is set on a replica. After FORGET it may be outside the group.
 	Primary ID       `json:"primary,omitempty"`
 	Epoch   int64    `json:"epoch"`
