@@ -80,10 +80,12 @@ func (e *Endpoint) Listen(cfg *config.Config, log *slog.Logger) error {
 		Handler: e.routes(cfg.MetricsProfiling), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 5 * time.Minute,
 		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
 	}
+	// The port takes its descriptors from those that are kept for the server.
+	few := &listen.Cap{Connections: 16}
 	for _, listener := range listeners {
 		log.Info("serving metrics", "url", "http://"+listener.Addr().String()+"/metrics")
 		e.serving.Go(func() {
-			if err := e.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			if err := e.http.Serve(few.Over(listener)); !errors.Is(err, http.ErrServerClosed) {
 				log.Error("the metrics port has failed", "error", err)
 			}
 		})
