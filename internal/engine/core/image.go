@@ -32,6 +32,12 @@ func (e *Engine) Snapshot(full bool, atCut func()) *image.Snapshot {
 	return s
 }
 
+// SnapshotBytes returns the memory that is kept only for the open snapshot.
+func SnapshotBytes(e *Engine) int64 { return e.space.CaptureBytes() }
+
+// KeepsFlushedKeys reports whether keys that were flushed still take memory.
+func KeepsFlushedKeys(e *Engine) bool { return e.space.RetiredKeys() > 0 }
+
 // NewLoader returns an empty loader. It takes the engine's lock.
 func (e *Engine) NewLoader() *image.Loader {
 	e.Lock()

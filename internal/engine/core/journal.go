@@ -25,6 +25,8 @@ func (e *Engine) Propagate(args ...[]byte) { e.propagate(effects.NoDB, args...) 
 func (e *Engine) propagate(db int, args ...[]byte) {
 	if !e.replica {
 		e.effects.Add(db, args...)
+	} else if db != effects.NoDB {
+		e.effects.Withheld++
 	}
 	if e.depth == 0 {
 		e.effects.CloseUnit()
@@ -53,11 +55,12 @@ func (c *Call) journalRequest() {
 	}
 	switch {
 	case c.Client.Origin != FromNetwork:
+	case e.replica && c.Command.Has(spec.PubSub):
 	case e.commands.Renamed && !Is(c.Args[0], root.Name):
 		c.Journal(append([][]byte{[]byte(root.Name)}, c.Args[1:]...)...)
-	case c.raw == nil:
+	case c.raw == nil || e.replica:
 		c.Journal(c.Args...)
-	case !e.replica:
+	default:
 		e.effects.AddEncoded(c.DB.Index, c.raw)
 		c.Client.acknowledges = true
 	}
@@ -93,6 +96,10 @@ func (e *Engine) Relay(cl *Client, requests []protocol.Request, raw []byte) erro
 			e.process(cl, &batch[i], i)
 		}
 		requests = requests[len(batch):]
+		// Work does this for a live server. Without it, a replay would keep all that was ever flushed.
+		for cl.Origin == FromJournal && e.space.Maintain() {
+			continue
+		}
 	}
 	if e.replica && selected {
 		e.effects.DB = cl.DB.Index
@@ -137,6 +144,9 @@ func (e *Engine) missingDB(cmd *Command, args [][]byte) []byte {
 // EffectsEnd returns the end of the effects so far. Unlike Fence it hands the
 // journal nothing, so it does not split a transaction.
 func EffectsEnd(e *Engine) Fence { return e.effects.End() }
+
+// UnjournaledWrites counts the changes that the engine has made as a replica for clients of its own.
+func UnjournaledWrites(e *Engine) int64 { return e.effects.Withheld }
 
 // EffectsDB returns the database that the effects have selected, or -1 if the next will select one.
 func EffectsDB(e *Engine) int { return e.effects.DB }

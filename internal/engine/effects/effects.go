@@ -34,6 +34,8 @@ const (
 type Buffer struct {
 	// DB is the database that the effects so far have selected, or NoDB if the next must select one.
 	DB int
+	// Withheld counts the changes that a replica has made for its own clients, which have no effects.
+	Withheld int64
 
 	journal Journal
 	pending []byte

@@ -10,6 +10,7 @@ const (
 	ByClient Reason = iota
 	ForFailover
 	ForShutdown
+	ForStorage
 	reasons
 )
 
