@@ -1,7 +1,10 @@
 package rdb
 
 import (
+	"bytes"
+	"encoding/json"
 	"fmt"
+	"hash/crc32"
 	"strconv"
 	"strings"
 
@@ -9,9 +12,12 @@ import (
 )
 
 // Pebble takes a damaged record for the end of its manifest, and a store without
-// a marker for a new one. Either would pass for an earlier snapshot. So an empty
+// a marker for a new one. Either would pass for an earlier snapshot. So a
 // file, the witness, is named for the Number of each snapshot once that is durable.
 // It may lag behind or be missing, but it is never ahead.
+//
+// It holds a checksum and a second copy of the Meta. A salvage needs the Meta to
+// know which rows are which database's, and where the journal carries on.
 const witnessPrefix = "stored-"
 
 func witnessName(number int64) string { return witnessPrefix + strconv.FormatInt(number, 10) }
@@ -30,14 +36,29 @@ func (s *Store) checkWitness(names []string) error {
 	return nil
 }
 
+// advanceWitness ignores errors: the snapshot is stored all the same.
 func (s *Store) advanceWitness() {
 	files, path := s.options.FS, s.path(witnessName(s.meta.Number))
-	if files.Rename(s.path(witnessName(s.witnessed)), path) != nil {
-		file, err := files.Create(path, vfs.WriteCategoryUnspecified)
-		if err != nil {
-			return // the snapshot is stored all the same
-		}
-		_ = file.Close() // it is empty
+	renamed := files.Rename(s.path(witnessName(s.witnessed)), path) == nil
+	file, err := files.Create(path, vfs.WriteCategoryUnspecified)
+	if err == nil {
+		encoded, _ := json.Marshal(s.meta)
+		_, _ = file.Write(append(witnessChecksum(encoded), encoded...))
+		_ = file.Close()
 	}
-	s.witnessed = s.meta.Number
+	if renamed || err == nil {
+		s.witnessed = s.meta.Number
+	}
+}
+
+func witnessChecksum(encoded []byte) []byte {
+	return fmt.Appendf(nil, "%08x ", crc32.Checksum(encoded, crc32.MakeTable(crc32.Castagnoli)))
+}
+
+// witnessedMeta returns the witness's copy of the Meta, if that is sound.
+func (s *Store) witnessedMeta() (meta Meta, ok bool) {
+	content := readLeniently(s.options.FS, s.path(witnessName(s.witnessed)))
+	_, encoded, _ := bytes.Cut(content, []byte(" "))
+	ok = bytes.HasPrefix(content, witnessChecksum(encoded)) && json.Unmarshal(encoded, &meta) == nil
+	return meta, ok && meta.Number == s.witnessed
 }
