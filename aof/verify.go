@@ -84,22 +84,21 @@ func (d Dir) VerifyExtent(extent Extent) error {
 	return err
 }
 
-// Verify reads a segment that nobody writes to, as Replay would. It returns the
-// segment that carries on, or false if the chain ends here.
-func (d Dir) Verify(id SegmentID) (next SegmentID, more bool, err error) {
+// Verify reads a segment that nobody writes to, as Replay would. It reports
+// whether the next segment carries on.
+func (d Dir) Verify(id SegmentID) (more bool, err error) {
 	r := replay{dir: d, visit: func(Commands) error { return nil }, offset: -1}
 	if r.segments, err = d.Segments(); err != nil {
-		return next, false, err
+		return false, err
 	}
 	file, reader, size, err := r.openSegment(id)
 	if err != nil {
-		return next, false, err
+		return false, err
 	}
 	first, _, _ := reader.next(size) // if it is bad, readSegment says how
 	_ = file.Close()                 // it was only read
 	r.from.Offset, r.tail.Offset = first.offset, first.offset
-	more, err = r.readSegment(id)
-	return id.next(), more, err
+	return r.readSegment(id)
 }
 
 // WriteOff records that a damaged segment, which a later snapshot has replaced,

@@ -1,6 +1,7 @@
 package replication
 
 import (
+	"bytes"
 	"context"
 	"crypto/rand"
 	"encoding/hex"
@@ -175,6 +176,7 @@ func (f *feed) transfer(snapshot *FullSync) error {
 		return err
 	}
 	var header, mark string
+	var kept bytes.Buffer // the whole file, if its length must come first and it can be written only once
 	if !f.silent {
 		header = fmt.Sprintf("+FULLRESYNC %s %d\r\n", snapshot.Position.History.Current().ID, snapshot.Position.Offset)
 	}
@@ -185,14 +187,22 @@ func (f *feed) transfer(snapshot *FullSync) error {
 		header += "$EOF:" + mark + "\r\n"
 	} else {
 		var size byteCounter
+		counted := io.Writer(&size)
+		if snapshot.ExportsOnce {
+			counted = io.MultiWriter(&size, &kept)
+		}
 		stopKeepAlive := f.wire.keepAlive()
-		err := writeRDB(&size, snapshot, version, f.content)
+		err := writeRDB(counted, snapshot, version, f.content)
 		if stopKeepAlive(); err != nil {
 			return err
 		}
 		header += fmt.Sprintf("$%d\r\n", size)
 	}
 	if _, err := io.WriteString(&f.wire, header); err != nil {
+		return err
+	}
+	if kept.Len() > 0 {
+		_, err = kept.WriteTo(&f.wire)
 		return err
 	}
 	if err := writeRDB(&f.wire, snapshot, version, f.content); err != nil {

@@ -23,7 +23,9 @@ func (n *Node) dropLaggards(limits Settings) {
 	status := n.journal.Status()
 	limit := n.lagLimit(limits, status)
 	for _, f := range slices.Clone(n.feeds) {
-		if lag := int64(status.Offset) - f.sent.Load(); f.state != snapshotting && !f.snapshotOnly && lag > limit {
+		// The journal gives up what a replica has yet to read when the disk runs low.
+		sent := f.sent.Load()
+		if lag := int64(status.Offset) - sent; f.state != snapshotting && !f.snapshotOnly && (lag > limit || sent < int64(status.Oldest)) {
 			n.log.Warn("dropping a replica that has fallen too far behind", "replica", f.address.String(), "lag_bytes", lag, "limit_bytes", limit)
 			n.laggards.add(f.address, n.engine.Now())
 			f.drop()

@@ -72,8 +72,10 @@ type FullSync struct {
 	// Follower belongs to the caller, and outlives Close.
 	Follower  *aof.Follower
 	Libraries [][]byte
-	// Export writes the libraries and the keys. It may be called more than once.
-	Export func(file *codec.FileWriter) error
+	// Export writes the libraries and the keys. It may be called more than once,
+	// unless ExportsOnce is set.
+	Export      func(file *codec.FileWriter) error
+	ExportsOnce bool
 	// Version, if set, returns the oldest RDB version of a dialect that holds the keys.
 	Version func(dialect codec.Dialect) (int, error)
 	Close   func() error

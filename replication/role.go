@@ -6,6 +6,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/protocol"
 )
 
 // Follow makes the node a replica of that primary, as REPLICAOF does. Its
@@ -69,7 +70,7 @@ func (n *Node) replicaOf(c *core.Call) {
 		return
 	case core.Is(c.Args[1], "no") && core.Is(c.Args[2], "one"):
 		n.Promote()
-		c.OK()
+		n.answerOnceStored(c)
 		return
 	}
 	port, ok := c.ParseIntIn(c.Args[2], 0, math.MaxUint16, "ERR Invalid master port")
@@ -84,6 +85,27 @@ func (n *Node) replicaOf(c *core.Call) {
 	if n.Follow(string(c.Args[1]), int(port)); n.link == before {
 		c.Status("OK Already connected to specified master")
 	} else {
+		c.OK()
+	}
+}
+
+// pendingStore is a Store that may have work to do before a promotion is durable.
+type pendingStore interface {
+	// Pending needs the engine's lock held. The work, if there is any, needs it released.
+	Pending() func() error
+}
+
+// answerOnceStored answers a promotion when a restart would find what the replica's own clients wrote.
+func (n *Node) answerOnceStored(c *core.Call) {
+	var work func() error
+	if store, ok := n.options.Store.(pendingStore); ok {
+		work = store.Pending()
+	}
+	deferred := work != nil && c.Defer(func(reply *protocol.Writer) {
+		_ = work() // the promotion stands, and a failure shows as refused writes
+		reply.OK()
+	})
+	if !deferred {
 		c.OK()
 	}
 }

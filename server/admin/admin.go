@@ -82,6 +82,8 @@ type loaded struct {
 	persist.Load
 	meta rdb.Meta
 	tail aof.Tail
+	// salvaged says that the snapshot was not whole.
+	salvaged bool
 }
 
 // load reads the snapshot in a subdirectory of the data, and the journal after it.
@@ -103,7 +105,7 @@ func (t Tool) load(ctx context.Context, e *core.Engine, dir string, untilMs int6
 
 // loadCurrent is load for what a start would find.
 func (t Tool) loadCurrent(ctx context.Context, e *core.Engine, dir string, untilMs int64) (loaded, error) {
-	l, err := t.load(ctx, e, dir, untilMs, persist.SnapshotDir)
+	l, err := t.load(ctx, e, dir, untilMs, optionsFor(dir).Layout.StoreDir())
 	if err == nil {
 		err = optionsFor(dir).Layout.CheckLatest(l.meta)
 	}

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/rdb/codec"
@@ -25,6 +27,7 @@ import (
 // It needs nothing of a running server. Files are only ever appended to or
 // deleted, so it opens them all within a moment, copies them at leisure, and
 // verifies the copy. If a snapshot was stored in just that moment, it starts over.
+// If it meets damage, it asks the server to heal that, and then starts over too.
 func (t Tool) Backup(ctx context.Context, dir, target string) error {
 	if err := requireData(dir); err != nil {
 		return err
@@ -40,12 +43,12 @@ func (t Tool) Backup(ctx context.Context, dir, target string) error {
 
 func (t Tool) copyData(ctx context.Context, dir, target string) (size int64, err error) {
 	const attempts = 5
-	to := optionsFor(target).Layout
-	for range attempts {
+	from, to := optionsFor(dir).Layout, optionsFor(target).Layout
+	for attempt := range attempts {
 		if err = errors.Join(ctx.Err(), os.RemoveAll(to.Path())); err != nil {
 			return 0, err
 		}
-		files := fileSet{root: optionsFor(dir).Layout.Path(), files: map[string]*openFile{}}
+		files := fileSet{root: from.Path(), storeDir: from.StoreDir(), files: map[string]*openFile{}}
 		if err = files.openAll(); err == nil {
 			size, err = files.copyTo(ctx, to, t.progress("copying"))
 		}
@@ -55,11 +58,37 @@ func (t Tool) copyData(ctx context.Context, dir, target string) (size int64, err
 		if err = t.verify(ctx, target); err == nil {
 			return size, nil
 		}
+		// One bad copy may be down to a snapshot. A second is likely to be a true one.
+		if attempt == 1 && persist.IsDamage(err) && !t.awaitScrub(ctx, from, size) {
+			break
+		}
 	}
-	return 0, fmt.Errorf("no sound copy could be made of %s: %w", dir, err)
+	return 0, fmt.Errorf("no sound copy could be made of %s, which lazuli check can say more of: %w", dir, err)
 }
 
-// verify reads a copy through, without holding it in memory.
+// awaitScrub has the server of a directory, if there is one, read and heal so
+// many bytes. It reports whether there is a point in copying them again.
+func (t Tool) awaitScrub(ctx context.Context, layout persist.Layout, bytes int64) bool {
+	const pollInterval, minPatience, slowBytesPerSecond = 50 * time.Millisecond, 30 * time.Second, 2 << 20
+	if lock, err := persist.Lock(layout); err == nil {
+		_ = lock.Close()
+		return false
+	}
+	request := layout.Path(persist.ScrubRequestFile)
+	if err := os.WriteFile(request, nil, 0o600); err != nil {
+		t.say("the data seems damaged, and the server cannot be asked to heal it: %v", err)
+		return true
+	}
+	t.say("the data seems damaged: waiting for the server to heal it")
+	ctx, cancel := context.WithTimeout(ctx, minPatience+time.Duration(bytes/slowBytesPerSecond)*time.Second)
+	defer cancel()
+	for layout.Has(persist.ScrubRequestFile) && ctx.Err() == nil {
+		time.Sleep(pollInterval)
+	}
+	return true
+}
+
+// verify reads all that a start or a restore can use of a copy, without holding it in memory.
 func (t Tool) verify(ctx context.Context, dir string) (err error) {
 	options := optionsFor(dir)
 	store, err := options.OpenStore(persist.SnapshotDir)
@@ -70,7 +99,7 @@ func (t Tool) verify(ctx context.Context, dir string) (err error) {
 	meta, done, report := store.Meta(), int64(0), t.progress("verifying")
 	from, err := persist.PositionOf(meta)
 	if err != nil || meta.Version == 0 {
-		return errors.Join(err, errors.New("it holds no snapshot"))
+		return errors.Join(cmp.Or(err, options.Layout.CheckLatest(meta)), errors.New("it holds no snapshot"))
 	}
 	sink := codec.Encoder{Spill: func([]byte) {}}
 	err = store.Load(func(_ int, _ []byte, _ int64, _ codec.Type, dec *codec.Decoder) error {
@@ -86,7 +115,10 @@ func (t Tool) verify(ctx context.Context, dir string) (err error) {
 	}
 	journal := options.Layout.Journal()
 	_, err = journal.Replay(from, func(aof.Commands) error { return ctx.Err() })
-	return errors.Join(err, journal.CheckReach(from))
+	if err = errors.Join(err, journal.CheckReach(from)); err != nil {
+		return err
+	}
+	return t.verifyHistory(ctx, dir, from, false)
 }
 
 type openFile struct {
@@ -96,8 +128,10 @@ type openFile struct {
 
 // fileSet holds files open, which keeps their contents even once they are deleted.
 type fileSet struct {
-	root  string
-	files map[string]*openFile // by their path within root
+	root string
+	// storeDir is where the current snapshot is read from.
+	storeDir string
+	files    map[string]*openFile // by their path within root
 }
 
 func (s fileSet) openAll() error {
@@ -130,13 +164,17 @@ func (s fileSet) openAll() error {
 }
 
 func (s fileSet) open(dir string, wanted func(name string) bool) error {
-	entries, err := os.ReadDir(filepath.Join(s.root, dir))
+	source := filepath.Join(s.root, dir)
+	if dir == persist.SnapshotDir {
+		source = filepath.Join(s.root, s.storeDir)
+	}
+	entries, err := os.ReadDir(source)
 	for _, entry := range entries {
 		name := filepath.Join(dir, entry.Name())
 		if s.files[name] != nil || !entry.Type().IsRegular() || !wanted(entry.Name()) {
 			continue
 		}
-		file, err := os.Open(filepath.Join(s.root, name))
+		file, err := os.Open(filepath.Join(source, entry.Name()))
 		if errors.Is(err, fs.ErrNotExist) {
 			continue
 		} else if err != nil {

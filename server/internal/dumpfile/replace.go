@@ -23,7 +23,7 @@ const replacedDir = "replaced"
 
 // dataParts names what a restore replaces. The rest, such as a node's place in its cluster, stays.
 func dataParts() []string {
-	return []string{persist.SnapshotDir, filepath.Base(layoutOf("").Journal().Path), persist.RetainedDir}
+	return []string{persist.SnapshotDir, filepath.Base(layoutOf("").Journal().Path), persist.RetainedDir, persist.NewSnapshotDir, persist.OldSnapshotDir}
 }
 
 // HasData reports whether a server has stored anything in a home.

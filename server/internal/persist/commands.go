@@ -8,6 +8,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/family/introspection"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/protocol"
+	"github.com/lazuli-db/lazuli/server/internal/persist/reread"
 )
 
 func (m *Manager) registerCommands() {
@@ -47,10 +48,7 @@ func deferOK(c *core.Call, work func() error) {
 
 func (m *Manager) request() {
 	m.state.requested = true
-	select {
-	case m.requests <- struct{}{}:
-	default:
-	}
+	m.wake()
 }
 
 func (m *Manager) bgsave(c *core.Call) {
@@ -88,6 +86,10 @@ func (m *Manager) bgrewriteaof(c *core.Call) {
 
 // reload replaces the data with what a restart would find. Clients get LOADING meanwhile.
 func (m *Manager) reload(saveFirst bool) error {
+	// Damage must be met while the data is still there to heal it.
+	if err := errors.Join(m.Scrub(context.Background(), reread.Options{}), m.Reconcile()); err != nil {
+		return err
+	}
 	m.saving.Lock()
 	defer m.saving.Unlock()
 	e := m.engine
@@ -106,7 +108,7 @@ func (m *Manager) reload(saveFirst bool) error {
 	}()
 	err := m.journal.Sync()
 	if saveFirst {
-		err = m.save()
+		err = m.healing(m.save)
 	}
 	if err != nil {
 		return err

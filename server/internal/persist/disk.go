@@ -2,6 +2,8 @@ package persist
 
 import (
 	"errors"
+	"fmt"
+	"io/fs"
 	"os"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -44,7 +46,7 @@ func (l Layout) Path(names ...string) string {
 }
 
 // Journal returns the directory of the journal.
-func (l Layout) Journal() aof.Dir { return aof.Dir{FS: l.FS, Path: l.Path("journal")} }
+func (l Layout) Journal() aof.Dir { return aof.Dir{FS: l.FS, Path: l.Path(journalDir)} }
 
 // The other parts of lazuli-data.
 const (
@@ -53,7 +55,30 @@ const (
 	RetainedDir = "retained"
 	// CutDir keeps what was cut off the journal.
 	CutDir = "cut"
+	// DamagedDir keeps the files that a repair or a replica has set aside.
+	DamagedDir = "damaged"
+	// These two exist while a damaged store is being replaced.
+	NewSnapshotDir = "snapshot.new"
+	OldSnapshotDir = "snapshot.old"
+	// ScrubRequestFile asks a running server for a scrub. The server removes it afterwards.
+	ScrubRequestFile = "scrub-now"
+
+	journalDir     = "journal"
+	lostWritesFile = "lost-writes"
 )
+
+// Has reports whether lazuli-data has that part, or without names, whether it exists.
+func (l Layout) Has(names ...string) bool {
+	_, err := l.FS.Stat(l.Path(names...))
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+func (l Layout) checkDir() error {
+	if info, err := l.FS.Stat(l.Dir); err != nil || !info.IsDir() {
+		return fmt.Errorf("\"dir\" is %s, which is not a directory", l.Dir)
+	}
+	return nil
+}
 
 // SyncDirs makes the entries of directories durable.
 func (l Layout) SyncDirs(paths ...string) error {

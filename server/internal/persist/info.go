@@ -57,6 +57,21 @@ func (m *Manager) info(i *info.Section) {
 	i.Int64("snapshot_written_bytes", s.writtenBytes)
 	i.Int64("snapshot_last_duration_ms", s.took.Milliseconds())
 	i.Int64("recovery_duration_ms", s.recoveryTook.Milliseconds())
+	m.healthInfo(i)
+}
+
+func (m *Manager) healthInfo(i *info.Section) {
+	s, d, r := &m.state, &m.damage, &m.room
+	i.Flag("storage_damaged", d.cause != nil)
+	i.Int64("storage_damage_found", d.found)
+	i.Int64("storage_damage_healed", d.healed)
+	i.Int64("storage_history_lost", d.writtenOff)
+	i.Int64("scrubs", s.scrubs)
+	i.Int64("scrub_age_ms", m.Now().Sub(cmp.Or(s.scrubbedAt, m.Now())).Milliseconds())
+	i.Flag("disk_low", r.low)
+	i.Int64("disk_free_bytes", r.freeBytes)
+	i.Int64("disk_reliefs", r.reliefs)
+	i.Flag("storage_holds_writes", s.holding)
 }
 
 func (m *Manager) loadingInfo(i *info.Section) {

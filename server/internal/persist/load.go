@@ -46,10 +46,16 @@ func (l *Load) Run(ctx context.Context) (aof.Tail, error) {
 	if err != nil || meta.Version == 0 {
 		return aof.Tail{}, err
 	}
-	done, total := int64(0), meta.BaseBytes+l.journalBytes(from)
+	total := meta.BaseBytes + l.journalBytes(from)
 	if err := l.loadSnapshot(ctx, func(fraction float64) { l.Progress(int64(fraction*float64(meta.BaseBytes)), total) }); err != nil {
 		return aof.Tail{}, err
 	}
+	return l.replay(ctx, meta, from, total)
+}
+
+// replay runs the journal from the position of a snapshot that has been loaded.
+func (l *Load) replay(ctx context.Context, meta rdb.Meta, from aof.Position, total int64) (aof.Tail, error) {
+	var done int64
 	replayer := newReplayer(l.Engine, meta.Catalog.StreamDB)
 	defer replayer.close()
 	l.AsOfMs = meta.TimeMs

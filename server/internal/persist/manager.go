@@ -3,6 +3,9 @@
 // is stored only once the journal is synced up to its cut, and a segment is
 // deleted only once a stored snapshot has replaced it.
 //
+// It also looks after what is stored. scrub.go finds damage and damage.go has it
+// healed, room.go gives back disk space, and writers.go holds or refuses writes.
+//
 // A Manager is safe for concurrent use. Unless a method says otherwise, it takes
 // the engine's lock itself, so the caller must not hold it.
 package persist
@@ -39,6 +42,8 @@ type Options struct {
 	Now    func() time.Time
 	// Fatal ends the process. See rdb.Options.
 	Fatal func(err error)
+	// Diskless says that the server can start without a data directory. See CanDoWithoutDisk.
+	Diskless bool
 	// SegmentBytes is 0 for the default.
 	SegmentBytes int64
 	// OnWrite and OnSync are those of aof.Options.
@@ -49,6 +54,9 @@ type Options struct {
 	Yield func()
 	// OnProgress, if set, is told how many bytes of a load or an import have been read.
 	OnProgress func(done, total int64)
+	// CanResync, if set, is asked when a start meets damage on a node that is not
+	// configured as a replica. It reports whether another node has all the data.
+	CanResync func() bool
 }
 
 // Manager is the persistence of one engine.
@@ -56,14 +64,20 @@ type Manager struct {
 	Options
 	engine  *core.Engine
 	journal *aof.Journal
-	lock    io.Closer
+	lock    io.Closer // nil while a diskless server does without the directory
 
 	// saving is held to write the store, change the journal's chain or replace
 	// the engine's data. It comes before the engine's lock.
-	saving  sync.Mutex
-	store   *rdb.Store
-	trimErr error
-	keep    *aof.Position // from where the journal is needed; nil until this process has stored a snapshot
+	saving     sync.Mutex
+	store      *rdb.Store
+	storeFiles *storeFiles
+	// stamps is the store's files as they looked when last inspected.
+	stamps    map[string]stamp
+	inspected time.Time
+	// sharesTables says that a retained snapshot is made of the store's own tables.
+	sharesTables bool
+	trimErr      error
+	keep         *aof.Position // from where the journal is needed; nil until this process has stored a snapshot
 	// abandoned is the current chain, if the snapshot that was to confirm it has failed.
 	abandoned *aof.Chain
 	// backlogUntil is how long the replicas of an earlier run have to come back.
@@ -75,6 +89,13 @@ type Manager struct {
 	loading    loadProgress
 	state      state
 	dump       dumpState
+
+	findings chan finding
+	damage   damage
+	room     room
+	own      ownWrites
+	// snapshotProgress counts the bytes that the store has written.
+	snapshotProgress atomic.Int64
 }
 
 // state is guarded by the engine's lock.
@@ -88,6 +109,13 @@ type state struct {
 	// interrupted says that the journal, though on throughout, has left a chain
 	// that counted. Until a snapshot is stored, a restart would not find new writes.
 	interrupted bool
+	// holding says that writers are paused for the sake of the storage.
+	holding bool
+	// givenUp counts the snapshots in a row that were given up for their memory.
+	givenUp int
+
+	scrubs     int64
+	scrubbedAt time.Time // when the last scrub or load had read everything
 
 	storedAt       time.Time
 	storedChanges  int64
@@ -102,26 +130,27 @@ type state struct {
 	inheritedBytes int64 // of journal that the last start had to replay
 }
 
-// Open creates and locks the data directory. Attach and Recover must follow.
+// Open creates and locks the data directory. A diskless server leaves that to its
+// first SAVE, unless the directory is there. Attach and Recover must follow.
 func Open(options Options) (*Manager, error) {
-	layout := options.Layout
-	if info, err := layout.FS.Stat(layout.Dir); err != nil || !info.IsDir() {
-		return nil, fmt.Errorf("\"dir\" is %s, which is not a directory", layout.Dir)
-	}
-	if err := layout.FS.MkdirAll(layout.Journal().Path, 0o700); err != nil {
-		return nil, err
-	}
-	lock, err := Lock(layout)
-	if err != nil {
-		return nil, err
-	}
 	if options.SegmentBytes == 0 {
 		options.SegmentBytes = defaultSegmentBytes
 	}
-	m := &Manager{Options: options, lock: lock, requests: make(chan struct{}, 1)}
+	m := &Manager{Options: options, requests: make(chan struct{}, 1), findings: make(chan finding, maxFindings)}
 	m.journal = aof.New(aof.Options{
-		Dir: layout.Journal(), Now: options.Now, SegmentBytes: options.SegmentBytes, OnWrite: options.OnWrite, OnSync: options.OnSync,
+		Dir: m.Layout.Journal(), Now: m.Now, SegmentBytes: m.SegmentBytes, OnWrite: m.OnWrite, OnSync: m.OnSync,
+		OnUnreadable: func(id aof.SegmentID, err error) { m.report(finding{err: err, segment: id}) },
 	})
+	if err := m.Layout.checkDir(); err != nil {
+		return nil, err
+	}
+	if m.Diskless && !m.Layout.Has() {
+		return m, nil
+	}
+	err := m.claim()
+	if err != nil && (!m.Diskless || !isUnwritable(err)) {
+		return nil, err
+	}
 	return m, nil
 }
 
@@ -141,7 +170,7 @@ func (m *Manager) Journal() *aof.Journal { return m.journal }
 func (m *Manager) Attach(e *core.Engine) {
 	m.engine, e.Loading = e, true
 	m.SetPolicy(m.Config().AppendFsync)
-	core.GateWrites(e, m.writeRefusal)
+	core.GateWrites(e, m.gateWrites)
 	core.FreezeWhile(e, func() bool { return m.journal.Err() != nil })
 	e.AddInfo("Persistence", m.info)
 	m.registerCommands()
@@ -163,21 +192,6 @@ func Promise(p config.Persistence) string {
 		return "appendfsync no: a killed process loses no acknowledged write, a power cut what the kernel had not flushed"
 	}
 	return "appendfsync everysec: a killed process loses no acknowledged write, a power cut about a second of them"
-}
-
-func (m *Manager) writeRefusal() string {
-	if err := m.journal.Err(); err != nil {
-		return "MISCONF Errors writing to the AOF file: " + RootCause(err)
-	}
-	s, cfg := &m.state, m.Config()
-	if err := m.saveErr(); err != nil && ((s.unconfirmed && cfg.AppendOnly) || (cfg.StopWritesOnBgsaveError && len(cfg.Save) > 0)) {
-		return "MISCONF Lazuli is configured to save snapshots, but the last one failed: " + RootCause(err) +
-			". Writes are refused until one succeeds (stop-writes-on-bgsave-error)."
-	}
-	if s.interrupted && cfg.AppendOnly {
-		return "MISCONF The journal is starting anew. Writes are refused until its snapshot is stored."
-	}
-	return ""
 }
 
 // RootCause describes a disk error without the paths, which are not for clients.
@@ -205,19 +219,13 @@ func NewID() string {
 	return hex.EncodeToString(id[:])
 }
 
-// BeginEpoch gives the stream a new replication ID from here on. The engine's lock must be held.
-func (m *Manager) BeginEpoch() {
-	m.engine.Fence()
-	status := m.journal.Status()
-	m.journal.SetHistory(status.History.With(aof.Epoch{ID: NewID(), Start: status.Offset}))
-}
-
 // Run does the background work, after Recover, until ctx ends.
 func (m *Manager) Run(ctx context.Context) {
 	var loops sync.WaitGroup
 	defer loops.Wait()
 	// The journal has a goroutine of its own, so that a snapshot never delays a sync.
 	loops.Go(func() { m.tendJournal(ctx) })
+	loops.Go(func() { m.scrubRegularly(ctx) })
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
 	for {
@@ -228,6 +236,14 @@ func (m *Manager) Run(ctx context.Context) {
 		case <-m.requests:
 		}
 		m.Tend()
+	}
+}
+
+// wake has Run call Tend at once.
+func (m *Manager) wake() {
+	select {
+	case m.requests <- struct{}{}:
+	default:
 	}
 }
 
@@ -255,9 +271,12 @@ func (m *Manager) tendJournal(ctx context.Context) {
 func (m *Manager) Close() error {
 	m.saving.Lock()
 	defer m.saving.Unlock()
-	err := m.journal.Close()
+	err := errors.Join(m.journal.Close(), m.damageAtClose())
 	if m.store != nil {
 		err = errors.Join(err, m.store.Close())
 	}
-	return errors.Join(err, m.lock.Close())
+	if m.lock != nil {
+		err = errors.Join(err, m.lock.Close())
+	}
+	return err
 }

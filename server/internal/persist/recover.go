@@ -19,11 +19,15 @@ func (m *Manager) Recover(ctx context.Context) error {
 	started := m.Now()
 	m.loading.startedUnix.Store(started.Unix())
 	load, tail, err := m.loadStored(ctx)
+	afresh := IsDamage(err) && m.canResync()
+	if afresh {
+		load, tail, err = &Load{}, aof.Tail{}, m.startAfresh(err)
+	}
 	if err != nil {
 		return WithRemedy(err, m.Layout.Dir)
 	}
 	first := m.store.Meta().Version == 0
-	if first {
+	if first && !afresh {
 		if err := m.importRedisFiles(ctx); err != nil {
 			return err
 		}
@@ -32,25 +36,17 @@ func (m *Manager) Recover(ctx context.Context) error {
 		return err
 	}
 
-	e, s := m.engine, &m.state
-	e.Lock()
-	if !e.IsReplica() {
-		// Replicas may have had writes that a power cut has taken from the journal.
-		// Under a new ID, what is written next cannot be mistaken for those.
-		core.SetEffectsDB(e, -1)
-		m.BeginEpoch()
+	m.resumeState(started, load, tail)
+	for m.relieve() {
+		continue
 	}
-	from, _ := PositionOf(m.store.Meta())
-	s.snapshotMs = m.store.Meta().TimeMs
-	s.storedAt, s.storedChanges = started, e.Stats.Changes-int64(load.Commands)
-	s.baseBytes, s.inheritedBytes = m.store.Meta().BaseBytes, int64(tail.Offset-from.Offset)
-	e.Unlock()
-	if first || m.needsChain() {
-		if err := m.save(); err != nil {
+	if (first && !diskless(m.Config())) || m.locked(m.needsSnapshot) {
+		if err := m.healing(m.save); err != nil {
 			return fmt.Errorf("storing the first snapshot: %w", err)
 		}
 	}
 
+	e, s := m.engine, &m.state
 	e.Lock()
 	defer e.Unlock()
 	for _, db := range e.DBs() {
@@ -66,13 +62,35 @@ func (m *Manager) Recover(ctx context.Context) error {
 	return nil
 }
 
-// OpenStore opens a snapshot store in the data directory.
-func (o Options) OpenStore(names ...string) (*rdb.Store, error) {
-	return rdb.Open(rdb.Options{FS: o.Layout.FS, Path: o.Layout.Path(names...), Log: o.Log, Fatal: o.Fatal})
+func (m *Manager) canResync() bool {
+	return m.lock != nil && (m.locked(m.engine.IsReplica) || (m.CanResync != nil && m.CanResync()))
+}
+
+// resumeState carries on from what has been loaded.
+func (m *Manager) resumeState(started time.Time, load *Load, tail aof.Tail) {
+	e, s, meta := m.engine, &m.state, m.store.Meta()
+	e.Lock()
+	defer e.Unlock()
+	from, _ := recordOf(meta)
+	m.own.loaded = from.OwnWrites
+	if !e.IsReplica() {
+		// Replicas may have had writes that a power cut has taken from the journal.
+		// Under a new ID, what is written next cannot be mistaken for those.
+		core.SetEffectsDB(e, -1)
+		m.BeginEpoch()
+	}
+	s.snapshotMs, s.scrubbedAt = meta.TimeMs, m.Now()
+	s.storedAt, s.storedChanges = started, e.Stats.Changes-int64(load.Commands)
+	s.baseBytes, s.inheritedBytes = meta.BaseBytes, int64(tail.Offset-from.Offset)
 }
 
 func (m *Manager) loadStored(ctx context.Context) (load *Load, tail aof.Tail, err error) {
-	if m.store, err = m.OpenStore(SnapshotDir); err != nil {
+	if m.lock != nil {
+		if err := m.Layout.finishReplacing(); err != nil {
+			return nil, tail, err
+		}
+	}
+	if err := m.useStore(m.Layout.StoreDir()); err != nil {
 		return nil, tail, err
 	}
 	if err := m.Layout.CheckLatest(m.store.Meta()); err != nil {
@@ -124,19 +142,26 @@ func WithRemedy(err error, dir string) error {
 	}
 	if errors.As(err, new(*rdb.DamageError)) {
 		return fmt.Errorf("%w\nNothing was changed. To rebuild the data from what aof-retention has kept, or with --dir naming a backup, run: "+
-			"lazuli restore --dir %s NEW-DIR", err, dir)
+			"lazuli restore --dir %s NEW-DIR\nTo go on with the keys that can still be read, run: lazuli check --repair --dir %[2]s", err, dir)
 	}
 	return err
 }
 
 // Adopt takes the place of Recover for an engine that has been loaded by other
-// means, up to tail. It stores the data as a snapshot that needs no earlier segment.
-func (m *Manager) Adopt(tail aof.Tail) (err error) {
+// means, up to tail. It stores the data as a snapshot that needs no earlier segment,
+// in a new store, since the one that is there may be damaged.
+func (m *Manager) Adopt(tail aof.Tail) error {
 	m.saving.Lock()
 	defer m.saving.Unlock()
-	if m.store, err = m.OpenStore(SnapshotDir); err != nil {
+	if err := m.Layout.finishReplacing(); err != nil {
 		return err
 	}
+	if err := m.useStore(SnapshotDir); err != nil {
+		if err := m.useStore(NewSnapshotDir); err != nil { // an empty one, to be replaced in its turn
+			return err
+		}
+	}
+	m.damage.store = true
 	segments, err := m.Layout.Journal().Segments()
 	for _, id := range segments {
 		tail.Segment.Chain = max(tail.Segment.Chain, id.Chain)
@@ -154,6 +179,9 @@ func (m *Manager) createStoreDir() error {
 
 func (m *Manager) resumeJournal(tail aof.Tail) error {
 	dir := m.Layout.Journal()
+	if m.lock == nil {
+		return m.journal.Begin(m.backlog(), tail.Position)
+	}
 	if m.store.Meta().Version == 0 {
 		if err := m.createStoreDir(); err != nil {
 			return err

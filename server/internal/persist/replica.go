@@ -1,6 +1,8 @@
 package persist
 
 import (
+	"errors"
+
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/image"
@@ -18,26 +20,49 @@ func (m *Manager) KeepBacklog() {
 	}
 }
 
-// OpenFullSync takes a snapshot for a replica. It and the stream after it are
-// read from disk, so a slow replica holds no memory. KeepBacklog must have been called.
+// OpenFullSync takes a snapshot for a replica. It and the stream after it are read
+// from disk, so a slow replica holds no memory. If the disk is not in use, or will
+// not take the snapshot, that comes from memory. KeepBacklog must have been called.
 func (m *Manager) OpenFullSync() (*replication.FullSync, error) {
 	m.saving.Lock()
+	if diskless(m.Config()) {
+		return m.openMemorySync()
+	}
+	err := m.healing(m.save)
+	if err != nil && !m.needsChain() && !m.locked(m.lacksOwnWrites) {
+		return m.openMemorySync()
+	}
 	defer m.saving.Unlock()
-	if err := m.save(); err != nil {
+	if err != nil {
 		return nil, err
 	}
+	return m.openStoredSync()
+}
+
+func (m *Manager) openStoredSync() (*replication.FullSync, error) {
 	follower, err := m.journal.Follow(m.keep.Offset)
 	if err != nil {
 		return nil, err
 	}
-	view, err := m.store.View()
+	store := m.store
+	reported := func(err error) error {
+		m.reportIfDamaged(store, err)
+		return err
+	}
+	view, err := store.View()
 	if err != nil {
 		follower.Close()
-		return nil, err
+		return nil, reported(err)
 	}
+	release := m.holdStore()
 	return &replication.FullSync{
 		Position: *m.keep, StreamDB: view.Meta.Catalog.StreamDB, Follower: follower, Libraries: view.Meta.Catalog.Libraries,
-		Export: func(file *codec.FileWriter) error { return view.Export(file, nil) }, Version: view.Version, Close: view.Close,
+		Export: func(file *codec.FileWriter) error { return reported(view.Export(file, nil)) },
+		Version: func(dialect codec.Dialect) (int, error) {
+			version, err := view.Version(dialect)
+			return version, reported(err)
+		},
+		Close: func() error { return errors.Join(view.Close(), release()) },
 	}, nil
 }
 
@@ -53,7 +78,10 @@ func (m *Manager) Replace(loader *image.Loader, at aof.Position, streamDB int, a
 	err := m.install(loader, at, streamDB, allow)
 	loader.Close() // the old data, before the snapshot takes its own memory
 	if err == nil && m.needsChain() {
-		_ = m.save() // it is logged, shown in INFO and tried again
+		_ = m.healing(m.save) // it is logged, shown in INFO and tried again
+	}
+	if err == nil && !m.needsChain() && m.lock != nil {
+		_ = m.Layout.ForgetLostWrites() // if it stays, the node is only distrusted for longer
 	}
 	return err
 }
@@ -70,6 +98,7 @@ func (m *Manager) install(loader *image.Loader, at aof.Position, streamDB int, a
 	}
 	e.Fence()
 	core.SetEffectsDB(e, streamDB)
+	m.forgetOwnWrites()
 	e.Stats.Changes += int64(loader.Keys) + 1
 	m.begin(m.backlog(), aof.Position{Offset: at.Offset, History: at.History})
 	return nil

@@ -1,14 +1,12 @@
 package persist
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"slices"
 
 	"github.com/lazuli-db/lazuli/aof"
-	"github.com/lazuli-db/lazuli/rdb"
 )
 
 // Retained is an earlier snapshot that aof-retention keeps, with the journal since.
@@ -37,27 +35,20 @@ func (l Layout) Retained() ([]Retained, error) {
 	return all, nil
 }
 
-// PositionOf returns where the journal carries on from a snapshot.
-func PositionOf(meta rdb.Meta) (position aof.Position, err error) {
-	if meta.Version > 0 {
-		err = json.Unmarshal(meta.Journal, &position)
-	}
-	return position, err
-}
-
-// retainStored keeps the stored snapshot before it is replaced, if the last
-// one kept is half the retention older. So at most three or four are kept.
+// retainStored keeps the stored snapshot before it is replaced, if that is due.
+// The copy is hard links, so the next snapshot is full: one bad table must not
+// spoil both the store and what it would be restored from.
 func (m *Manager) retainStored() error {
-	retentionMs, meta, layout := m.Config().RetentionSeconds*1000, m.store.Meta(), m.Layout
+	meta, layout := m.store.Meta(), m.Layout
 	position, err := PositionOf(meta)
-	if err != nil || retentionMs == 0 || !position.Journaled() {
+	if err != nil || m.Config().RetentionSeconds == 0 || !position.Journaled() || m.damage.store || m.room.low {
 		return err
 	}
 	kept, err := layout.Retained()
-	if last := len(kept) - 1; err != nil ||
-		(last >= 0 && kept[last].Segment.Chain == position.Segment.Chain && meta.TimeMs-kept[last].TimeMs <= retentionMs/2) {
+	if err != nil || (len(kept) > 0 && m.covers(kept[len(kept)-1], Retained{meta.TimeMs, position.Segment})) {
 		return err
 	}
+	m.sharesTables = true
 	temporary := layout.Path(RetainedDir, "incomplete")
 	if err := layout.FS.RemoveAll(temporary); err != nil {
 		return err
@@ -69,6 +60,23 @@ func (m *Manager) retainStored() error {
 		return err
 	}
 	return layout.SyncDirs(layout.Path(RetainedDir), layout.Path())
+}
+
+// covers reports whether the last snapshot that was kept can stand in for a later one: the
+// journal leads from one to the other, and they are at most half the retention apart. So
+// at most three or four are kept.
+func (m *Manager) covers(last, later Retained) bool {
+	writtenOff, _ := m.Layout.Journal().WrittenOff()
+	gap := slices.ContainsFunc(writtenOff, func(id aof.SegmentID) bool { return leadsTo(last.Segment, id) && id.Before(later.Segment) })
+	return !gap && leadsTo(last.Segment, later.Segment) && later.TimeMs-last.TimeMs <= m.Config().RetentionSeconds*1000/2
+}
+
+// DropRetained deletes an earlier snapshot.
+func (l Layout) DropRetained(r Retained) error {
+	// The rename keeps a crash from leaving half of it under a valid name.
+	temporary := l.Path(RetainedDir, "incomplete")
+	return errors.Join(l.FS.RemoveAll(temporary), l.FS.Rename(l.Path(RetainedDir, r.Name()), temporary),
+		l.SyncDirs(l.Path(RetainedDir)), l.FS.RemoveAll(temporary))
 }
 
 // pruneRetained deletes the earlier snapshots that no moment within the
@@ -88,10 +96,7 @@ func (m *Manager) pruneRetained(stored aof.Position) (aof.Position, error) {
 		if retentionMs > 0 && successorMs > horizonMs {
 			return aof.Position{Segment: r.Segment}, nil
 		}
-		// The rename keeps a crash from leaving half of it under a valid name.
-		temporary := layout.Path(RetainedDir, "incomplete")
-		if err := errors.Join(layout.FS.RemoveAll(temporary), layout.FS.Rename(layout.Path(RetainedDir, r.Name()), temporary),
-			layout.SyncDirs(layout.Path(RetainedDir)), layout.FS.RemoveAll(temporary)); err != nil {
+		if err := layout.DropRetained(r); err != nil {
 			return stored, err
 		}
 	}

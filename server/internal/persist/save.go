@@ -2,11 +2,13 @@ package persist
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/image"
+	"github.com/lazuli-db/lazuli/rdb"
 )
 
 const (
@@ -21,32 +23,61 @@ const (
 func (m *Manager) Save() error {
 	m.saving.Lock()
 	defer m.saving.Unlock()
-	return m.saveWithDump()
+	return m.healing(m.saveWithDump)
 }
 
-// Tend takes a snapshot if one is due, and deletes the segments that nothing needs.
+// healing runs save, and once more if it has met damage, which a second snapshot heals.
+func (m *Manager) healing(save func() error) error {
+	err := save()
+	if !IsDamage(err) {
+		return err
+	}
+	m.reportIfDamaged(m.store, err)
+	return save()
+}
+
+// Tend looks at the disk, takes a snapshot if one is due, and deletes the segments that nothing needs.
 func (m *Manager) Tend() {
 	m.saving.Lock()
 	defer m.saving.Unlock()
 	m.stopJournalIfOff()
+	if m.Now().Sub(m.inspected).Abs() >= inspectionInterval {
+		m.inspect()
+	}
+	m.assess()
+	m.relieve()
 	// A failure is logged, shown in INFO and tried again.
 	if m.saveDue() {
-		_ = m.saveWithDump()
+		_ = m.healing(m.saveWithDump)
 	} else if m.due() {
-		_ = m.save()
+		_ = m.healing(m.save)
 	}
 	m.trim()
 }
 
-// Reconcile brings the journal into line with appendonly. Once it has returned
-// nil, the setting's promise holds for all the data.
+// Reconcile brings the disk into line with appendonly, and heals the damage that
+// is known. Once it has returned nil, the setting's promise holds for all the data.
 func (m *Manager) Reconcile() error {
 	m.saving.Lock()
 	defer m.saving.Unlock()
-	if m.stopJournalIfOff(); m.needsChain() {
-		return m.save()
+	m.stopJournalIfOff()
+	m.assess()
+	if m.locked(m.needsSnapshot) {
+		return m.healing(m.save)
 	}
 	return nil
+}
+
+// locked asks under the engine's lock.
+func (m *Manager) locked(condition func() bool) bool {
+	m.engine.Lock()
+	defer m.engine.Unlock()
+	return condition()
+}
+
+// needsSnapshot reports whether a start would find less than is promised. It needs the engine's lock held.
+func (m *Manager) needsSnapshot() bool {
+	return m.needsChain() || m.damage.cause != nil || m.lacksOwnWrites()
 }
 
 func (m *Manager) needsChain() bool {
@@ -90,10 +121,13 @@ func (m *Manager) due() bool {
 		return true
 	}
 	if s.err != nil {
-		wanted := len(cfg.Save) > 0 || cfg.AppendOnly
-		return wanted && now.Sub(s.finished) >= max(minRetryDelay, s.took)
+		rest := max(minRetryDelay, s.took)
+		if errors.Is(s.err, errGivenUp) {
+			rest = minRetryDelay // its time went on waiting for the disk
+		}
+		return (!diskless(cfg) || m.damage.cause != nil) && now.Sub(s.finished) >= rest
 	}
-	if m.needsChain() {
+	if m.needsSnapshot() {
 		return true
 	}
 	grown := m.journalGrowth()
@@ -111,8 +145,11 @@ type cut struct {
 	at      time.Time
 	journal aof.Status
 	changes int64
-	full    bool
-	bytes   int64
+	// promotions is how many of those of ownWrites the snapshot makes durable.
+	promotions int
+	ownWrites  bool
+	full       bool
+	bytes      int64
 }
 
 // save needs m.saving held.
@@ -124,9 +161,14 @@ func (m *Manager) save() error {
 	e.Unlock()
 
 	stored, err := m.storeSnapshot()
+	if err != nil {
+		m.inspectManifest() // in case damage is the cause
+		m.assess()
+	}
 
 	e.Lock()
 	defer e.Unlock()
+	defer m.steerWriters()
 	s.finished = m.Now()
 	s.err, s.took, s.unconfirmed = err, s.finished.Sub(s.started), m.needsChain()
 	s.interrupted = s.interrupted && s.unconfirmed
@@ -140,6 +182,7 @@ func (m *Manager) save() error {
 		return err
 	}
 	s.saves++
+	m.own.stored = stored.promotions
 	s.snapshotMs = stored.at.UnixMilli()
 	s.storedAt, s.storedChanges, s.storedFence, s.inheritedBytes = s.finished, stored.changes, stored.journal.Appended, 0
 	s.baseBytes, s.writtenBytes = m.store.Meta().BaseBytes, s.writtenBytes+stored.bytes
@@ -151,12 +194,18 @@ func (m *Manager) save() error {
 
 // storeSnapshot reads from top to bottom in the order of durability.
 func (m *Manager) storeSnapshot() (c cut, err error) {
+	m.inspect()
+	m.assess()
+	if err := m.claim(); err != nil {
+		return c, err
+	}
+	defer m.restamp()
 	if err := m.retainStored(); err != nil {
 		return c, fmt.Errorf("keeping the previous snapshot for aof-retention: %w", err)
 	}
 	m.stopJournalIfOff()
 	var chain *aof.Chain
-	if m.needsChain() || m.journal.Sync() != nil {
+	if m.needsChain() || m.locked(m.lacksOwnWrites) || m.journal.Sync() != nil {
 		chain, err = m.journal.Prepare()
 	} else {
 		err = m.journal.Rotate() // so that the segments up to here can go
@@ -165,37 +214,67 @@ func (m *Manager) storeSnapshot() (c cut, err error) {
 		return c, err
 	}
 
-	snapshot := m.engine.Snapshot(m.store.WantsFull(), func() {
+	snapshot := m.engine.Snapshot(m.store.WantsFull() || m.sharesTables || m.damage.store, func() {
 		if chain != nil {
 			m.begin(chain, m.journal.Status().Position)
 		}
 		c.at, c.journal = m.Now(), m.journal.Status()
+		c.ownWrites, c.promotions = m.hasOwnWrites(), m.own.stored
+		if chain != nil || !c.journal.Durable {
+			c.promotions = m.own.promotions
+		}
 	})
 	if chain != nil && m.abandoned != nil {
 		m.abandoned.Discard()
 	}
 	m.abandoned = nil
 	c.changes, c.full = snapshot.Changes, snapshot.Full
-	c.bytes, err = m.write(snapshot, c, chain == nil)
-	if snapshot.Close(err == nil); err != nil {
+	write := func(store *rdb.Store) (err error) {
+		c.bytes, err = m.write(store, snapshot, c, chain == nil)
+		return err
+	}
+	err = m.writeGuarded(snapshot, func() error {
+		if m.damage.store {
+			return m.buildStore(write)
+		}
+		return write(m.store)
+	})
+	m.closeSnapshot(snapshot, err == nil)
+	if err != nil {
 		m.abandoned = chain
 		return c, err
 	}
-
-	if err := m.journal.Confirm(); err != nil {
-		return c, err
-	}
-	m.keep = &c.journal.Position
-	m.trim()
-	return c, nil
+	m.sharesTables = false
+	return c, m.relyOnStored(c.journal.Position)
 }
 
-func (m *Manager) write(snapshot *image.Snapshot, c cut, continues bool) (bytes int64, err error) {
-	position, err := json.Marshal(c.journal.Position)
+// relyOnStored lets go of all that came before a snapshot, once it is sure that a start will find it.
+func (m *Manager) relyOnStored(at aof.Position) error {
+	if m.damage.store {
+		if err := m.adoptBuiltStore(); err != nil {
+			return err
+		}
+	}
+	if err := m.store.Inspect(); err != nil && !isShortage(err) {
+		return err
+	}
+	if err := m.journal.Confirm(); err != nil {
+		return err
+	}
+	if err := m.markHealed(at); err != nil {
+		return err
+	}
+	m.keep = &at
+	m.trim()
+	return nil
+}
+
+func (m *Manager) write(store *rdb.Store, snapshot *image.Snapshot, c cut, continues bool) (bytes int64, err error) {
+	position, err := json.Marshal(journalRecord{Position: c.journal.Position, OwnWrites: c.ownWrites})
 	if err != nil {
 		return 0, err
 	}
-	writer, err := m.store.NewWriter(snapshot.Catalog, snapshot.Full)
+	writer, err := store.NewWriter(snapshot.Catalog, snapshot.Full)
 	if err != nil {
 		return 0, err
 	}
@@ -213,11 +292,15 @@ func (m *Manager) write(snapshot *image.Snapshot, c cut, continues bool) (bytes 
 // trim needs m.saving held. After a start it keeps what was on disk until the
 // first snapshot, since replicas may be about to ask for it.
 func (m *Manager) trim() {
-	cfg := m.Config()
-	keep := aof.Retention{MaxLagBytes: cfg.Replication.MaxLagBytes}
-	if m.replicates.Load() || m.Now().Before(m.backlogUntil) {
-		keep.BacklogBytes = cfg.Replication.BacklogBytes
+	limits := m.Config().Replication
+	if !m.replicates.Load() && !m.Now().Before(m.backlogUntil) {
+		limits.BacklogBytes = 0
 	}
+	m.trimTo(limits.BacklogBytes, limits.MaxLagBytes)
+}
+
+func (m *Manager) trimTo(backlogBytes, maxLagBytes int64) {
+	keep := aof.Retention{BacklogBytes: backlogBytes, MaxLagBytes: maxLagBytes}
 	var err error
 	if m.keep == nil {
 		keep.From.Segment.Number = 1 // before every segment on disk
@@ -227,6 +310,10 @@ func (m *Manager) trim() {
 	if err == nil {
 		err = m.journal.Trim(keep)
 	}
+	m.noteTrimmed(err)
+}
+
+func (m *Manager) noteTrimmed(err error) {
 	if err != nil && m.trimErr == nil {
 		m.Log.Warn("old data cannot be deleted", "error", err)
 	}
