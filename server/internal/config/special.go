@@ -22,8 +22,8 @@ func permission(p *settings.Permission) value {
 func evictionPolicy(p *settings.EvictionPolicy) value {
 	var options []option[settings.EvictionPolicy]
 	for _, policy := range []settings.EvictionPolicy{
-		settings.VolatileLRU, settings.VolatileLFU, settings.VolatileRandom, settings.VolatileTTL,
-		settings.AllKeysLRU, settings.AllKeysLFU, settings.AllKeysRandom, settings.NoEviction,
+		settings.VolatileLRU, settings.VolatileLFU, settings.VolatileRandom, settings.VolatileTTL, settings.VolatileLRM,
+		settings.AllKeysLRU, settings.AllKeysLFU, settings.AllKeysRandom, settings.AllKeysLRM, settings.NoEviction,
 	} {
 		options = append(options, option[settings.EvictionPolicy]{policy.String(), policy})
 	}
@@ -162,7 +162,7 @@ func eventClasses(p *notify.EventClass) value {
 			case bit >= 0:
 				classes |= 1 << bit
 			default:
-				return redisError("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")
+				return redisError("Invalid event class character. Use 'Ag$lshzxeKEtmdnoc'.")
 			}
 		}
 		*p = classes

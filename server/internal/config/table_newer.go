@@ -39,6 +39,12 @@ func commandCostSettings(e *core.Settings) []setting {
 	}
 }
 
+// logFormat takes Valkey's names for lines of text too.
+func logFormat(p *string) value {
+	type o = option[string]
+	return enum(p, o{"text", "text"}, o{"json", "json"}, o{"legacy", "text"}, o{"logfmt", "text"})
+}
+
 func releaseNumber(p *string) value {
 	return text(p).checked(func(text string) error {
 		if valid, _ := regexp.MatchString(`^\d{1,3}\.\d{1,3}\.\d{1,3}$`, text); !valid {

@@ -125,7 +125,7 @@ func (us *Users) getUser(c *core.Call) {
 		return
 	}
 	flags := u.flagWords()
-	c.Map(6)
+	c.Map(3 + u.selectors[0].pairs())
 	c.BulkString("flags")
 	c.Set(len(flags))
 	for _, flag := range flags {
@@ -137,12 +137,14 @@ func (us *Users) getUser(c *core.Call) {
 	c.BulkString("selectors")
 	c.Array(len(u.selectors) - 1)
 	for i := 1; i < len(u.selectors); i++ {
-		c.Map(3)
+		c.Map(u.selectors[i].pairs())
 		replySelector(c, &u.selectors[i])
 	}
 }
 
-// replySelector writes three pairs of a map.
+// pairs returns how many pairs of a map replySelector writes.
+func (s *selector) pairs() int { return 3 + len(s.databases.words()) }
+
 func replySelector(c *core.Call, s *selector) {
 	c.BulkString("commands")
 	c.BulkString(strings.Join(s.commandWords(), " "))
@@ -150,6 +152,10 @@ func replySelector(c *core.Call, s *selector) {
 	c.BulkString(strings.Join(s.keyWords(), " "))
 	c.BulkString("channels")
 	c.BulkString(strings.Join(s.channelWords(), " "))
+	for _, rule := range s.databases.words() {
+		c.BulkString("databases")
+		c.BulkString(rule)
+	}
 }
 
 func (us *Users) deleteUsers(c *core.Call) {

@@ -8,12 +8,13 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
 
-// reason is why something was denied. Of the first three, a later one means
+// reason is why something was denied. Of the first four, a later one means
 // that the command came closer to being allowed.
 type reason uint8
 
 const (
 	notDenied reason = iota
+	deniedDatabase
 	deniedCommand
 	deniedKey
 	deniedChannel
@@ -21,7 +22,9 @@ const (
 	reasons
 )
 
-func (r reason) String() string { return [...]string{"", "command", "key", "channel", "auth"}[r] }
+func (r reason) String() string {
+	return [...]string{"", "database", "command", "key", "channel", "auth"}[r]
+}
 
 // denial is the outcome of a check. Arg is the place of the key or channel.
 type denial struct {
@@ -31,7 +34,7 @@ type denial struct {
 
 // object names what was denied.
 func (d denial) object(cmd *core.Command, args [][]byte) string {
-	if d.reason == deniedCommand {
+	if d.reason == deniedCommand || d.reason == deniedDatabase {
 		return cmd.Name
 	}
 	return string(args[d.arg])
@@ -48,7 +51,7 @@ type user struct {
 
 func (u *user) setRules(r rules) {
 	root := &r.selectors[0]
-	u.rules, u.unrestricted = r, root.allCommands && len(root.commands) == 0 && root.allKeys && root.allChannels
+	u.rules, u.unrestricted = r, root.allCommands && len(root.commands) == 0 && root.allKeys && root.allChannels && !root.databases.limited
 }
 
 // Name returns the user's name.
@@ -68,9 +71,10 @@ func (u *user) Deny(cl *core.Client, cmd *core.Command, args [][]byte, from core
 	case from == core.InMulti && !cl.Transaction().Open:
 		// EXEC is checking again, and has a sentence for this to end.
 		return [...]string{
-			deniedCommand: "no permission to execute the command or subcommand",
-			deniedKey:     "no permission to touch the specified keys",
-			deniedChannel: "no permission to access one of the channels used as arguments",
+			deniedDatabase: "no permission to access the database",
+			deniedCommand:  "no permission to execute the command or subcommand",
+			deniedKey:      "no permission to touch the specified keys",
+			deniedChannel:  "no permission to access one of the channels used as arguments",
 		}[d.reason]
 	case d.reason == deniedCommand:
 		return "NOPERM " + u.explain(d, cmd, args)
@@ -84,6 +88,9 @@ func (u *user) Permits(cmd *core.Command, args [][]byte) bool {
 }
 
 func (u *user) explain(d denial, cmd *core.Command, args [][]byte) string {
+	if d.reason == deniedDatabase {
+		return "User " + u.name + " has no permissions to access the database"
+	}
 	verb := "access"
 	if d.reason == deniedCommand {
 		verb = "run"
@@ -97,7 +104,10 @@ func (u *user) ReadsAllKeys(cmd *core.Command, args [][]byte) bool {
 	readsAll := func(k keyPattern) bool { return k.pattern == "*" && k.rights&mayRead != 0 }
 	for i := range u.selectors {
 		s := &u.selectors[i]
-		if (s.allKeys || slices.ContainsFunc(s.keys, readsAll)) && s.check(cmd, args, keys).reason == notDenied {
+		if s.databases.limited && len(u.selectors) > 1 {
+			continue // it may be another selector that allows this database
+		}
+		if (s.allKeys || slices.ContainsFunc(s.keys, readsAll)) && s.check(nil, cmd, args, keys).reason == notDenied {
 			return true
 		}
 	}
@@ -110,7 +120,7 @@ func (u *user) check(cl *core.Client, cmd *core.Command, args [][]byte) denial {
 	keys := u.users.keysOf(cl, cmd, args)
 	var closest denial
 	for i := range u.selectors {
-		d := u.selectors[i].check(cmd, args, keys)
+		d := u.selectors[i].check(cl, cmd, args, keys)
 		if d.reason == notDenied {
 			return d
 		}
@@ -121,7 +131,10 @@ func (u *user) check(cl *core.Client, cmd *core.Command, args [][]byte) denial {
 	return closest
 }
 
-func (s *selector) check(cmd *core.Command, args [][]byte, keys []spec.KeyRef) denial {
+func (s *selector) check(cl *core.Client, cmd *core.Command, args [][]byte, keys []spec.KeyRef) denial {
+	if s.databases.limited && !s.databases.allow(cl, cmd, args, keys) {
+		return denial{reason: deniedDatabase}
+	}
 	if !cmd.Has(spec.NoAuth) && !s.allowsCommand(cmd, args) {
 		return denial{reason: deniedCommand}
 	}

@@ -66,6 +66,7 @@ func (l *denialLog) info(i *info.Section) {
 	i.Int64("acl_access_denied_cmd", l.counts[deniedCommand])
 	i.Int64("acl_access_denied_key", l.counts[deniedKey])
 	i.Int64("acl_access_denied_channel", l.counts[deniedChannel])
+	i.Int64("acl_access_denied_db", l.counts[deniedDatabase])
 }
 
 func (l *denialLog) command(c *core.Call) {

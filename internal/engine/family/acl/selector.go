@@ -39,6 +39,7 @@ type selector struct {
 	keys        []keyPattern
 	allChannels bool
 	channels    []string
+	databases   databases
 	// keyAt and hasChannel index the patterns while rules add to them. They are made when first needed.
 	keyAt      map[string]int
 	hasChannel map[string]bool
@@ -104,6 +105,8 @@ func (s *selector) apply(e *core.Engine, rule string) error {
 		s.allCommands, s.commands = true, nil
 	case word == "nocommands" || word == "-@all":
 		s.allCommands, s.commands = false, nil
+	case isDatabaseRule(word):
+		return s.databases.apply(word)
 	case rule[0] == '~' || rule[0] == '%':
 		return s.addKeys(rule)
 	case rule[0] == '&':
@@ -174,7 +177,7 @@ func (s *selector) addCommands(e *core.Engine, rule commandRule) error {
 // resolve finds what the rule's name stands for.
 func (r *commandRule) resolve(e *core.Engine) error {
 	if name, isCategory := strings.CutPrefix(r.name, "@"); isCategory {
-		if r.category = categoryNamed(name); r.category == 0 {
+		if r.category = categoryNamed(name); r.category == 0 && !slices.Contains(absentCategories(), name) {
 			return errUnknownName
 		}
 		return nil
@@ -198,6 +201,12 @@ func (r *commandRule) resolve(e *core.Engine) error {
 		return errUnknownName
 	}
 	return nil
+}
+
+// absentCategories returns Redis 8's categories for types that Lazuli may lack.
+// A rule for one then covers no command, and a file that has it still loads.
+func absentCategories() []string {
+	return []string{"array", "json", "bloom", "cuckoo", "cms", "topk", "tdigest", "timeseries", "search"}
 }
 
 const allCategories = ^spec.Categories(0)
@@ -257,5 +266,5 @@ func (s *selector) words() []string {
 	if !s.allChannels {
 		words = append(words, "resetchannels")
 	}
-	return slices.Concat(words, s.channelWords(), s.commandWords())
+	return slices.Concat(words, s.channelWords(), s.databases.words(), s.commandWords())
 }
