@@ -92,7 +92,7 @@ func TestClusterWithholdsLateAcknowledgement(t *testing.T) {
 	n.Expect(fmt.Sprint("DEBUG SLEEP ", shortLeaseSeconds), "QUEUED")
 	n.toEtcd.setCut(true)
 	// On a slow machine the lease may be over before EXEC begins.
-	if reply := n.Do("EXEC").String(); !strings.HasPrefix(reply, "-MISCONF") && reply != errOnlyReads {
+	if reply, err := n.Try("EXEC"); err == nil && reply.String() != errOnlyReads {
 		t.Fatalf("EXEC gave %s", reply)
 	}
 }

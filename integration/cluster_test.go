@@ -52,7 +52,7 @@ func TestClusterRouting(t *testing.T) {
 	for _, step := range [][2]string{
 		{"MULTI", "OK"}, {"SET b 2", "QUEUED"}, {"LAZY SET c 2", "QUEUED"}, {"EXEC", errCrossSlot},
 		{"MULTI", "OK"}, {"SET b 2", "QUEUED"}, {"SET a 2", movedA}, {"EXEC", "-EXECABORT..."},
-		{"MULTI", "OK"}, {"CLUSTER DELSLOTS 1", "QUEUED"}, {"EXEC", "[-ERR The topology cannot be changed in a transaction or a script]"},
+		{"MULTI", "OK"}, {"CLUSTER DELSLOTS 1", "QUEUED"}, {"PING", "QUEUED"}, {"EXEC", "[-ERR The topology cannot be changed in a script, nor in a transaction with other..."},
 		{"GET b", "1"},
 	} {
 		low.Expect(step[0], step[1])
@@ -108,7 +108,9 @@ func TestClusterSlotMove(t *testing.T) {
 	source.Expect("LAZY SET b 2", "-ASK 3300 "+target.Addr())
 	source.Expect("EXISTS b {b}lazy", errTryAgain)
 	source.Expect("CLUSTER SETSLOT 3300 NODE "+target.id, "-ERR Can't assign hashslot 3300...")
-	target.Expect("CLUSTER SETSLOT 3300 STABLE", "-ERR Can't stop importing...")
+	target.Expect("CLUSTER SETSLOT 3300 STABLE", "OK")
+	source.Expect("CLUSTER SETSLOT 3300 STABLE", "-ERR Can't stop migrating...") // the target has keys that exist nowhere else
+	target.Expect("CLUSTER SETSLOT 3300 IMPORTING "+source.id, "OK")
 	moved := "-MOVED 3300 " + source.Addr()
 	for _, step := range [][2]string{
 		{"GET b", moved}, {"ASKING", "OK"}, {"GET b", "1"}, {"GET b", moved},

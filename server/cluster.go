@@ -3,9 +3,12 @@ package server
 import (
 	"cmp"
 	"context"
+	"errors"
+	"math"
 	"net"
 
 	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/server/internal/cluster"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/bus"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/commands"
@@ -13,8 +16,11 @@ import (
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
 
-// nodeIDFile is the part of lazuli-data that says which node of a cluster this is.
-const nodeIDFile = "cluster-node"
+// The parts of lazuli-data that say which node of a cluster this is, and what it has seen.
+const (
+	nodeIDFile = "cluster-node"
+	seenFile   = "cluster-seen"
+)
 
 func (s *Server) setUpCluster() error {
 	e, cfg := s.engine, s.config()
@@ -26,9 +32,17 @@ func (s *Server) setUpCluster() error {
 		commands.Register(e, nil)
 		return nil
 	}
+	if len(cfg.Cluster.EtcdEndpoints) == 0 {
+		return errors.New("cluster-enabled needs cluster-etcd-endpoints")
+	}
+	pool, err := s.openEtcd()
+	if err != nil {
+		return err
+	}
+	layout := persist.Layout{FS: persist.Disk(), Dir: s.dump.Home}
 	node, err := cluster.New(cluster.Options{
 		Engine: e, Replication: s.replication, Broker: s.parts.Broker, Config: s.config, Port: s.nodePort, Log: s.log.Logger,
-		IDFile: persist.Layout{FS: persist.Disk(), Dir: s.dump.Home}.Path(nodeIDFile),
+		Group: s.group, Etcd: pool, IDFile: layout.Path(nodeIDFile), SeenFile: layout.Path(seenFile),
 		Bus: bus.Options{
 			Dial: s.dialNode, Login: s.nodeLogin, AwaitJournal: s.awaitJournal, Deliver: s.parts.Broker.Deliver, Log: s.log.Logger,
 		},
@@ -37,7 +51,7 @@ func (s *Server) setUpCluster() error {
 		return err
 	}
 	commands.Register(e, node)
-	s.gate.Veto = node.Acknowledge
+	s.gate.Veto = func() error { return cmp.Or(node.Acknowledge(), s.group.Veto()) }
 	s.services = append(s.services, node.Run)
 	s.unready = append(s.unready, node.Err)
 	return nil
@@ -67,7 +81,8 @@ func (s *Server) nodeLogin() []string {
 
 func (s *Server) awaitJournal() {
 	s.engine.Lock()
-	fence := s.engine.Fence()
+	output := peer.Output{Fence: s.engine.Fence(), Reveals: true, Era: math.MaxUint32}
 	s.engine.Unlock()
-	_ = s.disk.Journal().Commit(aof.Fence(fence)) // like a read, a message still goes out if the disk has failed
+	_ = s.disk.Journal().Commit(aof.Fence(output.Fence)) // like a read, a message still goes out if the disk has failed
+	s.gate.Await(&output, s.ctx.Done())
 }

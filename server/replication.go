@@ -24,6 +24,9 @@ func (s *Server) setUpReplication() error {
 		},
 	})
 	core.RedirectTo(s.engine, func() string {
+		if primary := s.group.View().Record.Primary; primary.Host != "" {
+			return primary.Host + ":" + strconv.Itoa(primary.Port)
+		}
 		r := &s.config().Replication
 		return r.PrimaryHost + ":" + strconv.Itoa(r.PrimaryPort) // as in MOVED, IPv6 gets no brackets
 	})
@@ -57,7 +60,7 @@ func (s *Server) replicationSettings() replication.Settings {
 
 // recordPrimary lets CONFIG GET and CONFIG REWRITE see the role.
 func (s *Server) recordPrimary(host string, port int) {
-	if s.config().Engine.ClusterEnabled {
+	if cfg := s.config(); cfg.Engine.ClusterEnabled || cfg.Failover.Group != "" {
 		return // the role is in etcd, and a replicaof directive would stop the next start
 	}
 	err := s.live.Change(func(next *config.Config) error {

@@ -23,6 +23,7 @@ import (
 	"github.com/lazuli-db/lazuli/server/internal/config"
 	"github.com/lazuli-db/lazuli/server/internal/conn"
 	"github.com/lazuli-db/lazuli/server/internal/dumpfile"
+	"github.com/lazuli-db/lazuli/server/internal/group"
 	"github.com/lazuli-db/lazuli/server/internal/listen"
 	"github.com/lazuli-db/lazuli/server/internal/logging"
 	"github.com/lazuli-db/lazuli/server/internal/metrics"
@@ -68,6 +69,7 @@ type Server struct {
 	conns   connections
 
 	replication *replication.Node
+	group       *group.Node
 
 	runID   string
 	started time.Time
@@ -138,7 +140,8 @@ func (s *Server) setUp() error {
 		return err
 	}
 	for _, step := range []func() error{
-		s.setUpCommands, s.setUpReplication, s.setUpCluster, s.setUpAccess, s.setUpPorts, s.setUpMetrics, s.setUpProcess, s.setUpHost,
+		s.setUpCommands, s.setUpSynchrony, s.setUpReplication, s.setUpGroup, s.setUpCluster,
+		s.setUpAccess, s.setUpPorts, s.setUpMetrics, s.setUpProcess, s.setUpHost,
 	} {
 		if err := step(); err != nil {
 			return err
@@ -192,6 +195,7 @@ func (s *Server) run() {
 	} else {
 		s.engine.Lock()
 		s.engine.Loading = false
+		s.group.Start()
 		s.engine.Unlock()
 		for _, service := range s.services {
 			s.running.Go(func() { service(s.ctx) })

@@ -137,6 +137,9 @@ func (m *Machine) Memory() Memory { return m.memory }
 // Record returns the latest record.
 func (m *Machine) Record() Record { return m.record }
 
+// InSync returns how many replicas that has.
+func (m *Machine) InSync() int { return len(m.record.Replicas) }
+
 // Role returns what the node should be doing, as of the last step.
 func (m *Machine) Role() Role { return m.role }
 
@@ -222,6 +225,7 @@ type Obstacle string
 const (
 	None        Obstacle = "none"
 	NoEtcd      Obstacle = "etcd-unreachable"
+	EtcdFull    Obstacle = "etcd-out-of-space"
 	Rewound     Obstacle = "etcd-rewound"
 	Foreign     Obstacle = "foreign-data"
 	NoReplica   Obstacle = "no-replica-in-sync"

@@ -104,7 +104,9 @@ func (n *Node) Replicate(primary topology.ID) error {
 		if err == nil {
 			n.engine.Lock()
 			defer n.engine.Unlock()
-			n.options.Replication.Follow(n.follows.Host, n.follows.Port)
+			if !n.options.Group.Managed() {
+				n.options.Replication.Follow(n.follows.Host, n.follows.Port)
+			}
 		}
 		return err
 	})

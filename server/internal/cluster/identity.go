@@ -70,6 +70,14 @@ func (n *Node) announcement() announcement {
 	return a
 }
 
+// ReachableHost returns the address at which other machines are most likely to reach the server.
+func ReachableHost(ctx context.Context, cfg *config.Config) (string, error) {
+	if host := boundHost(cfg.Bind); host != "" {
+		return host, nil
+	}
+	return hostToward(ctx, cfg.Cluster.EtcdEndpoints)
+}
+
 // boundHost picks the address that others can best reach, or "" if the server listens on all.
 func boundHost(bind []string) (loopback string) {
 	for _, name := range bind {
@@ -102,5 +110,5 @@ func hostToward(ctx context.Context, endpoints []string) (string, error) {
 			return host, err
 		}
 	}
-	return "", errors.New("cannot tell which address to announce: set cluster-announce-ip")
+	return "", errors.New("cannot tell which address to announce: set cluster-announce-ip, or in a failover group replica-announce-ip")
 }

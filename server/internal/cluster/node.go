@@ -12,6 +12,8 @@
 //   - A new lease counts only once a topology read after it is in effect.
 //   - A takeover is a transaction that fails if the primary's lease is back.
 //
+// A shard with synchronous replication fails over by other rules: see shard.go.
+//
 // The methods of Node say whether they need the engine's lock.
 package cluster
 
@@ -31,6 +33,8 @@ import (
 	"github.com/lazuli-db/lazuli/server/internal/cluster/store"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
 	"github.com/lazuli-db/lazuli/server/internal/config"
+	"github.com/lazuli-db/lazuli/server/internal/etcdpool"
+	"github.com/lazuli-db/lazuli/server/internal/group"
 )
 
 // Replication changes the server's role. Its methods need the engine's lock.
@@ -46,14 +50,16 @@ type Replication interface {
 type Options struct {
 	Engine      *core.Engine
 	Replication Replication
+	Group       *group.Node
+	Etcd        *etcdpool.Pool
 	Broker      *pubsub.Broker
 	Bus         bus.Options
 	Config      func() *config.Config
 	// Port returns the port to announce unless one is configured.
 	Port func() int
-	// IDFile is the path of the file that keeps the node's ID.
-	IDFile string
-	Log    *slog.Logger
+	// IDFile and SeenFile are the paths of the files that keep the node's ID and the latest topology.
+	IDFile, SeenFile string
+	Log              *slog.Logger
 }
 
 // Node is one server's part in a cluster.
@@ -61,6 +67,8 @@ type Node struct {
 	options Options
 	engine  *core.Engine
 	log     *slog.Logger
+	store   *store.Store
+	seen    *seen
 
 	// These need the engine's lock.
 	Keys     *keyindex.Index
@@ -69,6 +77,7 @@ type Node struct {
 	follows  topology.Address
 	kept     slot.Set    // the slots whose keys were no strays in the last view
 	yielding topology.ID // the token of the handover for which writes are paused
+	handing  topology.ID // the same for a handover that the group sees to
 
 	// These are for any goroutine.
 	changes chan change
@@ -77,6 +86,7 @@ type Node struct {
 	lease   deadline
 	granted atomic.Int64 // the lease's span, as a time.Duration
 	primary atomic.Bool
+	rewound atomic.Bool
 	trouble atomic.Pointer[error] // why the last attempt to reach etcd failed
 
 	// These belong to Run.
@@ -85,7 +95,8 @@ type Node struct {
 
 // New attaches a node to an engine, whose lock must be held. It serves no keys until Run has reached etcd.
 func New(options Options) (*Node, error) {
-	if err := store.Check(&options.Config().Cluster); err != nil {
+	seen, err := loadSeen(options.SeenFile)
+	if err != nil {
 		return nil, err
 	}
 	id, err := loadID(options.IDFile)
@@ -95,6 +106,7 @@ func New(options Options) (*Node, error) {
 	e := options.Engine
 	n := &Node{
 		options: options, engine: e, log: options.Log, id: id, run: topology.NewID(), Bus: bus.New(options.Bus),
+		store: store.New(options.Etcd, options.Config().Cluster.Name), seen: seen,
 		changes: make(chan change), joined: make(chan struct{}), stopped: make(chan struct{}),
 		Keys: keyindex.Attach(e, slot.Count, func(key []byte) int { return int(slot.Of(key)) }),
 	}
@@ -115,6 +127,7 @@ func New(options Options) (*Node, error) {
 			n.router.Evict()
 		}
 	})
+	options.Group.Use(registry{n})
 	options.Broker.Forward = n.Bus.Forward
 	return n, nil
 }

@@ -24,7 +24,11 @@ func (n *Node) install(v *topology.View) {
 	n.router.Evict() // before a change of role, which would unblock clients without saying where to go
 	n.Bus.Update(v, e.Now())
 
+	managed, handover := n.oversee(v), v.Self.Handover
 	switch primary := v.Nodes[v.Self.Primary]; {
+	case managed:
+		n.follows = topology.Address{}
+		registry{n}.Assumed()
 	case v.Self.Primary == "":
 		n.options.Replication.Promote()
 		n.follows = topology.Address{}
@@ -38,7 +42,11 @@ func (n *Node) install(v *topology.View) {
 		n.options.Replication.Follow(n.follows.Host, n.follows.Port)
 	}
 
-	if token := v.Self.Handover.Token; token != n.yielding {
+	if managed && handover.Token != n.handing {
+		if n.handing = handover.Token; n.handing != "" {
+			_ = n.options.Group.HandOverTo(string(handover.To), handoverTime) // if it cannot begin, it is called off and logged
+		}
+	} else if token := handover.Token; !managed && token != n.yielding {
 		if n.yielding = token; token != "" {
 			e.Pause(pause.ForFailover, false, e.Now()+2*handoverTime.Milliseconds())
 		} else {
@@ -95,6 +103,27 @@ func (n *Node) lostSlots(v *topology.View) (lost bool) {
 	return lost
 }
 
+// letGo stops holding the slots of which the node has no keys left, or that have become its own.
+func (s *session) letGo(ctx context.Context) error {
+	if s.state.Nodes[s.id].Holding.Len() == 0 {
+		return nil
+	}
+	next := s.state.Clone()
+	self, before := next.Nodes[s.id], next.Nodes[s.id].Holding
+	s.engine.Lock()
+	for held := range before.All {
+		if self.Slots.Has(held) || !s.HoldsKeys(held) {
+			self.Holding.Remove(held)
+		}
+	}
+	s.engine.Unlock()
+	if self.Holding == before {
+		return nil
+	}
+	_, err := s.commit(ctx, next)
+	return err
+}
+
 // attendToRole publishes the node's status, and ends or completes a failover that is due.
 func (s *session) attendToRole(ctx context.Context) error {
 	t, self, now := s.state.Topology, s.state.Nodes[s.id], time.Now()
@@ -112,8 +141,11 @@ func (s *session) attendToRole(ctx context.Context) error {
 	if self.Handover.Token != s.asked {
 		s.asked, s.askedAt = self.Handover.Token, now
 	}
+	// A leader of etcd that has stalled can revoke leases before their time, so a primary gets a moment to notice.
+	noticed := now.Sub(s.vacantAt) >= min(s.held.TTL/renewalsPerLease, time.Second)
 	replica := failover.Replica{
-		Offset: status.Offset, Settled: now.Sub(s.openedAt) >= s.held.TTL, Impatient: now.Sub(s.vacantAt) >= s.held.TTL,
+		Offset: status.Offset, Impatient: now.Sub(s.vacantAt) >= s.held.TTL,
+		Settled: now.Sub(s.openedAt) >= s.held.TTL && noticed && !s.options.Config().Cluster.ReplicaNoFailover,
 	}
 	switch {
 	case s.asked != "" && now.Sub(s.askedAt) >= handoverTime:
@@ -122,7 +154,7 @@ func (s *session) attendToRole(ctx context.Context) error {
 		next.Nodes[s.id].Handover = topology.Handover{}
 		_, err := s.commit(ctx, next)
 		return err
-	case failover.Due(t, self, replica):
+	case t.Record(self.Shard).Version == 0 && failover.Due(t, self, replica):
 		next := t.Clone()
 		next.TakeOver(next.Nodes[s.id])
 		done, err := s.commit(ctx, next)

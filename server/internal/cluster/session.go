@@ -26,12 +26,15 @@ var errRenewed = errors.New("the node's ID, address or timeout has changed")
 // session is a node's time under one lease. It belongs to Run.
 type session struct {
 	*Node
-	store     *store.Store
 	held      *store.Lease
 	announced announcement
 	state     *store.State
 	status    topology.Status // as etcd has it, unless doubtful
 	doubtful  bool
+	// revision is that of state, and stale says that etcd has a later one. Both are for any goroutine.
+	revision atomic.Int64
+	stale    atomic.Bool
+	news     chan struct{}
 
 	// These are when the session began, the primary's lease was missed, and a handover was asked for.
 	openedAt, vacantAt, askedAt time.Time
@@ -43,6 +46,7 @@ type session struct {
 func (n *Node) Run(ctx context.Context) {
 	defer close(n.stopped)
 	defer n.Bus.Close()
+	defer n.saveSeen(true)
 	for ctx.Err() == nil {
 		err := n.runSession(ctx)
 		if ctx.Err() != nil || errors.Is(err, errRenewed) {
@@ -61,6 +65,7 @@ func (n *Node) Run(ctx context.Context) {
 
 // noteTrouble logs a failure unless it is the same as the last.
 func (n *Node) noteTrouble(err error) {
+	n.options.Group.LoseTouch()
 	if last := n.trouble.Swap(&err); last == nil || (*last).Error() != err.Error() {
 		n.log.Warn("out of touch with etcd", "error", err)
 	}
@@ -72,37 +77,23 @@ func (n *Node) noteContact() {
 	}
 }
 
-func (n *Node) runSession(ctx context.Context) (err error) {
+func (n *Node) runSession(ctx context.Context) error {
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
-	s := &session{Node: n, announced: n.announcement()}
-	if s.store, err = store.Open(ctx, &n.options.Config().Cluster); err != nil {
-		return err
-	}
-	defer s.store.Close()
+	s := &session{Node: n, announced: n.announcement(), news: make(chan struct{}, 1)}
 	if err := s.open(ctx); err != nil {
 		return err
 	}
 	n.noteContact()
 
-	var latest atomic.Int64
-	news, opened := make(chan struct{}, 1), s.state
 	helpers.Go(func() { end(s.keepLease(ctx)) })
-	helpers.Go(func() {
-		end(s.store.Watch(ctx, opened, func(revision int64) {
-			latest.Store(revision)
-			select {
-			case news <- struct{}{}:
-			default:
-			}
-		}))
-	})
+	helpers.Go(func() { s.store.Watch(ctx, s.hear) })
 	ticker := time.NewTicker(stepInterval)
 	defer ticker.Stop()
 	for id := n.id; n.id == id && n.announcement() == s.announced; {
-		if err := s.step(ctx, latest.Load()); errors.Is(err, store.ErrLeaseLost) || errors.Is(err, store.ErrUnreadable) {
+		if err := s.step(ctx); errors.Is(err, store.ErrLeaseLost) || errors.Is(err, store.ErrUnreadable) || errors.Is(err, errRewound) {
 			return err
 		} else if err != nil && ctx.Err() == nil {
 			n.noteTrouble(err)
@@ -112,11 +103,22 @@ func (n *Node) runSession(ctx context.Context) (err error) {
 			return context.Cause(ctx)
 		case c := <-n.changes:
 			c.done <- c.make(s)
-		case <-news:
+		case <-s.news:
 		case <-ticker.C:
 		}
 	}
 	return errRenewed
+}
+
+// hear takes a revision that etcd has reached, or 0 if that is not known.
+func (s *session) hear(revision int64) {
+	if revision == 0 || revision > s.revision.Load() {
+		s.stale.Store(true)
+		select {
+		case s.news <- struct{}{}:
+		default:
+		}
+	}
 }
 
 // open takes a lease, and then registers the node and puts the topology into effect.
@@ -132,19 +134,29 @@ func (s *session) open(ctx context.Context) (err error) {
 	const longestMs = 24 * 60 * 60 * 1000
 	ttl := time.Duration(min(s.announced.timeoutMs, longestMs)) * time.Millisecond
 	s.openedAt, s.status = time.Now(), topology.Status{Run: s.run, Address: address}
+	state, err := s.store.Load(ctx)
+	if err == nil {
+		err = s.checkHistory(ctx, state)
+	}
+	if err != nil {
+		return err
+	}
 	s.lease.limit(safeUntil(s.openedAt, ttl)) // the new lease replaces one that may be longer
 	if s.held, err = s.store.Acquire(ctx, s.id, s.status, ttl); err != nil {
 		return err
 	}
-	state, err := s.store.Load(ctx)
+	state, err = s.store.Load(ctx)
 	for done := false; err == nil && !done; {
 		next := state.Clone()
 		next.Register(s.id, address)
 		next.Nodes[s.id].Public = s.announced.public
+		if self := next.Nodes[s.id]; self.Primary == "" && !s.options.Config().Synchronous() {
+			delete(next.Shards, self.Shard) // before the first write that its replicas may lack
+		}
 		state, done, err = s.store.Commit(ctx, state, next)
 	}
 	if err == nil {
-		err = s.adopt(state)
+		err = s.adopt(ctx, state)
 	}
 	if err == nil {
 		s.granted.Store(int64(s.held.TTL))
@@ -165,14 +177,17 @@ func (s *session) keepLease(ctx context.Context) error {
 			return ctx.Err()
 		case <-time.After(pause):
 		}
-		asked := time.Now()
+		asked, known := time.Now(), s.revision.Load()
 		attempt, cancel := context.WithTimeout(ctx, 2*interval)
-		err := s.held.Renew(attempt)
-		cancel()
+		revision, err := s.held.Renew(attempt)
+		if cancel(); err == nil && revision < known {
+			err = store.ErrLeaseLost // the next session finds out what etcd has lost
+		}
 		switch pause = retryDelay; {
 		case err == nil:
 			s.lease.set(safeUntil(asked, s.held.TTL))
 			s.noteContact()
+			s.hear(revision)
 			pause = interval
 		case errors.Is(err, store.ErrLeaseLost):
 			s.lease.set(time.Time{})
@@ -184,28 +199,42 @@ func (s *session) keepLease(ctx context.Context) error {
 }
 
 // step catches up with etcd, and does this node's part in a failover.
-func (s *session) step(ctx context.Context, latestRevision int64) error {
+func (s *session) step(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, requestTime)
 	defer cancel()
-	if latestRevision > s.state.Revision {
+	if s.stale.Swap(false) {
 		state, err := s.store.Load(ctx)
 		if err == nil {
-			err = s.adopt(state)
+			err = s.adopt(ctx, state)
 		}
 		if err != nil {
+			s.stale.Store(true)
 			return err
 		}
+	}
+	if s.saveSeen(false); s.trouble.Load() == nil {
+		s.options.Group.Observe(s.state.Record(s.state.Nodes[s.id].Shard)) // it may have lost touch without a change
+	}
+	if err := s.letGo(ctx); err != nil {
+		return err
 	}
 	return s.attendToRole(ctx)
 }
 
 // adopt puts a state into effect, if the node is still part of it.
-func (s *session) adopt(state *store.State) error {
+func (s *session) adopt(ctx context.Context, state *store.State) error {
+	if err := s.checkHistory(ctx, state); err != nil {
+		return err
+	}
 	if state.Nodes[s.id] == nil || state.Live[s.id].Run != s.run {
 		s.lease.set(time.Time{})
 		return store.ErrLeaseLost
 	}
+	before := s.seen.get().Nodes[s.id]
+	s.seen.note(state.Mark, state.Nodes)
+	s.saveSeen(before == nil || before.Primary != state.Nodes[s.id].Primary)
 	s.state = state
+	s.revision.Store(state.Revision)
 	s.install(state.ViewOf(s.id))
 	return nil
 }
@@ -213,8 +242,8 @@ func (s *session) adopt(state *store.State) error {
 // commit tries once to store an edit of the current state, and adopts the state that etcd then has.
 func (s *session) commit(ctx context.Context, next *topology.Topology) (done bool, err error) {
 	state, done, err := s.store.Commit(ctx, s.state, next)
-	if err == nil && state.Revision > s.state.Revision {
-		err = s.adopt(state)
+	if err == nil && (state.Revision != s.state.Revision || state.Mark != s.state.Mark) {
+		err = s.adopt(ctx, state)
 	}
 	return done, err
 }

@@ -57,6 +57,7 @@ type Config struct {
 	Persistence
 	Replication Replication
 	Cluster     Cluster
+	Failover    Failover
 
 	// inert holds the compatibility-only settings that have been given a value.
 	inert map[string]string
@@ -137,6 +138,7 @@ type Cluster struct {
 	AnnounceHostname, AnnounceNodename        string
 	EndpointType                              string
 	ReadsWhenDown, ChannelsWhenDown           bool
+	ReplicaNoFailover                         bool
 	RequireFullCoverage                       bool
 }
 
@@ -160,6 +162,7 @@ func Default() Config {
 			Priority: 100, Announced: true, MaxLagSeconds: 10, TimeoutSeconds: 60, PingSeconds: 10,
 			BacklogBytes: 64 << 20, MaxLagBytes: 16 << 30,
 		},
-		Cluster: Cluster{Name: "default", NodeTimeoutMs: 15000, RequireFullCoverage: true, EndpointType: "ip", ChannelsWhenDown: true},
+		Failover: Failover{Sync: "auto", TimeoutMs: 3000},
+		Cluster:  Cluster{Name: "default", NodeTimeoutMs: 15000, RequireFullCoverage: true, EndpointType: "ip", ChannelsWhenDown: true},
 	}
 }

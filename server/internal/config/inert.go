@@ -57,7 +57,6 @@ func inertSwitches() []inertRow {
 		{"aof-timestamp-enabled", 0, boolean(new(false))},
 		{"aof-use-rdb-preamble", 0, boolean(new(true))},
 		{"cluster-allow-replica-migration", 0, boolean(new(true))},
-		{"cluster-replica-no-failover cluster-slave-no-failover", 0, boolean(new(false))},
 		{"crash-log-enabled", 0, boolean(new(true))},
 		{"crash-memcheck-enabled", 0, boolean(new(true))},
 		{"disable-thp", fixed, boolean(new(true))},

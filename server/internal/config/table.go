@@ -62,6 +62,7 @@ func (c *Config) sections() []section {
 		{"Memory", memorySettings(&c.Engine)},
 		{"Data", dataSettings(&c.Engine)},
 		{"Replication", c.replicationSettings()},
+		{"Failover and etcd", c.failoverSettings()},
 		{"Cluster", append(c.clusterSettings(), c.Cluster.clientSettings()...)},
 		{"Process, logs and metrics", append(c.processSettings(), c.Host.processSettings()...)},
 	}

@@ -28,15 +28,10 @@ func (c *Config) clusterSettings() []setting {
 	return []setting{
 		{"cluster-enabled", fixed, boolean(&c.Engine.ClusterEnabled), "Makes the server a node of a cluster, whose topology is in etcd."},
 		{"cluster-name", fixed | repeatable, text(&k.Name), "Tells apart the clusters that share one etcd."},
-		{"cluster-etcd-endpoints", fixed | repeatable, endpoints(&k.EtcdEndpoints), "Where etcd is."},
-		{"cluster-etcd-user", fixed | repeatable, text(&k.EtcdUser), "The user to log in to etcd as."},
-		{"cluster-etcd-password", fixed | repeatable | secret, text(&k.EtcdPassword), "The password for etcd."},
-		{"cluster-etcd-ca-cert-file", fixed | repeatable, path(&k.EtcdCACertFile), "The authority that etcd's certificate must come from."},
-		{"cluster-etcd-cert-file", fixed | repeatable, path(&k.EtcdCertFile), "The certificate shown to etcd."},
-		{"cluster-etcd-key-file", fixed | repeatable, path(&k.EtcdKeyFile), "Its private key."},
 		{"cluster-node-timeout", 0, longCount(&k.NodeTimeoutMs), "Milliseconds of silence after which a node counts as failed."},
 		{"cluster-announce-ip", 0, text(&k.AnnounceIP), "The address that clients and other nodes are given."},
 		{"cluster-announce-port", 0, port(&k.AnnouncePort), "The port that they are given."},
+		{"cluster-replica-no-failover cluster-slave-no-failover", 0, boolean(&k.ReplicaNoFailover), "Keeps this replica from taking over unasked."},
 		{"cluster-require-full-coverage", 0, boolean(&k.RequireFullCoverage), "Refuses all keys while any slot has no node."},
 	}
 }

@@ -31,6 +31,7 @@ type Endpoint struct {
 	batchBytes prometheus.Histogram
 	syncTime   prometheus.Histogram
 	unready    func() error
+	probes     map[string]http.HandlerFunc
 
 	http    *http.Server
 	serving sync.WaitGroup
@@ -39,7 +40,7 @@ type Endpoint struct {
 // New returns an endpoint that can observe the journal, but does not serve yet.
 func New() *Endpoint {
 	e := &Endpoint{
-		registry: prometheus.NewRegistry(),
+		registry: prometheus.NewRegistry(), probes: map[string]http.HandlerFunc{},
 		batchBytes: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Name: batchBytes.name, Help: batchBytes.help, Buckets: prometheus.ExponentialBuckets(128, 4, 9),
 		}),
@@ -104,6 +105,9 @@ func (e *Endpoint) routes(profiling bool) http.Handler {
 		}
 		_, _ = fmt.Fprintln(w, "ok")
 	})
+	for path, probe := range e.probes {
+		mux.HandleFunc("GET "+path, probe)
+	}
 	if profiling {
 		// The command line is left out: it may hold a password.
 		mux.HandleFunc("GET /debug/pprof/", pprof.Index)

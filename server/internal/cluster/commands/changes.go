@@ -8,7 +8,6 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/protocol"
-	"github.com/lazuli-db/lazuli/server/internal/cluster"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
 )
@@ -23,12 +22,8 @@ func await(c *core.Call, work func() (status string, err error)) {
 		}
 	})
 	if !deferred {
-		c.Error("ERR The topology cannot be changed in a transaction or a script")
+		c.Error(errInTransaction)
 	}
-}
-
-func (h handlers) change(c *core.Call, edit cluster.Edit) {
-	await(c, func() (string, error) { return "OK", h.node.Change(edit) })
 }
 
 func (h handlers) meet(c *core.Call) {
@@ -199,17 +194,19 @@ func (h handlers) setEpoch(c *core.Call) {
 }
 
 func (h handlers) bumpEpoch(c *core.Call) {
-	await(c, func() (status string, err error) {
-		err = h.node.Change(func(t *topology.Topology, self *topology.Node) error {
-			word := "STILL"
-			if t.BumpEpoch(self) {
-				word = "BUMPED"
-			}
-			status = fmt.Sprint(word, " ", self.Epoch)
-			return nil
-		})
-		return status, err
+	h.edit(c, func(t *topology.Topology, self *topology.Node) (string, error) {
+		word := "STILL"
+		if t.BumpEpoch(self) {
+			word = "BUMPED"
+		}
+		return fmt.Sprint(word, " ", self.Epoch), nil
 	})
+}
+
+func (h handlers) resume(c *core.Call) {
+	if option, ok := parseOption(c, "force"); ok {
+		await(c, func() (string, error) { return "OK", h.node.Resume(option != "") })
+	}
 }
 
 func (h handlers) saveConfig(c *core.Call) {

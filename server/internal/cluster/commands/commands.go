@@ -12,7 +12,7 @@ import (
 
 // Register adds the commands. Without cluster mode node is nil, and they only say so.
 func Register(e *core.Engine, node *cluster.Node) {
-	h := handlers{node}
+	h := handlers{node: node, batch: &batch{}}
 	const anyTime = spec.Fast | spec.OKLoading | spec.OKStale
 	connection := core.Family("cluster", spec.InConnection,
 		&core.Command{Name: "asking", Arity: 1, Flags: spec.Fast, Summary: "Lets the next command use a slot that is being imported.",
@@ -27,6 +27,7 @@ func Register(e *core.Engine, node *cluster.Node) {
 	e.Register(core.Family("cluster", 0, container)...)
 	if node != nil {
 		e.AddInfo("Cluster", h.health)
+		h.wrapExec(e)
 		return
 	}
 	for _, cmd := range append(connection, container.Subcommands...) {
@@ -35,7 +36,10 @@ func Register(e *core.Engine, node *cluster.Node) {
 	}
 }
 
-type handlers struct{ node *cluster.Node }
+type handlers struct {
+	node  *cluster.Node
+	batch *batch
+}
 
 const (
 	query = spec.OKStale
@@ -86,6 +90,8 @@ func (h handlers) changes() []*core.Command {
 			Syntax: "slot IMPORTING node-id|MIGRATING node-id|NODE node-id|STABLE", Summary: "Begins, completes or calls off a slot's move."},
 		{Name: "set-config-epoch", Arity: 3, Flags: admin, Run: h.setEpoch, Syntax: "epoch", Summary: "Gives a new node its first epoch."},
 		{Name: "bumpepoch", Arity: 2, Flags: admin, Run: h.bumpEpoch, Summary: "Gives this node the highest epoch."},
+		{Name: "resume", Arity: -2, Flags: admin, Run: h.resume,
+			Syntax: "[FORCE]", Summary: "Gives an etcd that has gone back in time the latest topology that this node has seen."},
 		{Name: "saveconfig", Arity: 2, Flags: admin, Run: h.saveConfig, Summary: "Confirms that this node's view is the one stored in etcd."},
 	}
 }

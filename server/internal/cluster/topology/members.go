@@ -115,7 +115,7 @@ func (t *Topology) withdraw(node *Node) {
 			other.Handover = Handover{}
 		}
 	}
-	node.Migrating, node.Importing, node.Handover = nil, nil, Handover{}
+	node.Migrating, node.Importing, node.Holding, node.Handover = nil, nil, slot.Set{}, Handover{}
 }
 
 // Replicate makes self a replica of a primary.
@@ -151,6 +151,8 @@ func (t *Topology) AskHandover(self *Node, forced bool) error {
 		return Refusal("You should send CLUSTER FAILOVER to a replica")
 	case primary == nil:
 		return Refusal("I'm a replica but my master is unknown to me")
+	case t.mayLackWrites(self):
+		return Refusal("This replica is not in sync. GROUP PROMOTE makes it the primary all the same, which may lose writes")
 	case !forced && !t.Alive(primary.ID):
 		return Refusal("Master is down or failed, please use CLUSTER FAILOVER FORCE")
 	}
@@ -165,6 +167,7 @@ func (t *Topology) TakeOver(self *Node) {
 	t.follow(old, self.ID, old.Shard)
 	self.Primary, self.Epoch = "", t.CurrentEpoch(self)+1
 	self.Slots, self.Migrating, self.Importing = old.Slots, old.Migrating, old.Importing
+	self.Holding, old.Holding = old.Holding, slot.Set{}
 	old.Slots, old.Migrating, old.Importing, old.Handover = slot.Set{}, nil, nil, Handover{}
 	for _, node := range t.Members(self) {
 		for _, moves := range []map[slot.Slot]ID{node.Migrating, node.Importing} {

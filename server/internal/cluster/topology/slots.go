@@ -78,14 +78,30 @@ func (t *Topology) mark(self *Node, moves *map[slot.Slot]ID, s slot.Slot, id ID)
 }
 
 // Stabilize calls off self's part in a slot's move. Keys imported so far exist
-// nowhere else, and would be deleted as strays, so they must be moved back first.
+// nowhere else, so they are held. While they are, the owner cannot call off its
+// part, and so the slot stays open for a tool to find and mend.
 func (t *Topology) Stabilize(self *Node, s slot.Slot, holdsKeys bool) error {
-	if _, importing := self.Importing[s]; importing && holdsKeys {
-		return refuse("Can't stop importing hashslot %d while I hold keys for it: MIGRATE them back, or finish the move.", s)
+	if from, importing := self.Importing[s]; importing && holdsKeys {
+		if owner := t.Member(self, from); owner != nil && owner.Slots.Has(s) {
+			_ = t.Migrate(owner, s, self.ID) // both are primaries of one group
+		}
+		self.Holding.Add(s)
+	}
+	if target := t.Member(self, self.Migrating[s]); target != nil && target.Holding.Has(s) && target.Importing[s] == "" {
+		return refuse("Can't stop migrating hashslot %d while node %s holds keys for it: MIGRATE them back, or finish the move.", s, target.ID)
 	}
 	delete(self.Migrating, s)
 	delete(self.Importing, s)
 	return nil
+}
+
+// Spare has the other primaries hold whatever keys they have of a slot that self has taken.
+func (t *Topology) Spare(self *Node, s slot.Slot) {
+	for _, other := range t.Members(self) {
+		if other != self && other.Primary == "" {
+			other.Holding.Add(s)
+		}
+	}
 }
 
 // Assign gives a slot to a primary, which ends its move. HoldsKeys is about self.

@@ -22,6 +22,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/lazuli-db/lazuli/internal/insync"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
 )
 
@@ -70,7 +71,9 @@ type Node struct {
 	// Migrating and Importing name the other end of each move.
 	Migrating map[slot.Slot]ID `json:"migrating,omitempty"`
 	Importing map[slot.Slot]ID `json:"importing,omitempty"`
-	Handover  Handover         `json:"handover,omitzero"`
+	// Holding has slots of other nodes whose keys are kept here until they have been moved.
+	Holding  slot.Set `json:"holding,omitzero"`
+	Handover Handover `json:"handover,omitzero"`
 	// Forgotten is set from FORGET until the node is reset or met again.
 	Forgotten bool `json:"forgotten,omitempty"`
 }
@@ -104,14 +107,23 @@ type Topology struct {
 	Nodes map[ID]*Node
 	// Live has the nodes that hold a lease. Edits only read it.
 	Live map[ID]Status
+	// Shards has the records of those with synchronous replication. Read it with Record.
+	Shards map[ID]insync.Record
 }
 
 // New returns a topology without nodes.
-func New() *Topology { return &Topology{Nodes: map[ID]*Node{}, Live: map[ID]Status{}} }
+func New() *Topology {
+	return &Topology{Nodes: map[ID]*Node{}, Live: map[ID]Status{}, Shards: map[ID]insync.Record{}}
+}
 
 // Clone returns a copy to edit.
 func (t *Topology) Clone() *Topology {
-	clone := &Topology{Nodes: make(map[ID]*Node, len(t.Nodes)), Live: t.Live}
+	clone := &Topology{Nodes: make(map[ID]*Node, len(t.Nodes)), Live: t.Live, Shards: map[ID]insync.Record{}}
+	for shard := range t.Shards {
+		if record := t.Record(shard); record.Version > 0 {
+			clone.Shards[shard] = record // a void one must not come back to life
+		}
+	}
 	for id, node := range t.Nodes {
 		own := *node
 		own.Migrating, own.Importing = maps.Clone(node.Migrating), maps.Clone(node.Importing)

@@ -49,5 +49,5 @@ func (v *View) InShard(s slot.Slot) bool {
 // Those of a slot without an owner may be the only copy, so they do.
 func (v *View) Stray(s slot.Slot) bool {
 	owner := v.Owner(s)
-	return owner != nil && owner != v.Self && v.Self.Importing[s] == ""
+	return owner != nil && owner != v.Self && v.Self.Importing[s] == "" && !v.Self.Holding.Has(s)
 }
