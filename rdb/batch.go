@@ -1,7 +1,11 @@
 package rdb
 
-// batchBytes is about half a millisecond of work.
-const batchBytes = 128 << 10
+const (
+	// batchBytes is about half a millisecond of work.
+	batchBytes = 128 << 10
+	// batchesAhead is enough that neither goroutine has to be woken for each.
+	batchesAhead = 8
+)
 
 type recordKind uint8
 

@@ -1,6 +1,10 @@
 package rdb
 
-import "github.com/cockroachdb/pebble/v2"
+import (
+	"cmp"
+
+	"github.com/cockroachdb/pebble/v2"
+)
 
 // records is the part of a Pebble iterator that reading rows needs.
 type records interface {
@@ -11,60 +15,70 @@ type records interface {
 	Error() error
 }
 
-// readAhead runs an iterator one batch ahead, so that a second core reads,
+// readAhead runs an iterator some batches ahead, so that a second core reads,
 // verifies and decompresses blocks while the first builds the data from them.
 type readAhead struct {
-	iterator *pebble.Iterator
+	current batch
+	at      batchCursor
+	valid   bool
 
-	current, coming batch
-	// filled has the iterator's error once coming is complete. It is nil after the last batch.
-	filled chan error
-	at     batchCursor
-	valid  bool
-	err    error
+	filled, spare chan batch
+	stopped       chan struct{}
+	// err is the iterator's. It is final once filled is closed.
+	err error
 }
 
 // newReadAhead takes over an iterator, from its first record until stop.
 func newReadAhead(iterator *pebble.Iterator) *readAhead {
-	r := &readAhead{iterator: iterator}
-	iterator.First()
-	r.fill()
+	r := &readAhead{filled: make(chan batch, batchesAhead), spare: make(chan batch, batchesAhead+1), stopped: make(chan struct{})}
+	for range batchesAhead - 1 {
+		r.spare <- batch{}
+	}
+	go func() {
+		defer close(r.filled)
+		r.err = r.fill(iterator)
+	}()
 	r.Next()
 	return r
 }
 
-func (r *readAhead) fill() {
-	filled := make(chan error, 1)
-	r.filled = filled
-	go func() {
-		r.coming.reset()
-		for it := r.iterator; it.Valid() && !r.coming.full(); it.Next() {
-			value, err := it.ValueAndErr()
-			if err != nil {
-				filled <- err
-				return
-			}
-			r.coming.add(setKey, it.Key(), value)
+func (r *readAhead) fill(it *pebble.Iterator) (err error) {
+	for it.First(); err == nil && it.Valid(); {
+		var b batch
+		select {
+		case b = <-r.spare:
+		case <-r.stopped:
+			return nil
 		}
-		filled <- r.iterator.Error()
-	}()
+		for b.reset(); it.Valid() && !b.full(); it.Next() {
+			var value []byte
+			if value, err = it.ValueAndErr(); err != nil {
+				break
+			}
+			b.add(setKey, it.Key(), value)
+		}
+		r.filled <- b // which has room for all batches
+	}
+	return cmp.Or(err, it.Error())
 }
 
 func (r *readAhead) Next() bool {
-	for r.valid = r.at.next(&r.current); !r.valid && r.filled != nil; r.valid = r.at.next(&r.current) {
-		r.stop()
-		r.current, r.coming, r.at = r.coming, r.current, batchCursor{}
-		if r.err == nil && r.iterator.Valid() {
-			r.fill()
+	for r.valid = r.at.next(&r.current); !r.valid; r.valid = r.at.next(&r.current) {
+		b, open := <-r.filled
+		if !open {
+			break
 		}
+		r.spare <- r.current
+		r.current, r.at = b, batchCursor{}
 	}
 	return r.valid
 }
 
 // stop waits until the iterator is not in use.
 func (r *readAhead) stop() {
-	if r.filled != nil {
-		r.err, r.filled = <-r.filled, nil
+	close(r.stopped)
+	for range r.filled {
+		continue
 	}
 }
 

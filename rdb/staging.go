@@ -19,9 +19,11 @@ type staging struct {
 	store *Store
 	err   error
 
-	filling, writing batch
-	// written has the outcome of the batch that is being written. It is nil if there is none.
-	written chan error
+	filling batch
+	// Full batches go to the other goroutine through queued, and come back through
+	// written. Both are nil until there is one.
+	queued  chan batch
+	written chan writtenBatch
 
 	// These belong to whoever writes a batch.
 	paths     []string
@@ -38,20 +40,45 @@ func (s *staging) add(kind recordKind, key []byte, value ...[]byte) {
 		s.flush()
 		return
 	}
-	s.wait()
-	s.filling, s.writing = s.writing, s.filling
+	if s.queued == nil {
+		s.queued, s.written = make(chan batch, batchesAhead), make(chan writtenBatch, batchesAhead+1)
+		for range batchesAhead {
+			s.written <- writtenBatch{}
+		}
+		go s.writeQueued(s.queued, s.written)
+	}
+	s.queued <- s.filling
+	spare := <-s.written
+	s.note(spare.err)
+	s.filling = spare.batch
 	s.filling.reset()
-	if s.err == nil {
-		written := make(chan error, 1)
-		s.written = written
-		go func() { written <- s.write(&s.writing) }()
+}
+
+type writtenBatch struct {
+	batch
+	err error
+}
+
+func (s *staging) writeQueued(queued <-chan batch, written chan<- writtenBatch) {
+	defer close(written)
+	var err error
+	for b := range queued {
+		if err == nil {
+			err = s.write(&b)
+		}
+		written <- writtenBatch{b, err}
+		runtime.Gosched() // a long queue must not keep clients from this core
 	}
 }
 
+// wait ends the other goroutine, once it has written what it has.
 func (s *staging) wait() {
-	if s.written != nil {
-		s.note(<-s.written)
-		s.written = nil
+	if s.queued != nil {
+		close(s.queued)
+		for b := range s.written {
+			s.note(b.err)
+		}
+		s.queued, s.written = nil, nil
 	}
 }
 

@@ -29,6 +29,10 @@ type Snapshot struct {
 	batch   keyspace.Batch
 	// inPieces is the writer, if it can store a value in pieces.
 	inPieces pieces.RowWriter
+
+	commands int64
+	// These count batches.
+	sinceCommand, sinceYield int
 }
 
 // Host is the engine, as a snapshot needs it.
@@ -37,6 +41,8 @@ type Host struct {
 	Types *datatype.Table
 	// Yield lets waiting clients run.
 	Yield func()
+	// Commands counts what clients have run. It needs the lock.
+	Commands *int64
 }
 
 // Cut begins a snapshot of space. The host's lock must be held.
@@ -81,9 +87,6 @@ func (s *Snapshot) writeTable(w codec.RowWriter, table *keyspace.TableCut) error
 	deleted := table.Deleted()
 	slices.SortFunc(deleted, compareItems)
 	deleted = slices.CompactFunc(deleted, func(a, b keyspace.Item) bool { return compareItems(a, b) == 0 })
-	row := func(item *keyspace.Item) codec.Row {
-		return codec.Row{Table: table.ID, Hash: item.Hash, Key: item.Key, Deadline: item.Deadline, Kind: item.Value.Kind}
-	}
 	for last := false; !last; last = s.batch.Last() {
 		if s.next(table) {
 			return ErrAbandoned
@@ -95,52 +98,64 @@ func (s *Snapshot) writeTable(w codec.RowWriter, table *keyspace.TableCut) error
 				if compareItems(deleted[0], *item) == 0 {
 					continue // deleted and then created again
 				}
-				if err := w.Delete(row(&deleted[0])); err != nil {
+				if err := w.Delete(rowOf(table, &deleted[0])); err != nil {
 					return err
 				}
 			}
-			if err := s.writeRow(w, row(item), item.Value); err != nil {
+			if err := s.writeRow(w, table, item); err != nil {
 				return err
 			}
 		}
 	}
 	for i := range deleted {
-		if err := w.Delete(row(&deleted[i])); err != nil {
+		if err := w.Delete(rowOf(table, &deleted[i])); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *Snapshot) writeRow(w codec.RowWriter, row codec.Row, v keyspace.Value) error {
-	if inPieces := s.inPieces; inPieces != nil {
-		if layout := s.host.Types.Layout(v); layout != nil {
+func rowOf(table *keyspace.TableCut, item *keyspace.Item) codec.Row {
+	return codec.Row{Table: table.ID, Hash: item.Hash, Key: item.Key, Deadline: item.Deadline, Kind: item.Value.Kind}
+}
+
+func (s *Snapshot) writeRow(w codec.RowWriter, table *keyspace.TableCut, item *keyspace.Item) error {
+	v := &item.Value
+	if v.Object == nil && len(v.Packed) <= slab.MaxClassBytes {
+		s.host.Types.Of(*v).Encode(w.Begin(rowOf(table, item)), *v)
+		return w.End()
+	}
+	if s.inPieces != nil {
+		if layout := s.host.Types.Layout(*v); layout != nil {
 			const piecesPerTurn = 32
-			written := 0
-			return inPieces.WriteLayout(row, layout, func() {
-				written++
-				if written%piecesPerTurn == 0 {
-					s.host.Yield()
-				}
-			})
+			return s.inPieces.WriteLayout(rowOf(table, item), layout, s.everyFew(piecesPerTurn))
 		}
 	}
-	s.encode(w.Begin(row), v)
+	s.encode(w.Begin(rowOf(table, item)), *v)
 	return w.End()
+}
+
+// everyFew returns a function that gives way to clients at each so many calls.
+func (s *Snapshot) everyFew(calls int) func() {
+	count := 0
+	return func() {
+		count++
+		if count%calls == 0 {
+			s.host.Yield()
+		}
+	}
 }
 
 // encode writes a value, and gives way to clients in the course of a huge one.
 // It does so seldom, since each page that they change meanwhile is copied.
 func (s *Snapshot) encode(enc *codec.Encoder, v keyspace.Value) {
 	const chunksPerTurn = 8
-	if enc.Spill != nil && (v.Object != nil || len(v.Packed) > slab.MaxClassBytes) {
-		spill, chunks := enc.Spill, 0
+	if enc.Spill != nil {
+		spill, breathe := enc.Spill, s.everyFew(chunksPerTurn)
 		defer func() { enc.Spill = spill }()
 		enc.Spill = func(chunk []byte) {
 			spill(chunk)
-			if chunks++; chunks%chunksPerTurn == 0 {
-				s.host.Yield()
-			}
+			breathe()
 		}
 	}
 	s.host.Types.Of(v).Encode(enc, v)
@@ -159,11 +174,26 @@ func (s *Snapshot) next(table *keyspace.TableCut) (abandoned bool) {
 	// The keys that change ahead of the walk cost memory. When that grows, the
 	// snapshot stops giving way to the clients who cause it.
 	hurry, abandoned := table.Behind(), s.capture.Abandoned()
+	active := s.noteActivity()
 	s.host.Unlock()
-	if !hurry && !s.batch.Last() {
+	// Giving way costs as much as a batch, so while no client is active it is done less often.
+	const unheededBatches = 8
+	s.sinceYield++
+	if !hurry && !s.batch.Last() && (active || s.sinceYield >= unheededBatches) {
+		s.sinceYield = 0
 		s.host.Yield()
 	}
 	return abandoned
+}
+
+// noteActivity reports whether any command has run during the last few dozen batches.
+func (s *Snapshot) noteActivity() bool {
+	const quietBatches = 64
+	s.sinceCommand++
+	if commands := *s.host.Commands; commands != s.commands {
+		s.commands, s.sinceCommand = commands, 0
+	}
+	return s.sinceCommand < quietBatches
 }
 
 // Close ends the snapshot. Unless it was stored, the next one is full.
