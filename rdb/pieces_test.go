@@ -92,10 +92,12 @@ var bigValues = map[string]struct {
 	add     string
 	changes []string
 }{
-	"string": {"APPEND k @" + strings.Repeat("-", 40), []string{"SETRANGE k #0 @", "SETBIT k #00 1", "APPEND k @"}},
-	"list":   {"RPUSH k the-element-number-@", []string{"LSET k # @", "LPUSH k @", "RPUSH k @", "LPOP k 50", "RPOP k", "LREM k 1 the-element-number-#"}},
-	"set":    {"SADD k the-member-number-@", []string{"SADD k @", "SREM k the-member-number-#", "SPOP k"}},
-	"zset":   {"ZADD k @ member-@", []string{"ZADD k # @", "ZINCRBY k # member-#", "ZPOPMIN k 50", "ZREM k member-#"}},
+	"string":     {"APPEND k @" + strings.Repeat("-", 40), []string{"SETRANGE k #0 @", "SETBIT k #00 1", "APPEND k @"}},
+	"list":       {"RPUSH k the-element-number-@", []string{"LSET k # @", "LPUSH k @", "RPUSH k @", "LPOP k 50", "RPOP k", "LREM k 1 the-element-number-#"}},
+	"set":        {"SADD k the-member-number-@", []string{"SADD k @", "SREM k the-member-number-#", "SPOP k"}},
+	"hash":       {"HSET k field-@ value-@", []string{"HSET k field-# @", "HSET k @ v", "HDEL k field-#"}},
+	"timed hash": {"HSETEX k PXAT 2000000000000 FIELDS 1 field-@ v", []string{"HSET k field-# @", "HEXPIRE k 9# FIELDS 1 field-#", "HDEL k field-#"}},
+	"zset":       {"ZADD k @ member-@", []string{"ZADD k # @", "ZINCRBY k # member-#", "ZPOPMIN k 50", "ZREM k member-#"}},
 }
 
 func (r *rig) run(random *rand.Rand, counter *int, n int, line string) {

@@ -14,7 +14,7 @@ import (
 // Type describes hashes to the engine.
 func Type() *datatype.Type {
 	return &datatype.Type{
-		Kind: codec.Hash, Encoding: encoding, Elements: elements, Encode: encode, Decode: decode,
+		Kind: codec.Hash, Encoding: encoding, Elements: elements, Encode: encode, Decode: decode, Layout: layout, DecodeSeeded: decodeSeeded,
 		Len:    func(v keyspace.Value) int { h := View(v); return h.Len() },
 		Fields: &datatype.Fields{CountDue: countDue, Due: dueFields, Without: without},
 	}
@@ -51,7 +51,10 @@ func encode(enc *codec.Encoder, v keyspace.Value) {
 }
 
 func decode(dec *codec.Decoder, t codec.Type, limits *settings.Settings, scratch []byte) keyspace.Value {
-	h := Open(keyspace.Value{}, scratch)
+	return Open(keyspace.Value{}, scratch).fill(dec, t, limits)
+}
+
+func (h Hash) fill(dec *codec.Decoder, t codec.Type, limits *settings.Settings) keyspace.Value {
 	var seen fieldFilter
 	for element := range dec.Elements(t) {
 		absent := h.large == nil && seen.add(element.Member)
