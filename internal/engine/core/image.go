@@ -18,7 +18,7 @@ func (e *Engine) Snapshot(full bool, atCut func()) *image.Snapshot {
 	if !e.replica {
 		e.effects.DB = effects.NoDB // so that the journal from here on stands alone
 	}
-	s := image.Cut(image.Host{Locker: e, Types: &e.types, Yield: e.yield}, e.space, full)
+	s := image.Cut(image.Host{Locker: e, Types: &e.types, Yield: e.yield, Commands: &e.Stats.Commands}, e.space, full)
 	s.Changes, s.Catalog.StreamDB = e.Stats.Changes, e.effects.DB
 	for _, db := range e.dbs {
 		if db.Len() > 0 {
