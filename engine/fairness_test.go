@@ -18,7 +18,7 @@ import (
 func addGatedStore(s *enginetest.Server) (gate chan<- struct{}) {
 	tokens, original := make(chan struct{}), s.Engine.Command("sunionstore")
 	s.Unchecked, s.Engine.HeavyElements = true, 0 // a recovered engine lacks the command
-	s.Engine.Register(&core.Command{Name: "gatedstore", Arity: original.Arity, Flags: original.Flags, Keys: original.Keys, Run: func(c *core.Call) {
+	s.Engine.Register(&core.Command{Name: "gatedstore", Arity: original.Arity, Flags: original.Flags, Keys: original.Keys, Cost: original.Cost, Run: func(c *core.Call) {
 		<-tokens
 		original.Run(c)
 	}})

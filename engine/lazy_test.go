@@ -164,7 +164,7 @@ func TestNobodyElseWaitsForAHeavyCommand(t *testing.T) {
 	started, finish := make(chan struct{}), make(chan struct{})
 	original := s.Engine.Command("sunionstore")
 	s.Engine.HeavyElements = 0
-	s.Engine.Register(&core.Command{Name: "slowstore", Arity: original.Arity, Flags: original.Flags, Keys: original.Keys, Run: func(c *core.Call) {
+	s.Engine.Register(&core.Command{Name: "slowstore", Arity: original.Arity, Flags: original.Flags, Keys: original.Keys, Cost: original.Cost, Run: func(c *core.Call) {
 		close(started)
 		<-finish
 		original.Run(c)

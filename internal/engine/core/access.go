@@ -66,9 +66,6 @@ func (c *Call) findToRead(entry *keyspace.Entry, key []byte) bool {
 // ReadAny returns the value of a key of any kind. It stays valid until that
 // key changes or the handler returns, and must not be written to.
 func (c *Call) ReadAny(key []byte) Value {
-	if c.queued != nil && c.queued.frozen != nil {
-		return c.queued.frozen[string(key)]
-	}
 	var entry keyspace.Entry
 	if !c.findToRead(&entry, key) {
 		return Value{}
@@ -246,6 +243,9 @@ func (ed *Edit) announce(created bool, event notify.Event) {
 	c := ed.call
 	e, key := c.Engine, ed.entry.Key()
 	c.changed = true
+	if c.job != nil {
+		c.job.Changed(key, event)
+	}
 	if created {
 		ed.entry.SetUsage(e.meter().Initial())
 		e.notify(ed.db, notify.Event{Class: notify.NewKeyEvents, Name: "new"}, key)
@@ -276,10 +276,6 @@ func (e *Engine) invalidate(db *DB, key []byte, by *Client) {
 // Store replaces a key, whatever it holds, with a result that has no deadline.
 // An empty result deletes it. The result must share nothing with another key.
 func (c *Call) Store(key []byte, v Value, event notify.Event) {
-	if c.queued != nil && c.queued.frozen != nil {
-		c.queued.result = &storedResult{key: key, value: v, event: event}
-		return
-	}
 	if edit := c.EditAny(c.DB, key); datatype.IsEmpty(v) {
 		edit.Delete(notify.Generic("del"))
 	} else {

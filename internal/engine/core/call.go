@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/lazuli-db/lazuli/internal/engine/decimal"
+	"github.com/lazuli-db/lazuli/internal/engine/heavy"
+	"github.com/lazuli-db/lazuli/internal/engine/lazy"
 	"github.com/lazuli-db/lazuli/internal/engine/registry"
 	"github.com/lazuli-db/lazuli/internal/engine/scan"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
@@ -57,13 +59,16 @@ type callState struct {
 	failed    bool
 	retried   bool // the command has blocked before
 	// queued is set while a LAZY command runs, long after its receipt.
-	queued *queuedRun
+	queued *lazy.Item
+	// job is set outside the lock. Under it, left says that the handler has asked to go there.
+	job            *heavy.Job
+	mayLeave, left bool
 }
 
 // Now returns the time in Unix milliseconds: that of the command's receipt.
 func (c *Call) Now() int64 {
 	if c.queued != nil {
-		return c.queued.receivedMs
+		return c.queued.ReceivedMs
 	}
 	return c.Engine.now
 }
@@ -131,7 +136,12 @@ func (c *Call) ParseFloat(arg []byte) (float64, bool) {
 }
 
 // ParseCursor reads the cursor of a scan.
-func (c *Call) ParseCursor(arg []byte) (scan.Scan, bool) { return scan.Begin(c.Writer, arg) }
+func (c *Call) ParseCursor(arg []byte) (scan.Scan, bool) {
+	if c.job != nil {
+		c.job.KeepWhole()
+	}
+	return scan.Begin(c.Writer, arg)
+}
 
 // ParseDB reads the number of a database.
 func (c *Call) ParseDB(arg []byte) (*DB, bool) {

@@ -117,6 +117,7 @@ type Client struct {
 	watcher     watch.Watcher
 	waiter      *waiter
 	task        func(reply *protocol.Writer)
+	aside       *aside // what the task waits for, if that is a heavy command
 	isHeld      bool
 	settling    lazy.Settling
 }
@@ -190,6 +191,9 @@ func (cl *Client) detach() {
 	delete(e.held, cl)
 	if cl.waiter != nil {
 		cl.stopWaiting()
+	}
+	if cl.aside != nil && cl.aside.Outlet != nil { // a write goes on
+		cl.aside.Cancel()
 	}
 	e.lazy.Stop(&cl.settling)
 }

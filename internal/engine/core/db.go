@@ -46,6 +46,9 @@ func (e *Engine) HasKey(db *DB, key []byte) bool {
 // or 0. Keys that are due are left out. The visitor must change nothing, and
 // the command must be flagged SeesAllKeys.
 func (c *Call) ScanKeys(db *DB, cursor uint64, count int, visit func(key []byte, kind codec.Kind)) uint64 {
+	if c.job != nil {
+		return c.job.ScanKeys(db.Index, cursor, count, visit)
+	}
 	var due [][]byte
 	cursor = db.table.Scan(cursor, count, func(found keyspace.Glimpse) {
 		switch gone := c.Engine.due(found.Deadline); {
@@ -129,7 +132,7 @@ func (e *Engine) replaceTable(db *DB, table *keyspace.Table) {
 		return before.Exists(), after.Exists(), e.due(after.Deadline())
 	})
 	db.table = table
-	table.Watch = e.Hooks.KeyWatch
+	e.heavy.Watch(table, e.Hooks.KeyWatch)
 	e.waiters.SignalAll(db.Index)
 }
 
@@ -146,7 +149,7 @@ func (e *Engine) announceFlush() {
 func (e *Engine) WatchKeys(watch func(key []byte, added bool), flushed func()) {
 	e.Hooks.KeyWatch, e.Hooks.Flushed = watch, flushed
 	for _, db := range e.dbs {
-		db.table.Watch = watch
+		e.heavy.Watch(db.table, watch)
 		db.table.Scan(0, db.Len()+1, func(found keyspace.Glimpse) { watch(found.Key, true) })
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/expense"
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
@@ -109,12 +110,13 @@ func (e *Engine) process(cl *Client, received *protocol.Request, index int) bool
 		c := e.push(cl, r, &cl.Out)
 		c.raw = received.Raw
 		c.hash, c.hashed = e.warm.Hash(index, r.args)
+		c.changed = r.supersedes
 		e.run(c)
-		if cl.waiter == nil && cl.task == nil {
+		if cl.waiter == nil && cl.task == nil && !cl.isHeld {
 			cl.finishCommand()
 		}
 		e.afterCommand()
-		return true
+		return !cl.isHeld
 	}
 	e.lazy.Stop(&cl.settling)
 	cl.finishCommand()
@@ -163,7 +165,11 @@ func (e *Engine) run(c *Call) {
 	}
 	cl.reveals = cl.reveals || cmd.Flags&revealing != 0
 	replyStart := len(c.Buf)
-	cmd.Run(c)
+	if cmd.Cost.Class == cost.Growing || cl.Origin == FromPrimary {
+		e.perform(c)
+	} else {
+		cmd.Run(c)
+	}
 	if c.changed && !c.journaled {
 		c.journalRequest()
 	}
@@ -271,7 +277,11 @@ func (e *Engine) runTask(cl *Client) {
 		e.Stats.CountError(failure)
 		cl.LastCommand.Stats.Failed++
 	}
-	cl.Out.Raw(reply.Buf)
+	if cl.aside != nil {
+		cl.aside.deliver()
+	} else {
+		cl.Out.Raw(reply.Buf)
+		cl.finishCommand()
+	}
 	cl.task = nil
-	cl.finishCommand()
 }

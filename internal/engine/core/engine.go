@@ -8,6 +8,7 @@
 //	hold.go         sets the client aside during a pause
 //	transaction.go  queues the command after MULTI
 //	lazy.go         runs the LAZY commands that come first (queued.go), or queues this one
+//	aside.go        takes a heavy command out of the lock
 //	call.go         is what the handler gets
 //	access.go       is its only way to a key (db.go, expire.go)
 //	blocking.go     lets it wait for one
@@ -41,6 +42,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/effects"
 	"github.com/lazuli-db/lazuli/internal/engine/evict"
 	"github.com/lazuli-db/lazuli/internal/engine/expense"
+	"github.com/lazuli-db/lazuli/internal/engine/heavy"
 	"github.com/lazuli-db/lazuli/internal/engine/info"
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/lazy"
@@ -92,7 +94,7 @@ type Engine struct {
 	SlowThreshold time.Duration
 	// ActiveExpiry lets Tick delete keys that are due.
 	ActiveExpiry bool
-	// HeavyElements is the size from which a queued command leaves the lock.
+	// HeavyElements is the work from which a command leaves the lock. It follows changes to the setting.
 	HeavyElements int
 
 	clock     func() int64
@@ -119,14 +121,14 @@ type Engine struct {
 
 	calls      []*Call
 	depth      int
-	authorized request   // what Authorize works on
-	inline     queuedRun // of the queued command that runs under the lock
-	victim     []byte    // a copy of the key being expired
+	authorized request // what Authorize works on
+	victim     []byte  // a copy of the key being expired
 
 	warm       warm.Batch
 	effects    effects.Buffer
 	waiters    waiters.Room[*Client]
 	lazy       lazy.Scheduler
+	heavy      heavy.Pool
 	candidates evict.Pool
 	expenses   expense.Watchers[*Call]
 	primary    func() string // its address, for REDIRECT
@@ -149,7 +151,7 @@ func New(options Options) *Engine {
 		ActiveExpiry:  true,
 		clock:         options.Clock,
 		yield:         options.Yield,
-		HeavyElements: heavyElements,
+		HeavyElements: options.Settings.HeavyElements,
 		baseBytes:     options.BaseBytes,
 		clients:       map[int64]*Client{},
 		held:          map[*Client]struct{}{},
@@ -157,6 +159,7 @@ func New(options Options) *Engine {
 	e.awake.L = &e.mu
 	e.effects = effects.NewBuffer(options.Journal)
 	e.lazy.Init(lazyHost{e}, &e.Stats)
+	e.heavy.Init(lazyHost{e}, &e.Stats)
 	e.readClock()
 	e.space = keyspace.NewSpace(e.Rand.Uint64())
 	for index := range e.Settings.Databases {
@@ -174,6 +177,7 @@ func New(options Options) *Engine {
 // Close releases the engine's memory. Nothing else may be using it.
 func (e *Engine) Close() {
 	e.lazy.Close()
+	e.heavy.Close()
 	e.space.Close()
 }
 
@@ -215,6 +219,9 @@ func (e *Engine) Clock() int64 { return e.clock() }
 // Configure replaces the settings. The number of databases cannot change.
 func (e *Engine) Configure(settings Settings) {
 	settings.Databases = len(e.dbs)
+	if settings.HeavyElements != e.Settings.HeavyElements {
+		e.HeavyElements = settings.HeavyElements
+	}
 	e.Settings = &settings
 	for _, hook := range e.Hooks.Configured {
 		hook()

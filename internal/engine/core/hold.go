@@ -10,6 +10,7 @@ import (
 // Pause holds clients' writes, or all their commands, until endMs. Nothing
 // expires or is evicted meanwhile. A pause in force only gets longer or stricter.
 func (e *Engine) Pause(reason pause.Reason, all bool, endMs int64) {
+	e.lazy.FinishUnjournaled()
 	e.pause.Begin(reason, all, endMs, e.now)
 }
 
@@ -40,7 +41,7 @@ func (e *Engine) releaseHeld() {
 	clear(e.held)
 }
 
-// Held reports whether the client is waiting for a pause to end or for a LAZY result.
+// Held reports whether the client is waiting for a pause to end, for a queued result, or for room for a heavy command.
 func (cl *Client) Held() bool { return cl.isHeld }
 
 // Suspension is a script's claim on the engine while it does without the lock.

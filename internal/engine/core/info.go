@@ -24,6 +24,7 @@ func (e *Engine) registerInfo() {
 	e.AddInfo("Latencystats", e.latencyInfo)
 	e.AddInfo("Cluster", func(i *info.Section) { i.Flag("cluster_enabled", e.Settings.ClusterEnabled) })
 	e.AddInfo("Lazy", func(i *info.Section) { e.lazy.Report(i, e.now) })
+	e.AddInfo("Lazy", e.heavy.Report)
 	e.AddInfo("Keyspace", e.keyspaceInfo)
 }
 

@@ -43,14 +43,12 @@ func receiveLazy(c *Call) {
 		return
 	}
 	c.Journal(args...)
-	e.Stats.Changes++
+	e.supersede(c.DB, r, false)
+	e.announceReceipt(accesses, c.Client)
 	// In a transaction or script it could not be held, so it would overtake those who drain the queue.
 	awaited := e.lazy.Draining() && c.From != AtTopLevel
 	for _, access := range accesses {
-		if access.Write {
-			e.invalidate(e.dbs[access.DB], access.Key, c.Client)
-			awaited = awaited || e.waiters.Awaited(access.DB, access.Key)
-		}
+		awaited = awaited || (access.Write && e.waiters.Awaited(access.DB, access.Key))
 	}
 	e.lazy.Enqueue(&receipt, awaited)
 	c.Status("LAZY-ENQUEUED")
@@ -84,14 +82,34 @@ func (e *Engine) settle(cl *Client, r *request) bool {
 	}
 	var space [4]lazy.Access
 	need := lazy.Need{Accesses: e.accesses(space[:0], cl.DB, r), AllKeys: r.subject.Has(spec.SeesAllKeys)}
-	if r.isLazy() {
+	switch {
+	case r.isLazy():
 		need.Queues = r.subjectArgs
+	case r.command.Name == "exec":
+		need.Accesses = e.transactionAccesses(cl)
+	default:
+		e.supersede(cl.DB, r, true)
 	}
 	progress := e.lazy.Settle(&cl.settling, need)
 	if progress == lazy.AwaitsJob {
 		e.hold(cl)
 	}
 	return progress == lazy.Settled
+}
+
+// transactionAccesses returns the keys of a client's transaction, up to any
+// SELECT, so that it waits for them before it begins and holds nobody else up.
+func (e *Engine) transactionAccesses(cl *Client) (found []lazy.Access) {
+	var r request
+	for _, queued := range cl.transaction.queued {
+		if queued.Command.Name == "select" {
+			break
+		}
+		if e.resolveInner(&r, queued.Command, queued.Args); !r.isLazy() {
+			found = e.accesses(found, cl.DB, &r)
+		}
+	}
+	return found
 }
 
 func (e *Engine) settleKey(db *DB, key []byte, write bool) { e.lazy.SettleKey(db.Index, key, write) }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
+	"github.com/lazuli-db/lazuli/internal/engine/heavy"
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/protocol"
@@ -42,6 +43,10 @@ func (c *Call) Unsilenced(write func()) {
 // which case the client is cut off. A handler whose reply is not bounded by
 // the size of the data must ask as it goes, and stop. While Muted the reply never grows.
 func (c *Call) ReplyOverflows() bool {
+	if c.job != nil {
+		c.job.StopIfOverflowing()
+		return false
+	}
 	if int64(len(c.Buf)) > c.Engine.maxOutputBytes(settings.ClassNormal) && !c.Client.closed {
 		c.Client.dropForOutput()
 	}
@@ -54,10 +59,15 @@ func (c *Call) ReplyOverflows() bool {
 // output limit, as Redis would on reaching that.
 func ReplyFits(c *Call, count, itemBytes int64) bool {
 	limit := settings.LargestReply(c.Engine.Settings, c.Engine.maxOutputBytes(settings.ClassNormal))
+	configured := limit == c.Engine.Settings.OutputLimits[settings.ClassNormal].HardBytes
 	switch {
 	case count <= limit/max(itemBytes, 1):
 		return true
-	case limit == c.Engine.Settings.OutputLimits[settings.ClassNormal].HardBytes && c.Client.Origin == FromNetwork:
+	case configured && c.From == InScript: // which is told by ReplyOverflows
+		return true
+	case configured && c.job != nil:
+		panic(heavy.Overflowed)
+	case configured && c.Client.Origin == FromNetwork:
 		c.Client.dropForOutput()
 	default:
 		c.Error(fmt.Sprintf("ERR the reply would be larger than the limit of %d bytes", limit))
@@ -85,7 +95,7 @@ func (cl *Client) markUnflushed() {
 }
 
 func (cl *Client) mergePushes() {
-	if len(cl.pushes.Buf) == 0 {
+	if len(cl.pushes.Buf) == 0 || cl.aside != nil { // an invalidation must not overtake the value
 		return
 	}
 	const keptBytes = 16 << 10
@@ -106,7 +116,10 @@ func (e *Engine) flush() {
 	e.unflushed = e.unflushed[:0]
 }
 
-func (e *Engine) send(cl *Client, prompted bool) {
+func (e *Engine) send(cl *Client, prompted bool) { e.sendInEra(cl, prompted, e.era) }
+
+// sendInEra is for output that shows the data as it was in an earlier era.
+func (e *Engine) sendInEra(cl *Client, prompted bool, era uint32) {
 	cl.mergePushes()
 	if cl.closed || cl.Conn == nil {
 		cl.Out.Buf = cl.Out.Buf[:0]
@@ -119,7 +132,7 @@ func (e *Engine) send(cl *Client, prompted bool) {
 		return
 	}
 	output := peer.Output{Bytes: cl.Out.Buf, Fence: e.effects.Flushed(), Acknowledges: cl.acknowledges, Replies: cl.replies}
-	output.Reveals, output.Era = cl.reveals || cl.acknowledges, e.era
+	output.Reveals, output.Era = cl.reveals || cl.acknowledges, era
 	cl.reveals = cl.reveals && (cl.waiter != nil || cl.task != nil) // their replies are still to come
 	cl.Out.Buf, cl.replies, cl.acknowledges = cl.Conn.Send(output, prompted), 0, false
 }

@@ -1,40 +1,19 @@
 package core
 
 import (
+	"slices"
+
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
+	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/lazy"
-	"github.com/lazuli-db/lazuli/internal/engine/notify"
+	"github.com/lazuli-db/lazuli/internal/engine/registry"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
-	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
-// A command flagged Heavy leaves the lock if its sources hold this many
-// elements. A string counts one element for each heavyStringBytes.
-const (
-	heavyElements    = 2048
-	heavyStringBytes = 256
-)
-
-// queuedRun is what a Call needs to run a queued command.
-type queuedRun struct {
-	receivedMs int64
-	// frozen is set outside the lock. It holds the keys that the command reads,
-	// and Store leaves its arguments in result.
-	frozen map[string]Value
-	result *storedResult
-	steps  int
-}
-
-type storedResult struct {
-	key   []byte
-	value Value
-	event notify.Event
-}
-
-// lazyHost is the engine as a lazy.Host.
+// lazyHost is the engine as a lazy.Host and a heavy.Host.
 type lazyHost struct{ *Engine }
 
-func (h lazyHost) Run(item *lazy.Item)     { h.runQueued(item, h.commands.ByID[item.Command].Run) }
 func (h lazyHost) Released()               { h.releaseHeld() }
 func (h lazyHost) Contended() bool         { return h.contenders.Load() > 0 }
 func (h lazyHost) Yield()                  { h.yield() }
@@ -62,94 +41,114 @@ func (h lazyHost) Sweep(db int, key []byte) {
 	h.sweep(h.dbs[db], &entry, true)
 }
 
-func (h lazyHost) Detach(item *lazy.Item) lazy.Work {
-	cmd := h.commands.ByID[item.Command]
-	if !cmd.Has(spec.Heavy) {
-		return nil
-	}
-	frozen := h.freezeSources(item, cmd)
-	if frozen == nil {
-		return nil
-	}
-	d := &detached{item: item, run: queuedRun{receivedMs: item.ReceivedMs, frozen: frozen}}
-	d.call = Call{
-		Writer: &protocol.Writer{Muted: true, OnError: func(string) { d.failed = true }},
-		Engine: h.Engine, Client: &Client{Origin: FromJournal}, Command: cmd, Args: item.Args, Settings: h.Settings,
-		callState: callState{queued: &d.run},
-	}
-	return d
+func (h lazyHost) Table(db int) *keyspace.Table { return h.dbs[db].table }
+
+func (h lazyHost) Holds(table *keyspace.Table) bool {
+	return slices.ContainsFunc(h.dbs, func(db *DB) bool { return db.table == table })
 }
 
-// runQueued calls handler as the internal client, which journals nothing and
+func (h lazyHost) Lapsed(v Value, nowMs int64) bool {
+	t := h.types.Of(v)
+	return t.Fields.CountDue(v, nowMs, sliceSteps) == t.Len(v)
+}
+
+// Run calls the handler as the internal client, which journals nothing and
 // sees no key as expired: both were dealt with at receipt.
-func (e *Engine) runQueued(item *lazy.Item, handler func(*Call)) {
-	cl := e.internal
-	cl.DB, cl.request.command, cl.request.args = e.dbs[item.DB], e.commands.ByID[item.Command], item.Args
+func (h lazyHost) Run(item *lazy.Item) lazy.Work {
+	e, cl := h.Engine, h.internal
+	cl.DB = e.dbs[item.DB]
+	e.resolveInner(&cl.request, e.commands.ByID[item.Command], item.Args)
 	c := e.push(cl, &cl.request, &cl.Out)
-	e.inline.receivedMs = item.ReceivedMs
-	c.queued = &e.inline
-	handler(c)
-	e.pop(c)
+	defer e.pop(c)
+	c.queued, c.mayLeave = item, c.Command.Cost.Class == cost.Growing
+	if !c.mayLeave {
+		c.Command.Run(c)
+	} else if !c.attempt() {
+		return e.setAside(c, item.Args)
+	}
+	return nil
 }
 
-// freezeSources returns views of the keys that a command reads, or nil if they are small.
-func (e *Engine) freezeSources(item *lazy.Item, cmd *Command) map[string]Value {
-	table := e.dbs[item.DB].table
-	var sources [][]byte
-	elements := 0
-	for _, ref := range cmd.AppendKeys(nil, item.Args) {
-		if ref.Flags&spec.OW != 0 {
-			continue
+// perform runs a command whose cost grows with the data, or one that has come from the primary.
+func (e *Engine) perform(c *Call) {
+	growing := c.Command.Cost.Class == cost.Growing
+	if c.Client.Origin != FromPrimary {
+		c.mayLeave = c.CanWait() && !c.retried
+		if !c.attempt() {
+			e.leave(c)
 		}
-		sources = append(sources, item.Args[ref.Index])
-		entry := table.Find(item.Args[ref.Index])
-		if v := entry.Value(); v.Kind == codec.String {
-			elements += len(v.Packed) / heavyStringBytes
-		} else if v.Exists() {
-			elements += e.TypeOf(v).Len(v)
-		}
+		return
 	}
-	if elements < e.HeavyElements {
-		return nil
+	// The primary's commands cannot wait, since those behind them are journaled already.
+	// So one that is heavy is queued, and so is any that needs a key of one that is queued.
+	if !growing && e.lazy.Len() == 0 {
+		c.Command.Run(c)
+		return
 	}
-	frozen := make(map[string]Value, len(sources))
-	for _, key := range sources {
-		if _, seen := frozen[string(key)]; !seen {
-			entry := table.Find(key)
-			frozen[string(key)] = entry.Freeze()
-		}
+	var space [4]lazy.Access
+	accesses := e.accesses(space[:0], c.DB, c.request)
+	queueable := slices.ContainsFunc(accesses, func(a lazy.Access) bool { return a.Write }) &&
+		registry.Refusal(c.Command, c.Args) != spec.UnknownKeys
+	e.supersede(c.DB, c.request, false)
+	ready := !queueable || e.lazy.Clear(accesses)
+	c.mayLeave = growing && queueable
+	if ready && c.attempt() {
+		return
 	}
-	return frozen
+	e.announceReceipt(accesses, c.Client)
+	item := &lazy.Item{Command: c.Command.ID, DB: c.DB.Index, Args: CloneArgs(c.Args), ReceivedMs: e.now, Origin: lazy.Relayed}
+	e.lazy.Relay(item, accesses, ready && e.heavy.Admits(e.Settings))
 }
 
-// detached is a queued command that runs outside the lock.
-type detached struct {
-	item   *lazy.Item
-	call   Call
-	run    queuedRun
-	failed bool
-}
-
-func (d *detached) Compute() { d.call.Command.Run(&d.call) }
-
-func (d *detached) Install() {
-	e := d.call.Engine
-	if result := d.run.result; result != nil {
-		e.runQueued(d.item, func(c *Call) { c.Store(result.key, result.value, result.event) })
-	}
-	if d.failed {
-		e.Stats.LazyFailed++
+// announceReceipt makes known at once the changes that a queued command may make.
+func (e *Engine) announceReceipt(accesses []lazy.Access, by *Client) {
+	e.Stats.Changes++
+	for _, access := range accesses {
+		if access.Write {
+			e.invalidate(e.dbs[access.DB], access.Key, by)
+		}
 	}
 }
 
-// Breathe lets clients have the processor. The loops of a Heavy command call it
-// for each element; it does something only now and then, and only outside the lock.
-func (c *Call) Breathe() {
-	const stride = 1024
-	if run := c.queued; run != nil && run.frozen != nil {
-		run.steps++
-		if run.steps%stride == 0 {
-			c.Engine.yield()
+// supersede discards the queued commands that a request makes needless. The request
+// must then be journaled, and run or queued, before the lock is released. Plain says
+// that it is to run at once, and that its client gets the reply.
+func (e *Engine) supersede(db *DB, r *request, plain bool) {
+	cmd, args := r.subject, r.subjectArgs
+	if e.lazy.Len() == 0 || cmd.Replaces == nil || e.Settings.NotifyClasses.ShowsCommands() || !cmd.Replaces(args) {
+		return
+	}
+	found := e.lazy.Needless(db.Index, args, r.keys())
+	switch {
+	case len(found.Keys) == 0 || (plain && !found.All):
+	case !found.Removes && !e.try(db, cmd, args, nil).sound:
+	case found.Removes && plain && !e.standIn(db, found.Keys):
+	default:
+		e.lazy.Supersede(db.Index, found.Keys)
+		r.supersedes = true
+	}
+}
+
+// standIn is for keys that are about to be deleted by a command that counts them. If a few
+// steps show for each whether the queue would leave anything there, it makes that so.
+func (e *Engine) standIn(db *DB, keys [][]byte) bool {
+	trials := make([]trial, len(keys))
+	for i, key := range keys {
+		if last := e.lazy.Last(db.Index, key); last != nil {
+			if cmd := e.commands.ByID[last.Command]; cmd.Replaces != nil && cmd.Replaces(last.Args) {
+				trials[i] = e.try(db, cmd, last.Args, key)
+			}
+		}
+		if !trials[i].sound || !trials[i].ended {
+			return false
 		}
 	}
+	for i, key := range keys {
+		if entry := db.table.Find(key); trials[i].stored {
+			entry.Put(Value{Kind: codec.String}, 0)
+		} else {
+			entry.Delete()
+		}
+	}
+	return true
 }

@@ -24,6 +24,10 @@ type request struct {
 	// restated marks a LAZY that is accepted, but runs at once.
 	restated bool
 
+	// supersedes says that queued commands have been discarded in favour of this one. The
+	// journal has them, so it must get this one too, even if that finds nothing to change.
+	supersedes bool
+
 	// refs is found on demand, since most requests need only their handler to know their keys.
 	refs      []spec.KeyRef
 	refsFound bool
@@ -49,7 +53,7 @@ func (r *request) keys() []spec.KeyRef {
 // release lets go of the client's buffers, and of an unusually long list of keys.
 func (r *request) release() {
 	const keptKeys = 64
-	r.args, r.subjectArgs = nil, nil
+	r.args, r.subjectArgs, r.supersedes = nil, nil, false
 	if cap(r.refs) > keptKeys {
 		r.refs = nil
 	}

@@ -122,6 +122,13 @@ func (s *Server) journalFrom(offset int) []protocol.Request {
 	return requests
 }
 
+// JournalSince returns the commands journaled from an offset on, and moves that to the end. No client may be running.
+func (s *Server) JournalSince(offset *int) []protocol.Request {
+	requests := s.journalFrom(*offset)
+	*offset = len(s.journal)
+	return requests
+}
+
 // Journal returns the commands journaled so far, with spaces between their words.
 func (s *Server) Journal() []string {
 	var lines []string

@@ -1,5 +1,5 @@
-// Package lazy keeps the commands that LAZY has accepted and decides when
-// each runs. A Queue knows which must precede which, and a Scheduler has its
+// Package lazy keeps the writes that have yet to run, and decides when each does:
+// those that LAZY has accepted, and the heavy ones of clients and of a primary. A Queue knows which must precede which, and a Scheduler has its
 // Host run them: when another command needs them, or when the server is idle.
 //
 // Two commands conflict if they share a key that at least one of them writes.
@@ -10,8 +10,10 @@
 package lazy
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
+	"slices"
 )
 
 // Approximate sizes of the bookkeeping, for the memory limit.
@@ -19,6 +21,22 @@ const (
 	itemBytes = 160
 	useBytes  = 48 + 160 // counts a whole Key too, which is the worst case
 	argBytes  = 24
+)
+
+// Origin is how a command came to be queued.
+type Origin uint8
+
+// The origins. Only what LAZY accepts has been examined, so a LAZY command
+// cannot be received behind any other that writes one of its keys.
+const (
+	ByLazy Origin = iota
+	// Relayed is a command of the primary's. It runs as soon as it can.
+	Relayed
+	// Plain is a heavy command that has been journaled, and whose client waits for its reply.
+	Plain
+	// Unjournaled is Plain, but takes effect and is journaled only when it is installed.
+	// Until then the keys that it reads must not change either.
+	Unjournaled
 )
 
 // Item is a queued command.
@@ -33,12 +51,15 @@ type Item struct {
 	Disposable bool
 	// GrowthBytes estimates the memory that running it will add.
 	GrowthBytes int64
+	// Origin is who queued it.
+	Origin Origin
 
 	seq        uint64
 	bytes      int
 	uses       []use
 	cleared    int // this many uses are known to wait for nothing
 	done       bool
+	writes     int // how many keys it writes
 	prev, next *Item
 }
 
@@ -65,6 +86,8 @@ type Key struct {
 	index            int // in Queue.keys
 	readers, writers useList
 	lasting          int // uses by items that are not disposable
+	unexamined       int // uses that a LAZY command cannot be received behind
+	witnessed        int // uses by items whose work would be missed even if the key were replaced
 
 	// IncomingDeadline is the earliest deadline that a queued command may bring
 	// here from another key, or math.MaxInt64.
@@ -104,6 +127,7 @@ type Queue struct {
 	keys           []*Key
 	oldest, newest *Item
 	count, bytes   int
+	relayed        int
 	growthBytes    int64
 	lastSeq        uint64
 }
@@ -125,9 +149,6 @@ func (q *Queue) LastSeq() uint64 { return q.lastSeq }
 
 // Seq returns the item's number. Later items have higher ones.
 func (it *Item) Seq() uint64 { return it.seq }
-
-// Next returns the item that was received after this one, or nil.
-func (it *Item) Next() *Item { return it.next }
 
 // Done reports whether the item has left the queue.
 func (it *Item) Done() bool { return it.done }
@@ -162,6 +183,9 @@ func (q *Queue) Add(it *Item, accesses []Access) {
 	q.count++
 	q.bytes += it.bytes
 	q.growthBytes += it.GrowthBytes
+	if it.Origin == Relayed {
+		q.relayed++
+	}
 
 	// Writes go first, so that a key named twice gets one use, the stronger.
 	it.uses = make([]use, 0, len(accesses))
@@ -171,8 +195,30 @@ func (q *Queue) Add(it *Item, accesses []Access) {
 				q.addUse(it, access)
 			}
 		}
+		if write {
+			it.writes = len(it.uses)
+		}
+	}
+	for i := range it.uses {
+		it.uses[i].count(+1)
 	}
 }
+
+// count adds the use to its key's counters, or takes it away.
+func (u *use) count(change int) {
+	if !u.item.Disposable {
+		u.key.lasting += change
+	}
+	if u.item.Origin == Unjournaled || (u.write && u.item.Origin != ByLazy) {
+		u.key.unexamined += change
+	}
+	if !u.replaceable() {
+		u.key.witnessed += change
+	}
+}
+
+// replaceable reports whether all that the item does is undone by replacing this key.
+func (u *use) replaceable() bool { return u.write && u.item.writes == 1 && u.item.Origin < Plain }
 
 func (q *Queue) addUse(it *Item, access Access) {
 	k := q.Key(access.DB, access.Key)
@@ -193,9 +239,6 @@ func (q *Queue) addUse(it *Item, access Access) {
 		list.last.next = u
 	}
 	list.last = u
-	if !it.Disposable {
-		k.lasting++
-	}
 }
 
 func (q *Queue) addKey(db int, name string) *Key {
@@ -240,6 +283,9 @@ func (q *Queue) Remove(it *Item) {
 	q.count--
 	q.bytes -= it.bytes
 	q.growthBytes -= it.GrowthBytes
+	if it.Origin == Relayed {
+		q.relayed--
+	}
 	const keptKeys = 1024
 	if q.count == 0 && cap(q.keys) > keptKeys {
 		q.byName, q.keys = nil, nil // a Go map never shrinks
@@ -262,9 +308,7 @@ func (q *Queue) release(u *use) {
 	} else {
 		u.next.prev = u.prev
 	}
-	if !u.item.Disposable {
-		k.lasting--
-	}
+	u.count(-1)
 	*u = use{}
 	if k.readers.first == nil && k.writers.first == nil {
 		last := len(q.keys) - 1
@@ -274,12 +318,26 @@ func (q *Queue) release(u *use) {
 	}
 }
 
-// Spans reports whether the item uses keys in db, and whether in any other.
-func (it *Item) Spans(db int) (inside, outside bool) {
-	for i := range it.uses {
-		if k := it.uses[i].key; k != nil {
-			inside, outside = inside || k.db == db, outside || k.db != db
+// In returns the items that use keys of a database, oldest first. It takes no
+// longer for what is queued in the others.
+func (q *Queue) In(db int) []*Item {
+	var items []*Item
+	for _, k := range q.byName[db] {
+		for _, u := range [...]*use{k.writers.first, k.readers.first} {
+			for ; u != nil; u = u.next {
+				items = append(items, u.item)
+			}
 		}
 	}
-	return inside, outside
+	slices.SortFunc(items, func(a, b *Item) int { return cmp.Compare(a.seq, b.seq) })
+	return slices.Compact(items)
+}
+
+// Forget drops the index of a database that no item uses. A map that was once
+// large stays slow to walk, however empty it is.
+func (q *Queue) Forget(db int) { delete(q.byName, db) }
+
+// Leaves reports whether the item uses a key outside db.
+func (it *Item) Leaves(db int) bool {
+	return slices.ContainsFunc(it.uses, func(u use) bool { return u.key != nil && u.key.db != db })
 }

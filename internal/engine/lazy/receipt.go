@@ -107,7 +107,7 @@ func (s *Scheduler) expireAtReceipt(db int, key []byte) int64 {
 }
 
 // receiptBlocker returns a queued command that must run before it is known
-// whether a key or any of its fields has expired, or nil.
+// whether a key or any of its fields has expired, and how long it may be, or nil.
 func (s *Scheduler) receiptBlocker(db int, key []byte) *Item {
 	queued := s.queue.Key(db, key)
 	if queued == nil {
@@ -119,6 +119,9 @@ func (s *Scheduler) receiptBlocker(db int, key []byte) *Item {
 	}
 	if queued.Disposable() {
 		return nil
+	}
+	if queued.unexamined > 0 {
+		return queued.Blocker(true)
 	}
 	if s.host.Due(queued.IncomingDeadline) {
 		if it := queued.Blocker(false); it != nil {

@@ -8,20 +8,14 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/stats"
 )
 
-const (
-	// sliceSteps bounds the commands that one slice of work runs.
-	sliceSteps = 128
-	// workers is how many jobs may compute at a time.
-	workers = 2
-)
+// sliceSteps bounds the commands that one slice of work runs.
+const sliceSteps = 128
 
 // Host is the engine, as the scheduler needs it.
 type Host interface {
 	sync.Locker
-	// Run runs an item under the lock.
-	Run(it *Item)
-	// Detach readies a heavy item to run outside the lock. It returns nil for any other.
-	Detach(it *Item) Work
+	// Run runs an item under the lock and returns nil, or readies a heavy one to run outside it.
+	Run(it *Item) Work
 	// Released says that clients who were told to wait may try again.
 	Released()
 	// Contended reports whether a client is waiting for the lock.
@@ -68,6 +62,10 @@ type Work interface {
 	Compute()
 	// Install stores its result, with the lock.
 	Install()
+	// Abandon says, in place of Install and perhaps during Compute, that the result will not be stored.
+	Abandon()
+	// End comes last, with the lock.
+	End()
 }
 
 // job is an item that runs outside the lock.
@@ -87,7 +85,6 @@ type Scheduler struct {
 	queue Queue
 
 	jobs       map[*Item]*job
-	tokens     chan struct{} // one for each job that is computing
 	background sync.WaitGroup
 	// draining counts those who are being overtaken by new LAZY commands. While
 	// there are any, new ones are held.
@@ -102,7 +99,7 @@ type Scheduler struct {
 // Init readies a zero Scheduler.
 func (s *Scheduler) Init(host Host, counters *stats.Stats) {
 	s.host, s.stats = host, counters
-	s.jobs, s.tokens, s.wanted = map[*Item]*job{}, make(chan struct{}, workers), make(chan struct{}, 1)
+	s.jobs, s.wanted = map[*Item]*job{}, make(chan struct{}, 1)
 }
 
 // Close waits for the jobs to end. It must be called without the lock.
@@ -127,24 +124,46 @@ func (s *Scheduler) wantWork() {
 // start runs an item that waits for no other, or if it is heavy, sets it going.
 // Counter is the statistic to add it to.
 func (s *Scheduler) start(it *Item, counter *int64) {
-	work := s.host.Detach(it)
-	if work == nil {
-		s.host.Run(it)
-		s.queue.Remove(it)
-		*counter++
+	if work := s.host.Run(it); work != nil {
+		s.detach(it, work, counter)
 		return
 	}
+	s.queue.Remove(it)
+	*counter++
+}
+
+// Launch sets going the heavy command of a client, for which Settle has cleared the way.
+func (s *Scheduler) Launch(it *Item, accesses []Access, work Work) {
+	s.queue.Add(it, accesses)
+	s.detach(it, work, new(int64))
+}
+
+// Relay queues a command of the primary's. With start, which Clear must have allowed, it begins at once.
+func (s *Scheduler) Relay(it *Item, accesses []Access, start bool) {
+	s.stats.LazyEnqueued++
+	s.queue.Add(it, accesses)
+	if start {
+		s.start(it, &s.stats.LazyActive)
+	}
+	for s.exceeds(0, 0) {
+		s.runThrough(s.queue.Oldest())
+	}
+	s.wantWork()
+}
+
+func (s *Scheduler) detach(it *Item, work Work, counter *int64) {
 	j := &job{item: it, work: work, counter: counter, done: make(chan struct{}), gone: make(chan struct{})}
 	s.jobs[it] = j
-	s.queue.ReleaseReads(it)
+	if it.Origin != Unjournaled {
+		s.queue.ReleaseReads(it)
+	}
 	s.background.Go(func() {
-		s.tokens <- struct{}{}
 		work.Compute()
-		<-s.tokens
 		close(j.done)
 		s.host.Lock()
 		defer s.host.Unlock()
 		s.finish(j)
+		work.End()
 	})
 }
 
@@ -158,7 +177,12 @@ func (s *Scheduler) finish(j *job) {
 }
 
 func (s *Scheduler) discard(it *Item) {
-	s.stats.LazyDiscarded++
+	if it.Origin < Plain {
+		s.stats.LazyDiscarded++
+	}
+	if j := s.jobs[it]; j != nil {
+		j.work.Abandon()
+	}
 	s.dequeue(it)
 }
 
@@ -182,9 +206,18 @@ func (s *Scheduler) RunOldest() bool {
 	return true
 }
 
-// RunPassively runs a slice of the queue while no client is waiting.
-// It reports whether there is more that it could do.
+// RunPassively runs a slice of the queue while no client is waiting, or if the primary's
+// commands are in it, in any case. It reports whether there is more that it could do.
 func (s *Scheduler) RunPassively(random *rand.Rand) bool {
+	for step := 0; s.queue.relayed > 0; step++ {
+		if step == sliceSteps {
+			return true
+		}
+		if s.jobs[s.queue.Oldest()] != nil {
+			return false
+		}
+		s.start(s.queue.Oldest(), &s.stats.LazyPassive)
+	}
 	for step := 0; s.queue.Len() > 0 && len(s.jobs) == 0 && s.host.Bounds().Passive; step++ {
 		if step == sliceSteps || s.host.Contended() {
 			return true

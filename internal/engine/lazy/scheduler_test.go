@@ -15,8 +15,11 @@ type recorder struct {
 	bounds Bounds
 }
 
-func (r *recorder) Run(it *Item)              { r.ran = append(r.ran, string(it.Args[0])) }
-func (*recorder) Detach(*Item) Work           { return nil }
+func (r *recorder) Run(it *Item) Work {
+	r.ran = append(r.ran, string(it.Args[0]))
+	return nil
+}
+
 func (*recorder) Measure(int, []byte) Measure { return Measure{} }
 func (*recorder) Due(int64) bool              { return false }
 func (r *recorder) Bounds() Bounds            { return r.bounds }
@@ -55,4 +58,23 @@ func TestOnlyWhatMustComeFirstRuns(t *testing.T) {
 	expect("passing the bound", "x=")
 	s.Drain()
 	expect("draining", "y=", "1=", "2=", "3=", "4=")
+}
+
+func TestEmptyingADatabaseLooksAtNoOtherOnesCommands(t *testing.T) {
+	host := &recorder{bounds: Bounds{Commands: 100, Bytes: 1 << 20}}
+	var s Scheduler
+	s.Init(host, new(stats.Stats))
+	enqueue(&s, "a=", "b=a")
+	for name, dbs := range map[string][]int{"inside": {1, 1}, "crossing": {0, 1}} {
+		s.queue.Add(&Item{Args: [][]byte{[]byte(name)}}, []Access{{DB: dbs[0], Key: []byte(name), Write: true}, {DB: dbs[1], Key: []byte("source")}})
+	}
+	// A walk of the whole queue would take this for a use of the database.
+	s.queue.Oldest().uses = append(s.queue.Oldest().uses, use{key: &Key{db: 1}})
+	if found := len(s.queue.In(1)); found != 2 {
+		t.Errorf("%d commands use the database", found)
+	}
+	s.DiscardIn(1)
+	if !slices.Equal(host.ran, []string{"crossing"}) || s.Len() != 2 || s.queue.byName[1] != nil {
+		t.Errorf("it ran %q and left %d commands", host.ran, s.Len())
+	}
 }

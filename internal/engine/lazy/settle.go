@@ -71,6 +71,13 @@ func (s *Scheduler) Settle(own *Settling, need Need) Progress {
 	return progress
 }
 
+// Clear is Settle for a command that will be queued if one slice is not enough.
+func (s *Scheduler) Clear(accesses []Access) bool {
+	var own Settling
+	defer s.Stop(&own)
+	return s.queue.Len() == 0 || s.Settle(&own, Need{Accesses: accesses}) == Settled
+}
+
 // settleSlice runs one slice of the items that next returns, and of those that they need.
 func (s *Scheduler) settleSlice(own *Settling, next func() *Item) Progress {
 	for range sliceSteps {
@@ -221,18 +228,23 @@ func (s *Scheduler) DiscardAll() {
 // DiscardIn readies a database for being emptied. It drops the commands that
 // use only its keys, after running those that use others too.
 func (s *Scheduler) DiscardIn(db int) {
-	var within, crossing []*Item
-	for it := s.queue.Oldest(); it != nil; it = it.Next() {
-		if inside, outside := it.Spans(db); inside && outside {
-			crossing = append(crossing, it)
-		} else if inside {
-			within = append(within, it)
+	items := s.queue.In(db)
+	for _, it := range items {
+		if it.Leaves(db) {
+			s.runThrough(it)
 		}
 	}
-	for _, it := range crossing {
-		s.runThrough(it)
-	}
-	for _, it := range slices.DeleteFunc(within, (*Item).Done) {
+	for _, it := range slices.DeleteFunc(items, (*Item).Done) {
 		s.discard(it)
+	}
+	s.queue.Forget(db)
+}
+
+// FinishUnjournaled completes the commands that have yet to be journaled, without releasing the lock.
+func (s *Scheduler) FinishUnjournaled() {
+	for it := range s.jobs {
+		if it.Origin == Unjournaled {
+			s.runThrough(it)
+		}
 	}
 }

@@ -31,6 +31,12 @@ const (
 	AllEvents = NewKeyEvents - 1
 )
 
+// ShowsCommands reports whether the classes publish any event that a command can cause.
+func (classes EventClass) ShowsCommands() bool {
+	const channels = KeyspaceChannel | KeyeventChannel
+	return classes&channels != 0 && classes&^(channels|ExpiredEvents|EvictedEvents) != 0
+}
+
 // Event names a change for keyspace notifications. The zero Event sends none.
 type Event struct {
 	Class EventClass

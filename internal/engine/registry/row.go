@@ -33,6 +33,10 @@ type Row[C any] struct {
 	// FlagsFor, if set, gives the flags for one invocation, as a script's
 	// shebang line does.
 	FlagsFor func(args [][]byte) spec.Flags
+	// Replaces, if set, reports whether the command with these arguments replaces or removes
+	// its OW and RM keys whatever they hold, so that what is queued for them can be dropped.
+	// If it fails, that must be for its arguments or the types of its sources, and before it breathes.
+	Replaces func(args [][]byte) bool
 	// Cost says how the command's work grows. A command on data that is not
 	// flagged Fast must state it, as must a Fast one that takes a count.
 	Cost cost.Model
@@ -54,6 +58,14 @@ type Row[C any] struct {
 
 // Has reports whether the command has any of the flags.
 func (cmd *Row[C]) Has(flags spec.Flags) bool { return cmd.Flags&flags != 0 }
+
+// Refusal returns what Unlazy says of the arguments, or "" without it.
+func Refusal[C any](cmd *Row[C], args [][]byte) spec.LazyRefusal {
+	if cmd.Unlazy == nil {
+		return ""
+	}
+	return cmd.Unlazy(args)
+}
 
 // Takes reports whether so many arguments, the name included, fit the arity.
 func (cmd *Row[C]) Takes(count int) bool {

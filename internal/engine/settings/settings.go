@@ -117,6 +117,10 @@ type Settings struct {
 	LazyQueueMaxCommands int
 	LazyQueueMaxBytes    int64
 
+	HeavyElements     int
+	HeavyMaxJobs      int
+	HeavyMaxViewBytes int64
+
 	ReplicaReadOnly       bool
 	ReplicaServeStaleData bool
 
@@ -173,6 +177,9 @@ func Default() Settings {
 		LazyQueueEnabled:        true,
 		LazyQueueMaxCommands:    1_000_000,
 		LazyQueueMaxBytes:       256 << 20,
+		HeavyElements:           2048,
+		HeavyMaxJobs:            64,
+		HeavyMaxViewBytes:       1 << 30,
 		ReplicaReadOnly:         true,
 		ReplicaServeStaleData:   true,
 		TrackingTableMaxKeys:    1_000_000,

@@ -52,6 +52,7 @@ type page struct {
 	freeList   uint32 // index of a freed block, plus 1; 0 ends the list
 	prev, next pageID // among the class's pages that have room
 	region     uint32
+	loans      uint32 // of a heap block
 	class      uint8
 	draining   bool // being emptied, so off that list
 	shared     bool // a heap block that a reader may hold
@@ -158,7 +159,7 @@ func (a *Arena) Bytes(ref Ref) []byte {
 func (a *Arena) Reusable(ref Ref, size int) bool {
 	p := &a.pages[ref.page()]
 	if p.blockBytes == 0 {
-		return !p.shared && size <= len(p.data) && size > len(p.data)/2
+		return !p.shared && p.loans == 0 && size <= len(p.data) && size > len(p.data)/2
 	}
 	return size <= int(p.blockBytes) && size+8 > int(p.blockBytes-p.blockBytes/4)
 }

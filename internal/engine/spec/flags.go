@@ -39,10 +39,6 @@ const (
 	Accumulates
 	// CarriesDeadline marks a write that gives one key the deadline of another.
 	CarriesDeadline
-	// Heavy lets LAZY run the command outside the lock. Its handler may use only
-	// Args, Settings, Scratch, the reply and Parse methods, Read, ReadAny, TypeOf,
-	// Breathe and one Store, whose key it flags OW.
-	Heavy
 )
 
 // Names returns the flags as COMMAND shows them.
@@ -114,6 +110,9 @@ func (c Categories) WithImplied(flags Flags) Categories {
 	}
 	return c
 }
+
+// Always is the Command.Replaces of a command that replaces its keys whatever the arguments are.
+func Always([][]byte) bool { return true }
 
 // LazyRefusal is why a command cannot be made lazy.
 type LazyRefusal string

@@ -42,6 +42,7 @@ type resettable struct {
 	errorsByCode               map[string]int64
 
 	LazyEnqueued, LazyActive, LazyPassive, LazyDiscarded, LazyFailed int64
+	HeavyRun, HeavyCancelled, HeavyDelayed, HeavySpilled             int64
 }
 
 // CountError counts an error reply under its code.

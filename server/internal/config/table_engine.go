@@ -11,6 +11,9 @@ func lazySettings(e *core.Settings) []setting {
 		{"lazy-queue-enabled", 0, booleanOrDigit(&e.LazyQueueEnabled), "Runs queued commands while the server is idle. Otherwise they run when they are needed."},
 		{"lazy-queue-max-commands", 0, integer(&e.LazyQueueMaxCommands, 1, math.MaxInt64), "At this many queued commands, the oldest run to make room."},
 		{"lazy-queue-max-bytes", 0, size(&e.LazyQueueMaxBytes, 1, math.MaxInt64), "The same bound, on the queue's memory."},
+		{"heavy-min-elements", 0, integer(&e.HeavyElements, 0, math.MaxInt32), "A command that visits this many elements, or 256 times as many bytes, runs outside the engine's lock."},
+		{"heavy-max-jobs", 0, integer(&e.HeavyMaxJobs, 1, math.MaxInt32), "While this many such commands are under way, the next waits."},
+		{"heavy-max-view-bytes", 0, size(&e.HeavyMaxViewBytes, 1, math.MaxInt64), "The same bound, on the size of the values that they work on."},
 	}
 }
 

@@ -1,6 +1,9 @@
 package list
 
-import "github.com/lazuli-db/lazuli/internal/engine/collection/tape"
+import (
+	"github.com/lazuli-db/lazuli/internal/engine/collection/tape"
+	"github.com/lazuli-db/lazuli/protocol"
+)
 
 // Reader walks a list in one direction. It and its items are valid until the list changes.
 type Reader struct {
@@ -66,9 +69,40 @@ func (r *Reader) enterRun() {
 // gets to the end first, or has passed maxPassed items.
 func (r *Reader) Find(wanted tape.Item, maxPassed int) bool {
 	for end := min(maxPassed, r.length); r.passed < end; {
-		if r.Next().Equal(wanted) {
+		if r.toward == Head {
+			if r.Next().Equal(wanted) {
+				return true
+			}
+			continue
+		}
+		run := r.currentRun()
+		passed, found := run.Find(&r.at, min(r.leftInRun, end-r.passed), wanted)
+		r.passed, r.leftInRun = r.passed+passed, r.leftInRun-passed
+		if found {
 			return true
 		}
 	}
 	return false
+}
+
+func (r *Reader) currentRun() tape.Tape {
+	if r.leftInRun == 0 {
+		r.enterRun()
+	}
+	return r.run
+}
+
+// Passed returns how many items lie behind the reader.
+func (r *Reader) Passed() int { return r.passed }
+
+// Reply writes up to n more items, which must exist, as bulk strings, and returns
+// how many. If that is none, the next must be read with Next.
+func (r *Reader) Reply(w *protocol.Writer, n int) int {
+	if r.toward == Head {
+		return 0
+	}
+	run := r.currentRun()
+	written := run.Reply(w, &r.at, min(r.leftInRun, n))
+	r.passed, r.leftInRun = r.passed+written, r.leftInRun-written
+	return written
 }

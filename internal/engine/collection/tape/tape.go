@@ -176,13 +176,17 @@ func (c Tape) KeepAfter(at Cursor) Tape {
 func (c Tape) Remove(from Cursor, unwanted Item, limit int) (Tape, int) {
 	read, write, removed := from, from, 0
 	for removed < limit && !c.AtEnd(read) {
-		start := read.joint + 1
-		if c.Next(&read).Equal(unwanted) {
-			removed++
-			continue
+		first := read
+		if _, found := c.Find(&read, len(c), unwanted); !found {
+			read = first
+			break
 		}
-		c[write.joint] = write.left ^ read.left
-		write = Cursor{write.joint + 1 + copy(c[write.joint+1:], c[start:read.joint]), read.left}
+		removed++
+		// The items that were passed before the unwanted one move down together.
+		if end := c.back(read, 1); end != first {
+			c[write.joint] = write.left ^ c[first.joint] ^ first.left
+			write = Cursor{write.joint + 1 + copy(c[write.joint+1:], c[first.joint+1:end.joint]), end.left}
+		}
 	}
 	return c.Splice(write, read), removed
 }

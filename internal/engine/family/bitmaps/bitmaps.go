@@ -1,12 +1,10 @@
 // Package bitmaps is the commands that treat a string as an array of bits.
 // Bit 0 is the highest of the first byte, and bits past the end read as zero.
-//
-// Its handlers run under the engine's lock, except that LAZY may run BITOP
-// outside it, on frozen sources.
 package bitmaps
 
 import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/protocol"
@@ -23,19 +21,19 @@ func commands() []*core.Command {
 	reads := spec.Keys(spec.Key(1, visible))
 	return []*core.Command{
 		{Name: "setbit", Arity: 4, Flags: write | spec.Accumulates, Keys: spec.Keys(spec.Key(1, updated)), Reach: setbitReach, Run: setbit,
-			Syntax: "key offset 0|1", Summary: "Sets or clears a bit, and returns what it was."},
+			Cost: cost.InPlace(), Syntax: "key offset 0|1", Summary: "Sets or clears a bit, and returns what it was."},
 		{Name: "getbit", Arity: 3, Flags: spec.ReadOnly | spec.Fast, Keys: reads, Run: getbit,
 			Syntax: "key offset", Summary: "Returns a bit."},
 		{Name: "bitcount", Arity: -2, Flags: spec.ReadOnly, Keys: reads, Run: bitcount,
-			Syntax: "key [start end [BYTE|BIT]]", Summary: "Counts the bits that are set."},
+			Cost: cost.ByHandler(), Syntax: "key [start end [BYTE|BIT]]", Summary: "Counts the bits that are set."},
 		{Name: "bitpos", Arity: -3, Flags: spec.ReadOnly, Keys: reads, Run: bitpos,
-			Syntax: "key 0|1 [start [end [BYTE|BIT]]]", Summary: "Finds the first bit that is set, or clear."},
-		{Name: "bitop", Arity: -4, Flags: write | spec.Heavy,
+			Cost: cost.ByHandler(), Syntax: "key 0|1 [start [end [BYTE|BIT]]]", Summary: "Finds the first bit that is set, or clear."},
+		{Name: "bitop", Arity: -4, Flags: write,
 			Keys: spec.Keys(spec.Key(2, spec.OW|spec.Update), spec.KeyRange(3, -1, 1, visible)), Run: bitop,
-			Syntax: "AND|OR|XOR|NOT destination key [key ...]", Summary: "Combines strings bit by bit and stores the result."},
+			Cost: cost.BySize(), Replaces: spec.Always, Syntax: "AND|OR|XOR|NOT destination key [key ...]", Summary: "Combines strings bit by bit and stores the result."},
 		{Name: "bitfield", Arity: -2, Flags: write | spec.Accumulates, Keys: spec.Keys(spec.Key(1, updated|spec.VariableFlags)),
 			FindKeys: bitfieldKeys, Reach: bitfieldReach, Run: bitfield,
-			Syntax:  "key [GET type offset|SET type offset value|INCRBY type offset increment|OVERFLOW WRAP|SAT|FAIL] ...",
+			Cost: cost.InPlace(), Syntax: "key [GET type offset|SET type offset value|INCRBY type offset increment|OVERFLOW WRAP|SAT|FAIL] ...",
 			Summary: "Reads and changes integers of any width at any bit offset."},
 		{Name: "bitfield_ro", Arity: -2, Flags: spec.ReadOnly | spec.Fast, Keys: reads, Run: bitfield,
 			Syntax: "key [GET type offset ...]", Summary: "Reads integers of any width at any bit offset."},

@@ -1,9 +1,11 @@
 package bitmaps
 
 import (
+	"iter"
 	"math"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -42,6 +44,32 @@ func parseIndex(c *core.Call, arg []byte, index *int64) (ok bool) {
 	return ok
 }
 
+// leaves reports the work of reading the span to core.Leaves.
+func (s span) leaves(c *core.Call) bool {
+	return core.Leaves(c, int(s.last-s.first+1)/8/cost.ElementBytes)
+}
+
+// blocks yields the span in parts, and breathes between them.
+func (s span) blocks(c *core.Call) iter.Seq[span] {
+	return func(yield func(span) bool) {
+		const blockBits = 8 * blockBytes
+		for first := s.first; first <= s.last && yield(span{first, min(first+blockBits-1, s.last)}); first += blockBits {
+			c.Breathe()
+		}
+	}
+}
+
+func replyCount(c *core.Call, s span, data []byte) {
+	if s.leaves(c) {
+		return
+	}
+	total := 0
+	for block := range s.blocks(c) {
+		total += block.count(data)
+	}
+	c.Int(total)
+}
+
 func bitcount(c *core.Call) {
 	v, ok := c.Read(c.Args[1], codec.String)
 	if !ok {
@@ -50,14 +78,14 @@ func bitcount(c *core.Call) {
 	r, args := everything(), c.Args[2:]
 	switch {
 	case !v.Exists() || len(args) == 0:
-		c.Int(r.within(v.Packed).count(v.Packed))
+		replyCount(c, r.within(v.Packed), v.Packed)
 	case len(args) == 1 || len(args) > 3:
 		c.Error(core.ErrSyntax)
 	case !parseIndex(c, args[0], &r.start) || !parseIndex(c, args[1], &r.end):
 	case r.start < 0 && r.start > r.end:
 		c.Int(0)
 	case len(args) == 2 || r.parseUnit(c, args[2]):
-		c.Int(r.within(v.Packed).count(v.Packed))
+		replyCount(c, r.within(v.Packed), v.Packed)
 	}
 }
 
@@ -85,7 +113,15 @@ func bitpos(c *core.Call) {
 	case len(args) > 1 && !parseIndex(c, args[1], &r.end):
 	default:
 		s := r.within(v.Packed)
-		offset := s.find(v.Packed, bit == 1)
+		if s.leaves(c) {
+			return
+		}
+		offset := int64(-1)
+		for block := range s.blocks(c) {
+			if offset = block.find(v.Packed, bit == 1); offset >= 0 {
+				break
+			}
+		}
 		if openEnded := len(args) < 2; offset < 0 && bit == 0 && openEnded && !s.empty() {
 			offset = s.last + 1
 		}

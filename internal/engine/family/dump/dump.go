@@ -1,11 +1,10 @@
 // Package dump is DUMP and RESTORE, which carry one value in Redis's RDB
 // encoding. What it hands out or journals is in the oldest version that holds the value.
-//
-// Its handlers run under the engine's lock.
 package dump
 
 import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -15,11 +14,11 @@ func Register(e *core.Engine) {
 	restorer := func(name string, flags spec.Flags, summary string) *core.Command {
 		return &core.Command{Name: name, Arity: -4, Flags: spec.Write | spec.DenyOOM | flags, Categories: spec.InDangerous,
 			Keys: spec.Keys(spec.Key(1, spec.OW|spec.Update)), Unlazy: restoreUnlazy, Run: restore,
-			Syntax: "key ttl payload [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]", Summary: summary}
+			Cost: cost.Beyond(restoreCost), Syntax: "key ttl payload [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]", Summary: summary}
 	}
 	e.Register(core.Family("generic", spec.InKeyspace,
 		&core.Command{Name: "dump", Arity: 2, Flags: spec.ReadOnly, Keys: spec.Keys(spec.Key(1, spec.RO|spec.Access)), Run: dump,
-			Syntax: "key", Summary: "Returns a value as a payload for RESTORE."},
+			Cost: cost.BySize(), Syntax: "key", Summary: "Returns a value as a payload for RESTORE."},
 		restorer("restore", 0, "Creates a key from a payload of DUMP."))...)
 	e.Register(core.Family("server", spec.InKeyspace,
 		restorer("restore-asking", spec.ImpliesAsking, "Is RESTORE for a slot that is being imported."))...)

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/protocol"
@@ -28,6 +29,12 @@ func restoreUnlazy(args [][]byte) spec.LazyRefusal {
 		return spec.Restated // and its fields may have deadlines, of which the queue would know nothing
 	}
 	return ""
+}
+
+// restoreCost takes a payload to hold short elements.
+func restoreCost(in cost.Input) int {
+	const bytesPerElement = 16
+	return len(in.Args[3]) / bytesPerElement
 }
 
 func parseOptions(c *core.Call) (restoreOptions, bool) {

@@ -4,13 +4,11 @@
 // A stored search is journaled as it was sent, so it must give the same bits on
 // every machine. Products are therefore rounded with float64() before they are
 // added, which stops the compiler from fusing the two on some processors.
-//
-// Its handlers run under the engine's lock, except that LAZY may run a search
-// that stores its result outside it, on a frozen source.
 package geo
 
 import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
 
@@ -24,7 +22,7 @@ func Register(e *core.Engine) { e.Register(core.Family("geo", spec.InGeo, comman
 
 func commands() []*core.Command {
 	const (
-		stores = spec.Write | spec.DenyOOM | spec.Heavy
+		stores = spec.Write | spec.DenyOOM
 
 		unit    = "M | KM | FT | MI"
 		order   = " [ASC | DESC] [COUNT count [ANY]]"
@@ -38,25 +36,25 @@ func commands() []*core.Command {
 	aroundMember := dialect{source: 1, options: 5, lead: (*search).parseMemberAndRadius}
 	return []*core.Command{
 		{Name: "geoadd", Arity: -5, Flags: spec.Write | spec.DenyOOM | spec.Accumulates, Keys: spec.Keys(spec.Key(1, spec.RW|spec.Update)), Run: geoadd,
-			Syntax: "key [NX | XX] [CH] longitude latitude member [longitude latitude member ...]", Summary: "Adds places or moves them."},
+			Cost: cost.ByArguments(), Syntax: "key [NX | XX] [CH] longitude latitude member [longitude latitude member ...]", Summary: "Adds places or moves them."},
 		{Name: "geopos", Arity: -2, Flags: spec.ReadOnly, Keys: reads, Run: geopos,
-			Syntax: "key [member ...]", Summary: "Returns the coordinates of places."},
+			Cost: cost.ByArguments(), Syntax: "key [member ...]", Summary: "Returns the coordinates of places."},
 		{Name: "geohash", Arity: -2, Flags: spec.ReadOnly, Keys: reads, Run: geohash,
-			Syntax: "key [member ...]", Summary: "Returns the standard geohashes of places."},
+			Cost: cost.ByArguments(), Syntax: "key [member ...]", Summary: "Returns the standard geohashes of places."},
 		{Name: "geodist", Arity: -4, Flags: spec.ReadOnly, Keys: reads, Run: geodist,
-			Syntax: "key member1 member2 [" + unit + "]", Summary: "Returns the distance between two places."},
+			Cost: cost.ByArguments(), Syntax: "key member1 member2 [" + unit + "]", Summary: "Returns the distance between two places."},
 		{Name: "geosearch", Arity: -7, Flags: spec.ReadOnly, Keys: reads, Run: dialect{source: 1, options: 2}.run,
-			Syntax: "key" + area + details, Summary: "Returns the places in a circle or a box."},
+			Cost: cost.ByHandler(), Syntax: "key" + area + details, Summary: "Returns the places in a circle or a box."},
 		{Name: "geosearchstore", Arity: -8, Flags: stores, Keys: spec.Keys(spec.Key(1, replaced), spec.Key(2, visible)),
-			Run:    dialect{source: 2, options: 3}.storing().run,
-			Syntax: "destination source" + area + " [STOREDIST]", Summary: "Stores the result of GEOSEARCH."},
+			Run:  dialect{source: 2, options: 3}.storing().run,
+			Cost: cost.ByHandler(), Syntax: "destination source" + area + " [STOREDIST]", Summary: "Stores the result of GEOSEARCH."},
 		{Name: "georadius", Arity: -6, Flags: stores, Keys: aroundPoint.keys(), FindKeys: aroundPoint.findKeys, Run: aroundPoint.storing().run,
-			Syntax: "key longitude latitude" + radius + store, Summary: "Returns or stores the places around a point."},
+			Cost: cost.ByHandler(), Syntax: "key longitude latitude" + radius + store, Summary: "Returns or stores the places around a point."},
 		{Name: "georadius_ro", Arity: -6, Flags: spec.ReadOnly, Keys: reads, Run: aroundPoint.run,
-			Syntax: "key longitude latitude" + radius, Summary: "Returns the places around a point."},
+			Cost: cost.ByHandler(), Syntax: "key longitude latitude" + radius, Summary: "Returns the places around a point."},
 		{Name: "georadiusbymember", Arity: -5, Flags: stores, Keys: aroundMember.keys(), FindKeys: aroundMember.findKeys, Run: aroundMember.storing().run,
-			Syntax: "key member" + radius + store, Summary: "Returns or stores the places around a member."},
+			Cost: cost.ByHandler(), Syntax: "key member" + radius + store, Summary: "Returns or stores the places around a member."},
 		{Name: "georadiusbymember_ro", Arity: -5, Flags: spec.ReadOnly, Keys: reads, Run: aroundMember.run,
-			Syntax: "key member" + radius, Summary: "Returns the places around a member."},
+			Cost: cost.ByHandler(), Syntax: "key member" + radius, Summary: "Returns the places around a member."},
 	}
 }

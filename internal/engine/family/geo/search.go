@@ -2,11 +2,11 @@ package geo
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/zset"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/family/zsets"
+	"github.com/lazuli-db/lazuli/internal/engine/radix"
 )
 
 // direction is the sign of a comparison of distances, or 0 for no sorting.
@@ -50,31 +50,39 @@ func (d dialect) run(c *core.Call) {
 	if !ok || !s.parse() {
 		return
 	}
-	if hits := s.choose(s.find()); s.destination != 0 {
-		s.store(hits)
-	} else {
-		s.reply(hits)
+	switch hits, left := s.find(); {
+	case left:
+	case s.destination != 0:
+		s.store(s.choose(hits))
+	default:
+		s.reply(s.choose(hits))
 	}
 }
 
-func (s *search) find() (hits []hit) {
+// find also reports whether the search has turned out heavy, and is to leave the lock.
+func (s *search) find() (hits []hit, left bool) {
 	if s.places.Len() == 0 {
-		return nil
+		return nil, core.Leaves(s.call, 0)
 	}
 	var space [9]cell
+	visited := 0
 	for _, cell := range appendCover(space[:0], &s.area) {
 		first, end := cell.scores()
 		span := s.places.ByScore(zset.ScoreBound{Score: first}, zset.ScoreBound{Score: end, Exclusive: true})
 		for e := range s.places.Range(span, false) {
 			s.call.Breathe()
+			visited++
+			if core.Leaves(s.call, visited) {
+				return nil, true
+			}
 			if metres, inside := s.area.contains(pointOf(e.Score)); inside {
 				if hits = append(hits, hit{e, metres, len(hits)}); s.takeAny && int64(len(hits)) == s.count {
-					return hits
+					return hits, false
 				}
 			}
 		}
 	}
-	return hits
+	return hits, false
 }
 
 // choose applies the order and the count. A count without ANY means the nearest.
@@ -84,10 +92,9 @@ func (s *search) choose(hits []hit) []hit {
 		order = nearestFirst
 	}
 	if order != 0 {
-		slices.SortFunc(hits, func(a, b hit) int {
-			s.call.Breathe()
+		radix.Sort(hits, func(h *hit) uint64 { return radix.Float(float64(order) * h.metres) }, func(a, b hit) int {
 			return cmp.Or(int(order)*cmp.Compare(a.metres, b.metres), a.arrival-b.arrival)
-		})
+		}, s.call.Breathe)
 	}
 	if s.count > 0 && s.count < int64(len(hits)) {
 		return hits[:s.count]
@@ -97,18 +104,19 @@ func (s *search) choose(hits []hit) []hit {
 
 func (s *search) store(hits []hit) {
 	c := s.call
-	var result zset.Set
+	builder := zset.NewBuilder(c.Settings, nil, c.Breathe)
 	for _, h := range hits {
 		c.Breathe()
 		if s.storeDistance {
 			h.Score = h.metres / s.area.metresPerUnit
 		}
-		result.Insert(h.Member(), h.Score, c.Settings)
+		builder.Add(h.Member(), h.Score)
 	}
 	event := "georadiusstore"
 	if s.lead == nil {
 		event = "geosearchstore"
 	}
+	result := builder.Set()
 	zsets.Store(c, c.Args[s.destination], &result, event)
 }
 

@@ -2,8 +2,7 @@
 //
 // A hash is packed into its key's record, in the order in which its fields were
 // added, until it outgrows hash-max-listpack-entries or -value. From then on it
-// is a pages.Map. Handlers run under the engine's lock; the functions of the
-// type may read a frozen value on any goroutine.
+// is a pages.Map.
 //
 // A field may have a deadline. The engine deletes those that are due, in the
 // background and when their key is used, but some can be left: on a replica, in
@@ -14,6 +13,7 @@ package hashes
 import (
 	"github.com/lazuli-db/lazuli/internal/engine/collection/hash"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
 
@@ -56,14 +56,14 @@ func commands(j *journal) []*core.Command {
 		{Name: "hlen", Arity: 2, Flags: read, Keys: looks, Run: reading(hlen),
 			Syntax: "key", Summary: "Returns the number of fields."},
 		{Name: "hkeys", Arity: 2, Flags: spec.ReadOnly, Keys: reads, Run: reading(hkeys),
-			Syntax: "key", Summary: "Returns all fields."},
+			Cost: cost.BySize(), Syntax: "key", Summary: "Returns all fields."},
 		{Name: "hvals", Arity: 2, Flags: spec.ReadOnly, Keys: reads, Run: reading(hvals),
-			Syntax: "key", Summary: "Returns all values."},
+			Cost: cost.BySize(), Syntax: "key", Summary: "Returns all values."},
 		{Name: "hgetall", Arity: 2, Flags: spec.ReadOnly, Keys: reads, Run: reading(hgetall),
-			Syntax: "key", Summary: "Returns all fields with their values."},
+			Cost: cost.BySize(), Syntax: "key", Summary: "Returns all fields with their values."},
 		{Name: "hrandfield", Arity: -2, Flags: spec.ReadOnly, Keys: reads, Run: hrandfield,
-			Syntax: "key [count [WITHVALUES]]", Summary: "Returns random fields."},
+			Cost: cost.ByCount(2), Syntax: "key [count [WITHVALUES]]", Summary: "Returns random fields."},
 		{Name: "hscan", Arity: -3, Flags: spec.ReadOnly, Keys: reads, Run: hscan,
-			Syntax: "key cursor [MATCH pattern] [COUNT count] [NOVALUES]", Summary: "Walks the fields and values a few at a time."},
+			Cost: cost.ByOption("count"), Syntax: "key cursor [MATCH pattern] [COUNT count] [NOVALUES]", Summary: "Walks the fields and values a few at a time."},
 	}
 }

@@ -34,6 +34,7 @@ func hrandfield(c *core.Call) {
 	switch s := (sampler{call: c, hash: h.ForSampling(), withValues: withValues}); {
 	case count == 0 || s.hash.Len() == 0:
 		c.Array(0)
+	case count < 0 && !core.ReplyFits(c, -count, int64(len("$0\r\n\r\n"))):
 	case count < 0:
 		s.replyWithRepeats(int(-count))
 	default:
@@ -91,7 +92,7 @@ func (s *sampler) replyDistinct(count int) {
 	h, random := &s.hash, s.call.Engine.Rand
 	s.begin(count)
 	// Drawing until there are enough beats a walk only while few draws repeat.
-	if h.IsLarge() && count*8 < h.Len() {
+	if h.IsLarge() && count*16 < h.Len() {
 		for seen := make(map[string]bool, count); len(seen) < count; {
 			if field, value := h.Random(random, nil); !seen[string(field)] {
 				seen[string(field)] = true
@@ -102,6 +103,7 @@ func (s *sampler) replyDistinct(count int) {
 	}
 	left := h.Visible()
 	for field, value := range h.All(space(s.call)) {
+		s.call.Breathe()
 		if random.IntN(left) < count {
 			s.add(field, value)
 			count--

@@ -11,6 +11,7 @@ import (
 	"bytes"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/rdb/codec"
@@ -32,14 +33,14 @@ func commands() []*core.Command {
 		{Name: "pfadd", Arity: -2, Flags: write | spec.Fast | spec.Accumulates, Keys: spec.Keys(spec.Key(1, spec.RW|spec.Insert)), Run: pfadd,
 			Syntax: "key [element ...]", Summary: "Adds elements to a HyperLogLog."},
 		{Name: "pfcount", Arity: -2, Flags: spec.ReadOnly | spec.MayReplicate, Keys: spec.Keys(spec.KeyRange(1, -1, 1, spec.RW|spec.Access)), Run: pfcount,
-			Syntax: "key [key ...]", Summary: "Estimates how many distinct elements were added."},
+			Cost: cost.ByArguments(), Syntax: "key [key ...]", Summary: "Estimates how many distinct elements were added."},
 		{Name: "pfmerge", Arity: -2, Flags: write,
 			Keys: spec.Keys(spec.Key(1, spec.RW|spec.Access|spec.Insert), spec.KeyRange(2, -1, 1, spec.RO|spec.Access)), Run: pfmerge,
-			Syntax: "destination [key ...]", Summary: "Adds to a HyperLogLog all that others have seen."},
+			Cost: cost.ByArguments(), Syntax: "destination [key ...]", Summary: "Adds to a HyperLogLog all that others have seen."},
 		{Name: "pfselftest", Arity: 1, Flags: spec.Admin, Run: pfselftest,
 			Summary: "Checks the HyperLogLog encodings and estimator."},
 		{Name: "pfdebug", Arity: 3, Flags: write | spec.Admin | spec.Accumulates, Keys: spec.Keys(spec.Key(2, spec.RW|spec.Access)), Run: pfdebug,
-			Syntax: "GETREG|DECODE|ENCODING|TODENSE key", Summary: "Shows or converts the encoding of a HyperLogLog."},
+			Cost: cost.ByArguments(), Syntax: "GETREG|DECODE|ENCODING|TODENSE key", Summary: "Shows or converts the encoding of a HyperLogLog."},
 	}
 }
 

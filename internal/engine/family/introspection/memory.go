@@ -8,6 +8,7 @@ import (
 	"runtime/debug"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/protocol"
@@ -16,7 +17,7 @@ import (
 func memoryCommand() *core.Command {
 	return &core.Command{Name: "memory", Arity: -2, Summary: "Shows where the memory goes.", Subcommands: []*core.Command{
 		{Name: "usage", Arity: -3, Flags: spec.ReadOnly, Keys: spec.Keys(spec.Key(2, spec.RO)), Run: memoryUsage,
-			Syntax: "key [SAMPLES count]", Summary: "Returns the bytes that a key takes. They are counted, never sampled."},
+			Cost: cost.ByArguments(), Syntax: "key [SAMPLES count]", Summary: "Returns the bytes that a key takes. They are counted, never sampled."},
 		{Name: "stats", Arity: 2, Run: memoryStats, Summary: "Returns the totals of memory use."},
 		{Name: "doctor", Arity: 2, Run: memoryDoctor, Summary: "Points out what is unusual in the use of memory."},
 		{Name: "malloc-stats", Arity: 2, Run: mallocStats, Summary: "Describes the slabs and the Go heap."},

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/glob"
 	"github.com/lazuli-db/lazuli/internal/engine/scan"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
@@ -14,23 +15,26 @@ func databaseCommands() []*core.Command {
 	const lists = spec.ReadOnly | spec.SeesAllKeys
 	return []*core.Command{
 		{Name: "keys", Arity: 2, Flags: lists, Categories: spec.InDangerous, Run: matchKeys,
-			Syntax: "pattern", Summary: "Returns all keys that fit a pattern."},
+			Cost: cost.ByHandler(), Syntax: "pattern", Summary: "Returns all keys that fit a pattern."},
 		{Name: "scan", Arity: -2, Flags: lists, Run: scanKeys,
-			Syntax: "cursor [MATCH pattern] [COUNT count] [TYPE type]", Summary: "Walks the keys a few at a time."},
+			Cost: cost.ByHandler(), Syntax: "cursor [MATCH pattern] [COUNT count] [TYPE type]", Summary: "Walks the keys a few at a time."},
 		{Name: "randomkey", Arity: 1, Flags: lists, Run: randomKey,
-			Summary: "Returns any key."},
+			Cost: cost.ByArguments(), Summary: "Returns any key."},
 		{Name: "dbsize", Arity: 1, Flags: lists | spec.Fast, Run: func(c *core.Call) { c.Int(c.DB.Len()) },
 			Summary: "Returns the number of keys."},
 		{Name: "flushdb", Arity: -1, Flags: spec.Write, Categories: spec.InDangerous, Run: func(c *core.Call) { flush(c, c.DB) },
-			Syntax: "[ASYNC|SYNC]", Summary: "Deletes the keys of this database. Memory is always freed in the background."},
+			Cost: cost.ByArguments(), Syntax: "[ASYNC|SYNC]", Summary: "Deletes the keys of this database. Memory is always freed in the background."},
 		{Name: "flushall", Arity: -1, Flags: spec.Write, Categories: spec.InDangerous, Run: func(c *core.Call) { flush(c, c.Engine.DBs()...) },
-			Syntax: "[ASYNC|SYNC]", Summary: "Deletes all keys. Memory is always freed in the background."},
+			Cost: cost.ByArguments(), Syntax: "[ASYNC|SYNC]", Summary: "Deletes all keys. Memory is always freed in the background."},
 		{Name: "swapdb", Arity: 3, Flags: spec.Write | spec.Fast | spec.SeesAllKeys, Categories: spec.InDangerous, Run: swapdb,
 			Syntax: "db1 db2", Summary: "Exchanges two databases."},
 	}
 }
 
 func matchKeys(c *core.Call) {
+	if core.Leaves(c, c.DB.Len()) {
+		return
+	}
 	mark, found := c.Mark(), 0
 	c.ScanKeys(c.DB, 0, math.MaxInt, func(key []byte, _ codec.Kind) {
 		if glob.Match(c.Args[1], key) {
@@ -43,7 +47,7 @@ func matchKeys(c *core.Call) {
 
 func scanKeys(c *core.Call) {
 	s, ok := c.ParseCursor(c.Args[1])
-	if !ok || !s.ParseOptions(c.Args[2:], scan.ByType) {
+	if !ok || !s.ParseOptions(c.Args[2:], scan.ByType) || core.Leaves(c, min(s.Count, c.DB.Len())) {
 		return
 	}
 	s.Finish(c.ScanKeys(c.DB, s.Cursor, s.Count, func(key []byte, kind codec.Kind) {

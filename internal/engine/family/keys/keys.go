@@ -1,10 +1,9 @@
 // Package keys is the commands that work on keys of any type and on whole databases.
-//
-// Its handlers run under the engine's lock.
 package keys
 
 import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
@@ -26,13 +25,13 @@ func keyCommands() []*core.Command {
 	removed := spec.Keys(spec.KeyRange(1, -1, 1, spec.RM|spec.Delete))
 	object := func(name, summary string, run func(*core.Call, core.KeyInfo)) *core.Command {
 		return &core.Command{Name: name, Arity: 3, Flags: spec.ReadOnly, Keys: spec.Keys(spec.Key(2, spec.RO)),
-			Run: inspecting(run), Syntax: "key", Summary: summary}
+			Run: inspecting(run), Cost: cost.ByArguments(), Syntax: "key", Summary: summary}
 	}
 	return []*core.Command{
 		{Name: "del", Arity: -2, Flags: spec.Write, Keys: removed, Run: del,
-			Syntax: "key [key ...]", Summary: "Deletes keys, in constant time whatever their size."},
+			Cost: cost.ByArguments(), Replaces: spec.Always, Syntax: "key [key ...]", Summary: "Deletes keys, in constant time whatever their size."},
 		{Name: "unlink", Arity: -2, Flags: spec.Write | spec.Fast, Keys: removed, Run: del,
-			Syntax: "key [key ...]", Summary: "Is the same as DEL."},
+			Replaces: spec.Always, Syntax: "key [key ...]", Summary: "Is the same as DEL."},
 		{Name: "exists", Arity: -2, Flags: read, Keys: each, Run: exists,
 			Syntax: "key [key ...]", Summary: "Counts the keys that exist."},
 		{Name: "touch", Arity: -2, Flags: read, Keys: each, Run: touch,
@@ -40,14 +39,14 @@ func keyCommands() []*core.Command {
 		{Name: "type", Arity: 2, Flags: read, Keys: spec.Keys(spec.Key(1, spec.RO)), Run: typeOf,
 			Syntax: "key", Summary: "Returns the type of a key."},
 		{Name: "rename", Arity: 3, Flags: moves, Keys: spec.Keys(spec.Key(1, taken), spec.Key(2, spec.OW|spec.Update)), Run: rename,
-			Syntax: "key newkey", Summary: "Renames a key, replacing any of that name."},
+			Cost: cost.InPlace(), Syntax: "key newkey", Summary: "Renames a key, replacing any of that name."},
 		{Name: "renamenx", Arity: 3, Flags: moves | spec.Fast, Keys: spec.Keys(spec.Key(1, taken), spec.Key(2, spec.OW|spec.Insert)), Run: renamenx,
-			Syntax: "key newkey", Summary: "Renames a key if the new name is free."},
+			Cost: cost.InPlace(), Syntax: "key newkey", Summary: "Renames a key if the new name is free."},
 		{Name: "move", Arity: 3, Flags: moves | spec.Fast, Keys: spec.Keys(spec.Key(1, spec.RW|spec.Access|spec.Update)), FindKeys: moveKeys, Run: move,
-			Syntax: "key db", Summary: "Moves a key to another database."},
+			Cost: cost.InPlace(), Syntax: "key db", Summary: "Moves a key to another database."},
 		{Name: "copy", Arity: -3, Flags: moves | spec.DenyOOM, Keys: spec.Keys(spec.Key(1, spec.RO|spec.Access), spec.Key(2, spec.OW|spec.Update)),
 			FindKeys: copyKeys, Run: copyKey,
-			Syntax: "source destination [DB db] [REPLACE]", Summary: "Copies a key."},
+			Cost: cost.InPlace(), Syntax: "source destination [DB db] [REPLACE]", Summary: "Copies a key."},
 		{Name: "object", Arity: -2, Summary: "Inspects a key.", Subcommands: []*core.Command{
 			object("encoding", "Returns Redis's name for the form that the value is in.", objectEncoding),
 			object("freq", "Returns the key's logarithmic use counter.", objectFreq),

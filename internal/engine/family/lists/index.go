@@ -4,6 +4,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/collection/list"
 	"github.com/lazuli-db/lazuli/internal/engine/collection/tape"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -36,8 +37,16 @@ func (s span) within(length int) (first, count int) {
 
 func replyElements(c *core.Call, r *list.Reader, count int) {
 	c.Array(count)
-	for range count {
-		r.Next().Reply(c.Writer)
+	const stride = 64
+	for count > 0 {
+		written := r.Reply(c.Writer, min(count, stride))
+		if written == 0 {
+			var digits [tape.MaxDigits]byte
+			c.Bulk(r.Next().Text(digits[:0]))
+			written = 1
+		}
+		count -= written
+		c.Breathe()
 	}
 }
 
@@ -78,8 +87,9 @@ func lrange(c *core.Call) {
 	if v, ok := c.Read(c.Args[1], codec.List); ok {
 		l := list.View(v)
 		first, count := s.within(l.Len())
-		r := l.Read(first, list.Tail)
-		replyElements(c, &r, count)
+		if r := l.Read(first, list.Tail); !core.Leaves(c, cost.Part(v, count)) {
+			replyElements(c, &r, count)
+		}
 	}
 }
 

@@ -5,14 +5,12 @@
 // it is a tree of copy-on-write pages. Pushes and pops then take constant time
 // but once for each page, and reaching an index or trimming any number of
 // elements takes logarithmic time.
-//
-// Handlers run under the engine's lock. The functions of the type may read a
-// frozen value on any goroutine.
 package lists
 
 import (
 	"github.com/lazuli-db/lazuli/internal/engine/collection/list"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
@@ -46,25 +44,25 @@ func endCommands() []*core.Command {
 		{Name: "rpushx", Arity: -3, Flags: adds | spec.Fast, Keys: inserts, Run: tail.pushIfExists,
 			Syntax: "key element [element ...]", Summary: "Adds elements at the tail of a list that exists."},
 		{Name: "lpop", Arity: -2, Flags: spec.Write | spec.Fast, Keys: key(taken), Run: head.pop,
-			Syntax: "key [count]", Summary: "Removes and returns elements from the head."},
+			Cost: cost.ByCount(2), Syntax: "key [count]", Summary: "Removes and returns elements from the head."},
 		{Name: "rpop", Arity: -2, Flags: spec.Write | spec.Fast, Keys: key(taken), Run: tail.pop,
-			Syntax: "key [count]", Summary: "Removes and returns elements from the tail."},
+			Cost: cost.ByCount(2), Syntax: "key [count]", Summary: "Removes and returns elements from the tail."},
 		{Name: "blpop", Arity: -3, Flags: waits, Keys: beforeTimeout, Run: head.blockingPop,
-			Syntax: "key [key ...] timeout", Summary: "Pops the head of the first list that exists, or waits for one."},
+			Cost: cost.ByArguments(), Syntax: "key [key ...] timeout", Summary: "Pops the head of the first list that exists, or waits for one."},
 		{Name: "brpop", Arity: -3, Flags: waits, Keys: beforeTimeout, Run: tail.blockingPop,
-			Syntax: "key [key ...] timeout", Summary: "Pops the tail of the first list that exists, or waits for one."},
+			Cost: cost.ByArguments(), Syntax: "key [key ...] timeout", Summary: "Pops the tail of the first list that exists, or waits for one."},
 		{Name: "lmpop", Arity: -4, Flags: spec.Write, Keys: spec.Keys(spec.CountedKeys(1, taken)), Run: lmpop,
-			Syntax: "numkeys key [key ...] LEFT|RIGHT [COUNT count]", Summary: "Pops elements from the first list that exists."},
+			Cost: cost.ByHandler(), Syntax: "numkeys key [key ...] LEFT|RIGHT [COUNT count]", Summary: "Pops elements from the first list that exists."},
 		{Name: "blmpop", Arity: -5, Flags: waits, Keys: spec.Keys(spec.CountedKeys(2, taken)), Run: blmpop,
-			Syntax: "timeout numkeys key [key ...] LEFT|RIGHT [COUNT count]", Summary: "Is LMPOP, but waits for a list."},
+			Cost: cost.ByHandler(), Syntax: "timeout numkeys key [key ...] LEFT|RIGHT [COUNT count]", Summary: "Is LMPOP, but waits for a list."},
 		{Name: "lmove", Arity: 5, Flags: moves, Keys: sourceAndDestination, Run: lmove,
-			Syntax: "source destination LEFT|RIGHT LEFT|RIGHT", Summary: "Moves an element from an end of one list to an end of another."},
+			Cost: cost.ByArguments(), Syntax: "source destination LEFT|RIGHT LEFT|RIGHT", Summary: "Moves an element from an end of one list to an end of another."},
 		{Name: "blmove", Arity: 6, Flags: moves | waits, Keys: sourceAndDestination, Run: blmove,
-			Syntax: "source destination LEFT|RIGHT LEFT|RIGHT timeout", Summary: "Is LMOVE, but waits for the source."},
+			Cost: cost.ByArguments(), Syntax: "source destination LEFT|RIGHT LEFT|RIGHT timeout", Summary: "Is LMOVE, but waits for the source."},
 		{Name: "rpoplpush", Arity: 3, Flags: moves, Keys: sourceAndDestination, Run: rpoplpush,
-			Syntax: "source destination", Summary: "Moves the tail of one list to the head of another."},
+			Cost: cost.ByArguments(), Syntax: "source destination", Summary: "Moves the tail of one list to the head of another."},
 		{Name: "brpoplpush", Arity: 4, Flags: moves | waits, Keys: sourceAndDestination, Run: brpoplpush,
-			Syntax: "source destination timeout", Summary: "Is RPOPLPUSH, but waits for the source."},
+			Cost: cost.ByArguments(), Syntax: "source destination timeout", Summary: "Is RPOPLPUSH, but waits for the source."},
 	}
 }
 
@@ -74,19 +72,19 @@ func indexCommands() []*core.Command {
 		{Name: "llen", Arity: 2, Flags: spec.ReadOnly | spec.Fast, Keys: key(spec.RO), Run: llen,
 			Syntax: "key", Summary: "Returns the number of elements."},
 		{Name: "lindex", Arity: 3, Flags: spec.ReadOnly, Keys: reads, Run: lindex,
-			Syntax: "key index", Summary: "Returns the element at an index."},
+			Cost: cost.ByArguments(), Syntax: "key index", Summary: "Returns the element at an index."},
 		{Name: "lrange", Arity: 4, Flags: spec.ReadOnly, Keys: reads, Run: lrange,
-			Syntax: "key start stop", Summary: "Returns the elements from one index to another."},
+			Cost: cost.ByHandler(), Syntax: "key start stop", Summary: "Returns the elements from one index to another."},
 		{Name: "lpos", Arity: -3, Flags: spec.ReadOnly, Keys: reads, Run: lpos,
-			Syntax: "key element [RANK rank] [COUNT count] [MAXLEN length]", Summary: "Returns the indexes at which an element occurs."},
+			Cost: cost.ByHandler(), Syntax: "key element [RANK rank] [COUNT count] [MAXLEN length]", Summary: "Returns the indexes at which an element occurs."},
 		{Name: "lset", Arity: 4, Flags: adds, Keys: key(spec.RW | spec.Update), Run: lset,
-			Syntax: "key index element", Summary: "Replaces the element at an index."},
+			Cost: cost.ByArguments(), Syntax: "key index element", Summary: "Replaces the element at an index."},
 		{Name: "linsert", Arity: 5, Flags: adds, Keys: key(spec.RW | spec.Insert), Run: linsert,
-			Syntax: "key BEFORE|AFTER pivot element", Summary: "Adds an element next to the first occurrence of another."},
+			Cost: cost.ByHandler(), Syntax: "key BEFORE|AFTER pivot element", Summary: "Adds an element next to the first occurrence of another."},
 		{Name: "lrem", Arity: 4, Flags: spec.Write, Keys: deletes, Run: lrem,
-			Syntax: "key count element", Summary: "Removes occurrences of an element."},
+			Cost: cost.ByHandler(), Syntax: "key count element", Summary: "Removes occurrences of an element."},
 		{Name: "ltrim", Arity: 4, Flags: spec.Write, Keys: deletes, Run: ltrim,
-			Syntax: "key start stop", Summary: "Keeps only the elements from one index to another."},
+			Cost: cost.ByArguments(), Syntax: "key start stop", Summary: "Keeps only the elements from one index to another."},
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/collection/list"
 	"github.com/lazuli-db/lazuli/internal/engine/collection/tape"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -100,6 +101,9 @@ func (m *multiPop) try(c *core.Call) bool {
 		}
 		if !edit.Exists() {
 			continue
+		}
+		if l := list.View(edit.Value()); core.Leaves(c, cost.Part(edit.Value(), min(int(m.count), l.Len()))) {
+			return true
 		}
 		c.Array(2)
 		c.Bulk(key)

@@ -20,6 +20,34 @@ func directed(n int64) (from side, limit int) {
 	return head, int(n)
 }
 
+// searchLeaves reports to core.Leaves the work of finding so many matches within maxLength
+// elements of one end. They are often near it, and then that is not the list's length.
+func searchLeaves(c *core.Call, v core.Value, from side, wanted tape.Item, matches, maxLength int) bool {
+	l, near := list.View(v), c.Engine.HeavyElements
+	if core.JobOf(c) != nil || min(l.Len(), maxLength) < near {
+		return false
+	}
+	for r := l.ReadFrom(from.Side); matches > 0 && r.Find(wanted, near); {
+		matches--
+	}
+	return matches > 0 && core.Leaves(c, l.Len())
+}
+
+// find is Reader.Find for a search that may be long.
+func find(c *core.Call, r *list.Reader, wanted tape.Item, maxPassed int) bool {
+	const stride = 256
+	for {
+		c.Breathe()
+		end := r.Passed() + stride
+		if r.Find(wanted, min(end, maxPassed)) {
+			return true
+		}
+		if r.Passed() < end {
+			return false
+		}
+	}
+}
+
 func linsert(c *core.Call) {
 	after := core.Is(c.Args[2], "after")
 	if !after && !core.Is(c.Args[2], "before") {
@@ -34,9 +62,13 @@ func linsert(c *core.Call) {
 		c.Int(0)
 		return
 	}
+	pivot := tape.Of(c.Args[3])
+	if searchLeaves(c, edit.Value(), head, pivot, 1, math.MaxInt) {
+		return
+	}
 	l := list.Open(edit.Value(), c.Scratch)
 	r := l.ReadFrom(list.Head)
-	if !r.Find(tape.Of(c.Args[3]), math.MaxInt) {
+	if !find(c, &r, pivot, math.MaxInt) {
 		c.Int(-1)
 		return
 	}
@@ -58,9 +90,13 @@ func lrem(c *core.Call) {
 	if !ok {
 		return
 	}
-	l := list.Open(edit.Value(), c.Scratch)
 	from, limit := directed(count)
-	removed := l.Remove(from.Side, tape.Of(c.Args[3]), limit)
+	unwanted := tape.Of(c.Args[3])
+	if searchLeaves(c, edit.Value(), from, unwanted, limit, math.MaxInt) {
+		return
+	}
+	l := list.Open(edit.Value(), c.Scratch)
+	removed := l.Remove(from.Side, unwanted, limit)
 	if removed > 0 {
 		save(c, &edit, &l, "lrem")
 	}
@@ -112,18 +148,24 @@ func lpos(c *core.Call) {
 	_, count := directed(s.count)
 	_, maxLength := directed(s.maxLength)
 	l, wanted := list.View(v), tape.Of(c.Args[2])
+	if !s.counted {
+		count = 1
+	}
+	if searchLeaves(c, v, from, wanted, min(rank-1, l.Len())+min(count, l.Len()), maxLength) {
+		return
+	}
 	r := l.ReadFrom(from.Side)
-	for rank > 1 && r.Find(wanted, maxLength) {
+	for rank > 1 && find(c, &r, wanted, maxLength) {
 		rank--
 	}
 	switch {
 	case s.counted:
 		mark, found := c.Mark(), 0
-		for ; found < count && r.Find(wanted, maxLength); found++ {
+		for ; found < count && find(c, &r, wanted, maxLength); found++ {
 			c.Int(r.LastIndex())
 		}
 		c.ArrayAt(mark, found)
-	case r.Find(wanted, maxLength):
+	case find(c, &r, wanted, maxLength):
 		c.Int(r.LastIndex())
 	default:
 		c.Null()

@@ -3,10 +3,13 @@ package sets
 import (
 	"cmp"
 	"math"
+	"math/bits"
 	"slices"
 
+	"github.com/lazuli-db/lazuli/internal/engine/collection/pages"
 	"github.com/lazuli-db/lazuli/internal/engine/collection/set"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -45,57 +48,125 @@ func storing(combine operation) func(*core.Call) {
 
 func bySize(a, b set.Set) int { return cmp.Compare(a.Len(), b.Len()) }
 
-// common visits the members that all sets have, until visit returns false.
-func common(c *core.Call, sources []set.Set, visit func(member []byte) bool) {
-	slices.SortStableFunc(sources, bySize)
-	for member := range sources[0].All() {
-		c.Breathe()
-		if !slices.ContainsFunc(sources[1:], func(s set.Set) bool { return !s.Has(member) }) && !visit(member) {
-			return
-		}
-	}
+func intersectionCost(in cost.Input) int { return in.Smallest * len(in.Args) / 2 }
+
+func differenceCost(in cost.Input) int { return cost.Size(in.First) * len(in.Args) / 2 }
+
+// sieve tests members against several sets.
+type sieve struct {
+	call   *core.Call
+	sets   []set.Set
+	warmer pages.Warmer
+	// wantsAll lets through a member that all the sets have, instead of one that none has.
+	wantsAll bool
 }
 
-func intersection(c *core.Call, sources []set.Set) (result set.Set) {
-	common(c, sources, func(member []byte) bool {
-		result.Add(member, c.Settings)
-		return true
-	})
+// rejects returns which members of a batch do not get through.
+func (s *sieve) rejects(members [][]byte) (rejected pages.Picks) {
+	whole := pages.Picks(1)<<len(members) - 1
+	for i := 0; i < len(s.sets) && rejected != whole; i++ {
+		found := s.sets[i].Among(&s.warmer, members)
+		if s.wantsAll {
+			found ^= whole
+		}
+		rejected |= found
+		for range members {
+			s.call.Breathe()
+		}
+	}
+	return rejected
+}
+
+// sift returns the members of source that get through. A trial needs only the first.
+func (s *sieve) sift(source set.Set) (result set.Set) {
+	c := s.call
+	if source.IsBulky() && !core.IsTrial(c) {
+		result = source.Fork()
+		result.Purge(s.rejects)
+		result.Settle(c.Settings)
+		return result
+	}
+	for members := range source.Batches() {
+		rejected := s.rejects(members)
+		for i, member := range members {
+			if rejected>>i&1 == 0 {
+				result.Add(member, c.Settings)
+			}
+		}
+		if core.IsTrial(c) && result.Len() > 0 {
+			break
+		}
+	}
 	return result
+}
+
+// common returns the smallest of the sets, and the sieve for what it has in common with the others.
+func common(c *core.Call, sources []set.Set) (set.Set, sieve) {
+	slices.SortStableFunc(sources, bySize)
+	return sources[0], sieve{call: c, sets: sources[1:], wantsAll: true}
+}
+
+func intersection(c *core.Call, sources []set.Set) set.Set {
+	smallest, others := common(c, sources)
+	return others.sift(smallest)
+}
+
+// countCommon stops at limit, unless that is 0.
+func countCommon(c *core.Call, sources []set.Set, limit int64) (count int64) {
+	smallest, others := common(c, sources)
+	for members := range smallest.Batches() {
+		count += int64(len(members) - bits.OnesCount64(uint64(others.rejects(members))))
+		if limit > 0 && count >= limit {
+			return limit
+		}
+	}
+	return count
 }
 
 func union(c *core.Call, sources []set.Set) (result set.Set) {
+	largest := slices.MaxFunc(sources, bySize)
+	if largest.IsBulky() {
+		result = largest.Fork()
+		defer result.Settle(c.Settings)
+	}
+	var warmer pages.Warmer
 	for _, source := range sources {
-		for member := range source.All() {
-			c.Breathe()
-			result.Add(member, c.Settings)
+		if core.IsTrial(c) && result.Len() > 0 {
+			break
+		}
+		if largest.IsBulky() && source.Value().Object == largest.Value().Object {
+			continue
+		}
+		for members := range source.Batches() {
+			result.Warm(&warmer, members)
+			for _, member := range members {
+				c.Breathe()
+				result.Add(member, c.Settings)
+			}
 		}
 	}
 	return result
 }
 
-func difference(c *core.Call, sources []set.Set) (result set.Set) {
-	first, others := sources[0], sources[1:]
+func difference(c *core.Call, sources []set.Set) set.Set {
+	first, others := sources[0], sieve{call: c, sets: sources[1:]}
 	removals := 0
-	for _, other := range others {
+	for _, other := range others.sets {
 		removals += other.Len()
 	}
-	// With many small sets, removing their members beats asking each about every member.
-	if removals < first.Len()*(len(others)-1)/2 {
-		result = union(c, sources[:1])
-		for _, other := range others {
-			for member := range other.All() {
-				c.Breathe()
-				result.Remove(member)
-			}
-		}
-		return result
+	// With small sets, removing their members beats asking each about every member.
+	if removals >= first.Len()*(4*len(others.sets)-3)/8 {
+		return others.sift(first)
 	}
-	for member := range first.All() {
-		c.Breathe()
-		if !slices.ContainsFunc(others, func(s set.Set) bool { return s.Has(member) }) {
-			result.Add(member, c.Settings)
+	result := union(c, sources[:1])
+	for _, other := range others.sets {
+		for member := range other.All() {
+			c.Breathe()
+			result.Remove(member)
 		}
+	}
+	if first.IsBulky() {
+		result.Settle(c.Settings)
 	}
 	return result
 }
@@ -109,7 +180,7 @@ func sintercard(c *core.Call) {
 		c.Error("ERR Number of keys can't be greater than number of args")
 		return
 	}
-	var limit, count int64
+	var limit int64
 	for options := c.Args[2+keyCount:]; len(options) > 0; options = options[2:] {
 		if len(options) < 2 || !core.Is(options[0], "limit") {
 			c.Error(core.ErrSyntax)
@@ -120,7 +191,6 @@ func sintercard(c *core.Call) {
 		}
 	}
 	if sources, ok := readAll(c, c.Args[2:2+keyCount]); ok {
-		common(c, sources, func([]byte) bool { count++; return count != limit })
-		c.Int64(count)
+		c.Int64(countCommon(c, sources, limit))
 	}
 }

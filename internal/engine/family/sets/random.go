@@ -1,32 +1,75 @@
 package sets
 
 import (
+	"iter"
 	"math"
 
+	"github.com/lazuli-db/lazuli/internal/engine/collection/pages"
 	"github.com/lazuli-db/lazuli/internal/engine/collection/set"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
-// sample returns count different members, fewer than the set has.
-func sample(c *core.Call, s *set.Set, count int) [][]byte {
-	chosen := make([][]byte, 0, count)
-	if left := s.Len(); count*3 > left {
-		for member := range s.All() {
-			if c.Engine.Rand.IntN(left) < count-len(chosen) {
-				chosen = append(chosen, append([]byte{}, member...))
+// sample yields count different members, fewer than the set has. Each is valid until the next.
+func sample(c *core.Call, s *set.Set, count int) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		// Drawing until there are enough beats a walk only for a small share.
+		if left := s.Len(); count*walkShare > left {
+			for member := range s.All() {
+				c.Breathe()
+				if c.Engine.Rand.IntN(left) < count {
+					if count--; !yield(member) {
+						return
+					}
+				}
+				left--
 			}
-			left--
+			return
 		}
-		return chosen
-	}
-	for seen := make(map[string]bool, count); len(chosen) < count; {
-		if member := s.AppendRandom([]byte{}, c.Engine.Rand); !seen[string(member)] {
-			seen[string(member)] = true
-			chosen = append(chosen, member)
+		for seen := make(map[string]bool, count); len(seen) < count; {
+			member := s.AppendRandom([]byte{}, c.Engine.Rand)
+			if seen[string(member)] {
+				continue
+			}
+			if seen[string(member)] = true; !yield(member) {
+				return
+			}
 		}
 	}
-	return chosen
+}
+
+// walkShare is the inverse of the share of a set from which it is quicker to visit every member.
+const walkShare = 16
+
+// popSome moves count members, fewer than the set has, to the reply and the journal.
+func popSome(c *core.Call, edit *core.Edit, s *set.Set, count int) {
+	effect := append(make([][]byte, 0, 2+count), []byte("SREM"), c.Args[1])
+	if left := s.Len(); s.IsBulky() && count*walkShare > left {
+		s.Purge(func(members [][]byte) (picked pages.Picks) {
+			for i, member := range members {
+				c.Breathe()
+				if c.Engine.Rand.IntN(left) < 2+count-len(effect) {
+					picked, effect = picked|1<<i, append(effect, member) // Purge leaves the old page as it is
+				}
+				left--
+			}
+			return picked
+		})
+	} else {
+		for member := range sample(c, s, count) {
+			effect = append(effect, append([]byte{}, member...))
+		}
+		for _, member := range effect[2:] {
+			c.Breathe()
+			s.Remove(member)
+		}
+	}
+	c.Set(count)
+	for _, member := range effect[2:] {
+		c.Bulk(member)
+	}
+	save(c, edit, s, "spop")
+	c.Journal(effect...)
 }
 
 func spop(c *core.Call) {
@@ -64,14 +107,7 @@ func spop(c *core.Call) {
 		edit.Update(core.Value{Kind: codec.Set}, event("spop"))
 		c.Journal([]byte("DEL"), key)
 	default:
-		members := sample(c, &s, int(count))
-		c.Set(len(members))
-		for _, member := range members {
-			s.Remove(member)
-			c.Bulk(member)
-		}
-		save(c, &edit, &s, "spop")
-		c.Journal(append([][]byte{[]byte("SREM"), key}, members...)...)
+		popSome(c, &edit, &s, int(count))
 	}
 }
 
@@ -96,6 +132,7 @@ func srandmember(c *core.Call) {
 		c.Null()
 	case !counted:
 		c.Bulk(s.AppendRandom(c.Scratch[:0], c.Engine.Rand))
+	case count < 0 && v.Exists() && !core.ReplyFits(c, -count, int64(len("$0\r\n\r\n"))):
 	case count < 0 && v.Exists():
 		for c.Array(int(-count)); count < 0 && !c.Muted && !c.ReplyOverflows(); count++ {
 			c.Scratch = s.AppendRandom(c.Scratch[:0], c.Engine.Rand)
@@ -108,7 +145,7 @@ func srandmember(c *core.Call) {
 		}
 	default:
 		c.Array(int(count))
-		for _, member := range sample(c, &s, int(count)) {
+		for member := range sample(c, &s, int(count)) {
 			c.Bulk(member)
 		}
 	}

@@ -1,7 +1,4 @@
 // Package sets is the commands on sets.
-//
-// Its handlers run under the engine's lock, except that LAZY may run the STORE
-// commands outside it, on frozen sources.
 package sets
 
 import (
@@ -9,6 +6,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/set"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/rdb/codec"
@@ -24,7 +22,7 @@ func commands() []*core.Command {
 	const (
 		read    = spec.ReadOnly | spec.Fast
 		write   = spec.Write | spec.Fast
-		stores  = spec.Write | spec.DenyOOM | spec.Heavy
+		stores  = spec.Write | spec.DenyOOM
 		visible = spec.RO | spec.Access
 		taken   = spec.RW | spec.Access | spec.Delete
 	)
@@ -35,11 +33,11 @@ func commands() []*core.Command {
 		{Name: "sadd", Arity: -3, Flags: write | spec.DenyOOM | spec.Accumulates, Keys: spec.Keys(spec.Key(1, spec.RW|spec.Insert)), Run: sadd,
 			Syntax: "key member [member ...]", Summary: "Adds members to a set."},
 		{Name: "srem", Arity: -3, Flags: write, Keys: spec.Keys(spec.Key(1, spec.RW|spec.Delete)), Run: srem,
-			Syntax: "key member [member ...]", Summary: "Removes members from a set."},
+			Cost: cost.ByArgumentCount(), Syntax: "key member [member ...]", Summary: "Removes members from a set."},
 		{Name: "smove", Arity: 4, Flags: write, Keys: spec.Keys(spec.Key(1, taken), spec.Key(2, spec.RW|spec.Insert)), Run: smove,
 			Syntax: "source destination member", Summary: "Moves a member between sets."},
 		{Name: "spop", Arity: -2, Flags: write, Keys: spec.Keys(spec.Key(1, taken)), Unlazy: spec.LoggedByEffect.Always(), Run: spop,
-			Syntax: "key [count]", Summary: "Removes and returns random members."},
+			Cost: cost.ByCount(2), Syntax: "key [count]", Summary: "Removes and returns random members."},
 		{Name: "scard", Arity: 2, Flags: read, Keys: looks, Run: reading(scard),
 			Syntax: "key", Summary: "Returns the number of members."},
 		{Name: "sismember", Arity: 3, Flags: read, Keys: looks, Run: reading(sismember),
@@ -47,25 +45,25 @@ func commands() []*core.Command {
 		{Name: "smismember", Arity: -3, Flags: read, Keys: reads, Run: reading(smismember),
 			Syntax: "key member [member ...]", Summary: "Tells which members a set has."},
 		{Name: "smembers", Arity: 2, Flags: spec.ReadOnly, Keys: reads, Run: reading(replyMembers),
-			Syntax: "key", Summary: "Returns all members."},
+			Cost: cost.BySize(), Syntax: "key", Summary: "Returns all members."},
 		{Name: "srandmember", Arity: -2, Flags: spec.ReadOnly, Keys: reads, Run: srandmember,
-			Syntax: "key [count]", Summary: "Returns random members."},
+			Cost: cost.ByCount(2), Syntax: "key [count]", Summary: "Returns random members."},
 		{Name: "sscan", Arity: -3, Flags: spec.ReadOnly, Keys: reads, Run: sscan,
-			Syntax: "key cursor [MATCH pattern] [COUNT count]", Summary: "Walks the members a few at a time."},
+			Cost: cost.ByOption("count"), Syntax: "key cursor [MATCH pattern] [COUNT count]", Summary: "Walks the members a few at a time."},
 		{Name: "sinter", Arity: -2, Flags: spec.ReadOnly, Keys: sources, Run: replying(intersection),
-			Syntax: "key [key ...]", Summary: "Returns the members that all sets have."},
+			Cost: cost.By(intersectionCost), Syntax: "key [key ...]", Summary: "Returns the members that all sets have."},
 		{Name: "sunion", Arity: -2, Flags: spec.ReadOnly, Keys: sources, Run: replying(union),
-			Syntax: "key [key ...]", Summary: "Returns the members that any set has."},
+			Cost: cost.BySize(), Syntax: "key [key ...]", Summary: "Returns the members that any set has."},
 		{Name: "sdiff", Arity: -2, Flags: spec.ReadOnly, Keys: sources, Run: replying(difference),
-			Syntax: "key [key ...]", Summary: "Returns the members that only the first set has."},
+			Cost: cost.By(differenceCost), Syntax: "key [key ...]", Summary: "Returns the members that only the first set has."},
 		{Name: "sintercard", Arity: -3, Flags: spec.ReadOnly, Keys: spec.Keys(spec.CountedKeys(1, visible)), Run: sintercard,
-			Syntax: "numkeys key [key ...] [LIMIT limit]", Summary: "Counts the members that all sets have."},
+			Cost: cost.By(intersectionCost), Syntax: "numkeys key [key ...] [LIMIT limit]", Summary: "Counts the members that all sets have."},
 		{Name: "sinterstore", Arity: -3, Flags: stores, Keys: resultAndSources, Run: storing(intersection),
-			Syntax: "destination key [key ...]", Summary: "Stores the result of SINTER."},
+			Cost: cost.By(intersectionCost), Replaces: spec.Always, Syntax: "destination key [key ...]", Summary: "Stores the result of SINTER."},
 		{Name: "sunionstore", Arity: -3, Flags: stores, Keys: resultAndSources, Run: storing(union),
-			Syntax: "destination key [key ...]", Summary: "Stores the result of SUNION."},
+			Cost: cost.BySize(), Replaces: spec.Always, Syntax: "destination key [key ...]", Summary: "Stores the result of SUNION."},
 		{Name: "sdiffstore", Arity: -3, Flags: stores, Keys: resultAndSources, Run: storing(difference),
-			Syntax: "destination key [key ...]", Summary: "Stores the result of SDIFF."},
+			Cost: cost.By(differenceCost), Replaces: spec.Always, Syntax: "destination key [key ...]", Summary: "Stores the result of SDIFF."},
 	}
 }
 
@@ -88,6 +86,7 @@ func change(c *core.Call, adding bool) {
 	}
 	s, changed := set.Open(edit.Value(), c.Scratch), 0
 	for _, member := range c.Args[2:] {
+		c.Breathe()
 		if (adding && s.Add(member, c.Settings)) || (!adding && s.Remove(member)) {
 			changed++
 		}

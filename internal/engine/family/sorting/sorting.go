@@ -3,13 +3,13 @@
 // What SORT stores depends only on the data, never on the order in which a set
 // happens to hold its members. ALPHA compares bytes, as in the C locale.
 //
-// The handlers run under the engine's lock, except that LAZY may run a SORT
-// without patterns outside it, on a frozen source.
+// A SORT with patterns stays under the engine's lock, since it may read any key.
 package sorting
 
 import (
 	"github.com/lazuli-db/lazuli/internal/engine/collection/list"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/rdb/codec"
@@ -26,12 +26,19 @@ func Register(e *core.Engine) {
 	source := spec.Key(1, sourceFlags)
 	destination := spec.KeySpec{Flags: destinationFlags, Index: 2, Keyword: "STORE", Step: 1}
 	e.Register(core.Family("generic", spec.InSet|spec.InSortedSet|spec.InList|spec.InDangerous,
-		&core.Command{Name: "sort", Arity: -2, Flags: spec.Write | spec.DenyOOM | spec.Heavy,
+		&core.Command{Name: "sort", Arity: -2, Flags: spec.Write | spec.DenyOOM,
 			Keys: spec.Keys(source, destination), FindKeys: findKeys, Unlazy: unlazy, Run: run,
-			Syntax: syntax + " [STORE destination]", Summary: "Returns or stores the elements of a list, set or sorted set in order."},
+			Cost: cost.By(sortCost), Syntax: syntax + " [STORE destination]", Summary: "Returns or stores the elements of a list, set or sorted set in order."},
 		&core.Command{Name: "sort_ro", Arity: -2, Flags: spec.ReadOnly, Keys: spec.Keys(spec.Key(1, source.Flags|spec.Incomplete)), Run: run,
-			Syntax: syntax, Summary: "Is SORT without STORE, which a replica accepts."},
+			Cost: cost.By(sortCost), Syntax: syntax, Summary: "Is SORT without STORE, which a replica accepts."},
 	)...)
+}
+
+func sortCost(in cost.Input) int {
+	if unlazy(in.Args) != "" {
+		return cost.Never
+	}
+	return in.Size
 }
 
 func run(c *core.Call) {

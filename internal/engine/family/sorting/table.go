@@ -9,6 +9,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/collection/list"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/decimal"
+	"github.com/lazuli-db/lazuli/internal/engine/radix"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -67,15 +68,25 @@ func (t *table) fill(source core.Value) bool {
 		}
 		return true
 	}
+	t.text = make([]byte, 0, len(source.Packed)+objectBytes(source))
 	t.rows, t.stable = make([]row, 0, length), source.Kind == codec.List && q.alpha && q.by != nil
 	for element := range sourceType.Elements(source) {
-		if c.Breathe(); !t.addWeighed(element.Member) {
+		c.Breathe()
+		if !t.addWeighed(element.Member) {
 			return false
 		}
 	}
 	t.sortFirst(end)
 	t.rows = t.rows[first:end]
 	return true
+}
+
+// objectBytes is about how much text a large collection has. Growing to that would copy it several times.
+func objectBytes(v core.Value) int {
+	if v.Object == nil {
+		return 0
+	}
+	return v.Object.Bytes()
 }
 
 // copyRange adds the elements from rank first up to end, in the source's own order.
@@ -124,7 +135,6 @@ func parseScore(text []byte) (float64, bool) {
 }
 
 func (t *table) compare(a, b row) int {
-	t.call.Breathe()
 	order := cmp.Compare(a.score, b.score)
 	if order == 0 {
 		order = bytes.Compare(t.weight(a), t.weight(b))
@@ -150,18 +160,47 @@ func (t *table) sortFirst(n int) {
 	kept := t.rows
 	if n <= len(t.rows)/4 {
 		kept = t.rows[:n]
-		slices.SortFunc(kept, t.compare)
+		t.sort(kept)
 		for _, candidate := range t.rows[n:] {
+			t.call.Breathe()
 			if t.compare(candidate, kept[n-1]) >= 0 {
 				continue
 			}
 			if kept = append(kept, candidate); len(kept) == 2*n {
-				slices.SortFunc(kept, t.compare)
+				t.sort(kept)
 				kept = kept[:n]
 			}
 		}
 	}
-	slices.SortFunc(kept, t.compare)
+	t.sort(kept)
+}
+
+func (t *table) sort(rows []row) {
+	var flip uint64
+	if t.query.descending {
+		flip = ^flip
+	}
+	key := func(r *row) uint64 { return radix.Float(r.score) ^ flip }
+	if t.query.alpha && t.query.by == nil {
+		shared := t.sharedBytes(rows)
+		key = func(r *row) uint64 { return radix.Prefix(t.element(*r)[shared:]) ^ flip }
+	}
+	radix.Sort(rows, key, t.compare, t.call.Breathe)
+}
+
+// sharedBytes returns the length of the beginning that all the elements have, which decides nothing.
+func (t *table) sharedBytes(rows []row) int {
+	if len(rows) == 0 {
+		return 0
+	}
+	shared := t.element(rows[0])
+	for _, r := range rows {
+		t.call.Breathe()
+		for element := t.element(r); !bytes.HasPrefix(element, shared); {
+			shared = shared[:min(len(shared)-1, len(element))]
+		}
+	}
+	return len(shared)
 }
 
 func (t *table) outputLen() int { return len(t.rows) * max(len(t.query.gets), 1) }

@@ -2,6 +2,7 @@ package strs
 
 import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -14,15 +15,22 @@ func reply(c *core.Call, v core.Value) {
 }
 
 func get(c *core.Call) {
-	if v, ok := c.Read(c.Args[1], codec.String); ok {
+	if v, ok := c.Read(c.Args[1], codec.String); ok && !core.Leaves(c, len(v.Packed)/cost.ElementBytes) {
 		reply(c, v)
 	}
 }
 
 func mget(c *core.Call) {
 	c.Array(len(c.Args) - 1)
+	work := 0
 	for _, key := range c.Args[1:] {
-		if reply(c, c.ReadAny(key)); c.ReplyOverflows() {
+		v := c.ReadAny(key)
+		work += len(v.Packed) / cost.ElementBytes
+		if core.Leaves(c, work) {
+			continue // each key must count as used
+		}
+		reply(c, v)
+		if c.ReplyOverflows() {
 			return
 		}
 	}
@@ -58,5 +66,7 @@ func getrange(c *core.Call) {
 		c.Bulk(nil)
 		return
 	}
-	c.Bulk(v.Packed[start : end+1])
+	if !core.Leaves(c, int(end-start)/cost.ElementBytes) {
+		c.Bulk(v.Packed[start : end+1])
+	}
 }

@@ -94,6 +94,15 @@ func setKeys(found []spec.KeyRef, args [][]byte) []spec.KeyRef {
 	return append(found, spec.KeyRef{Index: 1, Flags: flags})
 }
 
+// setReplaces takes any option but an expiry to depend on the old value.
+func setReplaces(args [][]byte) bool {
+	if len(args) != 5 {
+		return len(args) == 3
+	}
+	_, expires := expiryOption(args[3])
+	return expires
+}
+
 func setUnlazy(args [][]byte) spec.LazyRefusal {
 	for _, arg := range args[3:] {
 		if _, ok := expiryOption(arg); ok {

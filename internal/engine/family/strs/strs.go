@@ -1,10 +1,9 @@
 // Package strs is the string commands. A string is always its packed bytes.
-//
-// Its handlers run under the engine's lock.
 package strs
 
 import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/datatype"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
@@ -30,42 +29,42 @@ func commands() []*core.Command {
 	replaces := spec.Keys(spec.Key(1, spec.OW|spec.Update))
 	return []*core.Command{
 		{Name: "get", Arity: 2, Flags: read, Keys: reads, Run: get,
-			Syntax: "key", Summary: "Returns a string."},
+			Cost: cost.ByHandler(), Syntax: "key", Summary: "Returns a string."},
 		{Name: "mget", Arity: -2, Flags: read, Keys: spec.Keys(spec.KeyRange(1, -1, 1, spec.RO|spec.Access)), Run: mget,
-			Syntax: "key [key ...]", Summary: "Returns several strings."},
+			Cost: cost.ByHandler(), Syntax: "key [key ...]", Summary: "Returns several strings."},
 		{Name: "strlen", Arity: 2, Flags: read, Keys: spec.Keys(spec.Key(1, spec.RO)), Run: strlen,
 			Syntax: "key", Summary: "Returns the length of a string."},
 		{Name: "getrange", Arity: 4, Flags: spec.ReadOnly, Keys: reads, Run: getrange,
-			Syntax: "key start end", Summary: "Returns part of a string."},
+			Cost: cost.ByHandler(), Syntax: "key start end", Summary: "Returns part of a string."},
 		{Name: "substr", Arity: 4, Flags: spec.ReadOnly, Keys: reads, Run: getrange,
-			Syntax: "key start end", Summary: "Is the old name of GETRANGE."},
+			Cost: cost.ByHandler(), Syntax: "key start end", Summary: "Is the old name of GETRANGE."},
 		{Name: "lcs", Arity: -3, Flags: spec.ReadOnly, Keys: spec.Keys(spec.KeySpec{Flags: spec.RO | spec.Access, Index: 1, Last: 1, Step: 1}), Run: lcs,
-			Syntax: "key1 key2 [LEN] [IDX] [MINMATCHLEN length] [WITHMATCHLEN]", Summary: "Finds the longest common subsequence of two strings."},
+			Cost: cost.Beyond(lcsCost), Syntax: "key1 key2 [LEN] [IDX] [MINMATCHLEN length] [WITHMATCHLEN]", Summary: "Finds the longest common subsequence of two strings."},
 
 		{Name: "set", Arity: -3, Flags: write, Keys: spec.Keys(spec.Key(1, spec.RW|spec.Access|spec.Update|spec.VariableFlags)),
 			FindKeys: setKeys, Unlazy: setUnlazy, Run: set,
-			Syntax: "key value [NX|XX] [GET] [EX seconds|PX ms|EXAT time|PXAT time|KEEPTTL]", Summary: "Stores a string."},
+			Cost: cost.ByArguments(), Replaces: setReplaces, Syntax: "key value [NX|XX] [GET] [EX seconds|PX ms|EXAT time|PXAT time|KEEPTTL]", Summary: "Stores a string."},
 		{Name: "setnx", Arity: 3, Flags: write | spec.Fast, Keys: spec.Keys(spec.Key(1, spec.OW|spec.Insert)), Run: msetnx,
 			Syntax: "key value", Summary: "Stores a string if the key is missing."},
 		{Name: "setex", Arity: 4, Flags: write, Keys: replaces, Unlazy: spec.TimeSensitive.Always(), Run: setex(expiryUnit{ms: 1000}),
-			Syntax: "key seconds value", Summary: "Stores a string that expires."},
+			Cost: cost.ByArguments(), Replaces: spec.Always, Syntax: "key seconds value", Summary: "Stores a string that expires."},
 		{Name: "psetex", Arity: 4, Flags: write, Keys: replaces, Unlazy: spec.TimeSensitive.Always(), Run: setex(expiryUnit{ms: 1}),
-			Syntax: "key ms value", Summary: "Stores a string that expires, in milliseconds."},
+			Cost: cost.ByArguments(), Replaces: spec.Always, Syntax: "key ms value", Summary: "Stores a string that expires, in milliseconds."},
 		{Name: "mset", Arity: -3, Flags: write, Keys: spec.Keys(spec.KeyRange(1, -1, 2, spec.OW|spec.Update)), Run: mset,
-			Syntax: "key value [key value ...]", Summary: "Stores several strings."},
+			Cost: cost.ByArguments(), Replaces: spec.Always, Syntax: "key value [key value ...]", Summary: "Stores several strings."},
 		{Name: "msetnx", Arity: -3, Flags: write, Keys: spec.Keys(spec.KeyRange(1, -1, 2, spec.OW|spec.Insert)), Run: msetnx,
-			Syntax: "key value [key value ...]", Summary: "Stores several strings if all the keys are missing."},
+			Cost: cost.ByArguments(), Syntax: "key value [key value ...]", Summary: "Stores several strings if all the keys are missing."},
 		{Name: "getset", Arity: 3, Flags: write | spec.Fast, Keys: updates, Run: getset,
-			Syntax: "key value", Summary: "Stores a string and returns the old one."},
+			Cost: cost.InPlace(), Syntax: "key value", Summary: "Stores a string and returns the old one."},
 		{Name: "getdel", Arity: 2, Flags: spec.Write | spec.Fast, Keys: spec.Keys(spec.Key(1, spec.RW|spec.Access|spec.Delete)), Run: getdel,
-			Syntax: "key", Summary: "Returns a string and deletes it."},
+			Cost: cost.InPlace(), Syntax: "key", Summary: "Returns a string and deletes it."},
 		{Name: "getex", Arity: -2, Flags: spec.Write | spec.Fast, Keys: updates, Unlazy: spec.TimeSensitive.Always(), Run: getex,
-			Syntax: "key [EX seconds|PX ms|EXAT time|PXAT time|PERSIST]", Summary: "Returns a string and changes its expiry."},
+			Cost: cost.InPlace(), Syntax: "key [EX seconds|PX ms|EXAT time|PXAT time|PERSIST]", Summary: "Returns a string and changes its expiry."},
 
 		{Name: "append", Arity: 3, Flags: modify, Keys: spec.Keys(spec.Key(1, spec.RW|spec.Insert)), Reach: appendReach, Run: appendTo,
-			Syntax: "key value", Summary: "Adds to the end of a string."},
+			Cost: cost.InPlace(), Syntax: "key value", Summary: "Adds to the end of a string."},
 		{Name: "setrange", Arity: 4, Flags: modify &^ spec.Fast, Keys: spec.Keys(spec.Key(1, spec.RW|spec.Update)), Reach: setrangeReach, Run: setrange,
-			Syntax: "key offset value", Summary: "Overwrites part of a string."},
+			Cost: cost.InPlace(), Syntax: "key offset value", Summary: "Overwrites part of a string."},
 		{Name: "incr", Arity: 2, Flags: modify, Keys: updates, Run: func(c *core.Call) { add(c, 1) },
 			Syntax: "key", Summary: "Adds one to an integer."},
 		{Name: "decr", Arity: 2, Flags: modify, Keys: updates, Run: func(c *core.Call) { add(c, -1) },

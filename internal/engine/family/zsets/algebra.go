@@ -2,7 +2,6 @@ package zsets
 
 import (
 	"cmp"
-	"encoding/binary"
 	"iter"
 	"math"
 	"slices"
@@ -11,6 +10,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/collection/set"
 	"github.com/lazuli-db/lazuli/internal/engine/collection/zset"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/decimal"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -46,6 +46,38 @@ func (s *source) all(c *core.Call) iter.Seq2[[]byte, float64] {
 			if !yield(element.Member, element.Score) {
 				return
 			}
+		}
+	}
+}
+
+// against is all for members that will be looked up in others. It fetches their
+// entries there a batch ahead, so that the waits for memory overlap.
+func (s *source) against(c *core.Call, others []source) iter.Seq2[[]byte, float64] {
+	const mostWarmed = 4 // more would push the first out of the cache
+	if s.value.Object == nil || len(others) > mostWarmed {
+		return s.all(c)
+	}
+	return func(yield func([]byte, float64) bool) {
+		var warmer pages.Warmer
+		// A large form's members stay valid while it is unchanged.
+		members, scores := make([][]byte, 0, pages.BatchEntries), make([]float64, 0, pages.BatchEntries)
+		left := s.size
+		for member, score := range s.all(c) {
+			members, scores, left = append(members, member), append(scores, score), left-1
+			if len(members) < pages.BatchEntries && left > 0 {
+				continue
+			}
+			for _, other := range others {
+				if indexed, ok := other.value.Object.(pages.Indexed); ok {
+					warmer.WarmKeys(indexed.Index(), members)
+				}
+			}
+			for i := range members {
+				if !yield(members[i], scores[i]) {
+					return
+				}
+			}
+			members, scores = members[:0], scores[:0]
 		}
 	}
 }
@@ -208,7 +240,7 @@ func (o *operands) common(c *core.Call) iter.Seq2[[]byte, float64] {
 	o.sortSources()
 	return func(yield func([]byte, float64) bool) {
 	members:
-		for member, score := range o.sources[0].all(c) {
+		for member, score := range o.sources[0].against(c, o.sources[1:]) {
 			total := zeroIfNaN(o.sources[0].weigh(score))
 			for _, other := range o.sources[1:] {
 				score, found := other.score(member)
@@ -224,12 +256,23 @@ func (o *operands) common(c *core.Call) iter.Seq2[[]byte, float64] {
 	}
 }
 
-func intersection(c *core.Call, o *operands) (result zset.Set) {
-	for member, score := range o.common(c) {
-		result.Insert(member, score, c.Settings)
+func intersectionCost(in cost.Input) int { return in.Smallest * len(in.Args) / 3 }
+
+func differenceCost(in cost.Input) int { return cost.Size(in.First) * len(in.Args) / 3 }
+
+// collect makes a set of entries, and folds the scores of a member that comes again. A trial needs only the first.
+func collect(c *core.Call, entries iter.Seq2[[]byte, float64], fold aggregate) zset.Set {
+	result := zset.NewBuilder(c.Settings, fold, c.Breathe)
+	for member, score := range entries {
+		result.Add(member, score)
+		if core.IsTrial(c) {
+			break
+		}
 	}
-	return result
+	return result.Set()
 }
+
+func intersection(c *core.Call, o *operands) zset.Set { return collect(c, o.common(c), nil) }
 
 func zintercard(c *core.Call) {
 	o, ok := parseOperands(c, c.Args[1:], takesLimit)
@@ -245,38 +288,20 @@ func zintercard(c *core.Call) {
 	c.Int64(count)
 }
 
-// union totals all sources but the largest in a map. It folds those totals in as
-// it walks the largest, so each member is put in order once.
-func union(c *core.Call, o *operands) (result zset.Set) {
+func union(c *core.Call, o *operands) zset.Set {
 	o.sortSources()
-	totals := pages.NewMap()
-	read := func(bits []byte) float64 { return math.Float64frombits(binary.LittleEndian.Uint64(bits)) }
-	for i, source := range o.sources {
-		for member, score := range source.all(c) {
-			score = zeroIfNaN(source.weigh(score))
-			total, found := totals.Get(member)
-			if found {
-				score = o.fold(read(total), score)
-			}
-			if i < len(o.sources)-1 {
-				var bits [8]byte
-				totals.Set(member, binary.LittleEndian.AppendUint64(bits[:0], math.Float64bits(score)))
-				continue
-			}
-			result.Insert(member, score, c.Settings)
-			if found {
-				totals.Delete(member)
+	return collect(c, func(yield func([]byte, float64) bool) {
+		for _, source := range o.sources {
+			for member, score := range source.all(c) {
+				if !yield(member, zeroIfNaN(source.weigh(score))) {
+					return
+				}
 			}
 		}
-	}
-	for member, total := range totals.All() {
-		c.Breathe()
-		result.Insert(member, read(total), c.Settings)
-	}
-	return result
+	}, o.fold)
 }
 
-func difference(c *core.Call, o *operands) (result zset.Set) {
+func difference(c *core.Call, o *operands) zset.Set {
 	first, others := o.sources[0], o.sources[1:]
 	excluded := func(member []byte) bool {
 		return slices.ContainsFunc(others, func(s source) bool { _, found := s.score(member); return found })
@@ -295,10 +320,11 @@ func difference(c *core.Call, o *operands) (result zset.Set) {
 		}
 		excluded = func(member []byte) bool { _, found := pool.Get(member); return found }
 	}
-	for member, score := range first.all(c) {
-		if !excluded(member) {
-			result.Insert(member, score, c.Settings)
+	return collect(c, func(yield func([]byte, float64) bool) {
+		for member, score := range first.against(c, others) {
+			if !excluded(member) && !yield(member, score) {
+				return
+			}
 		}
-	}
-	return result
+	}, nil)
 }

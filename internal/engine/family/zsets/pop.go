@@ -24,7 +24,7 @@ func (from end) take(c *core.Call, edit *core.Edit, count int64, reply func(s zs
 	span := within(s.Whole(), 0, int(min(count, int64(s.Len()))), from == highest)
 	reply(s, span)
 	if span.Len() > 0 {
-		s.RemoveRange(span)
+		s.RemoveMany(span, c.Breathe)
 		save(c, edit, &s, string(from))
 	}
 	return span.Len()
@@ -123,6 +123,9 @@ func (p *multiPop) try(c *core.Call) bool {
 	edit, key, ok := firstSet(c, p.keys)
 	if !ok || !edit.Exists() {
 		return !ok
+	}
+	if s := zset.View(edit.Value()); leaves(c, &s, int(min(p.count, int64(s.Len())))) {
+		return true
 	}
 	taken := p.from.take(c, &edit, p.count, func(s zset.Set, span zset.Span) {
 		c.Array(2)

@@ -45,7 +45,7 @@ func randomMembers(c *core.Call) {
 		shown.span(c, &s, s.Whole(), true)
 	case count >= 0:
 		sample(c, &s, shown, int(count))
-	default:
+	case core.ReplyFits(c, -count, int64(len("$0\r\n\r\n"))):
 		for shown.begin(c, int(-count)); count < 0 && !c.Muted && !c.ReplyOverflows(); count++ {
 			e := s.At(c.Engine.Rand.IntN(s.Len()))
 			shown.entry(c, &e)
@@ -57,8 +57,9 @@ func randomMembers(c *core.Call) {
 func sample(c *core.Call, s *zset.Set, shown layout, count int) {
 	shown.begin(c, count)
 	left := s.Len()
-	if count*3 > left {
+	if count*16 > left { // drawing until there are enough beats a walk only for a small share
 		for e := range s.Range(s.Whole(), false) {
+			c.Breathe()
 			if c.Engine.Rand.IntN(left) < count {
 				shown.entry(c, &e)
 				count--

@@ -188,8 +188,12 @@ func ranging(implied query) func(*core.Call) {
 		if !q.parse(c, c.Args[2:], true) {
 			return
 		}
-		if s, ok := Read(c, c.Args[1]); ok {
-			layoutFor(c, q.withScores).span(c, &s, q.span(&s), q.reverse)
+		s, ok := Read(c, c.Args[1])
+		if !ok {
+			return
+		}
+		if span := q.span(&s); !leaves(c, &s, span.Len()) {
+			layoutFor(c, q.withScores).span(c, &s, span, q.reverse)
 		}
 	}
 }
@@ -203,11 +207,14 @@ func zrangestore(c *core.Call) {
 	if !ok {
 		return
 	}
-	var result zset.Set
-	for e := range source.Range(q.span(&source), true) { // the front is the cheapest place to insert
-		c.Breathe()
-		result.Insert(e.Member(), e.Score, c.Settings)
+	span := q.span(&source)
+	if leaves(c, &source, span.Len()) {
+		return
 	}
+	if core.IsTrial(c) {
+		span.To = min(span.To, span.From+1)
+	}
+	result := source.Excerpt(span, c.Settings, c.Breathe)
 	Store(c, c.Args[1], &result, "zrangestore")
 }
 
@@ -235,8 +242,11 @@ func removing(by axis) func(*core.Call) {
 		}
 		s := zset.Open(edit.Value(), c.Scratch)
 		span := q.span(&s)
+		if leaves(c, &s, span.Len()) {
+			return
+		}
 		if span.Len() > 0 {
-			s.RemoveRange(span)
+			s.RemoveMany(span, c.Breathe)
 			save(c, &edit, &s, c.Command.Name)
 		}
 		c.Int(span.Len())

@@ -1,8 +1,5 @@
 // Package zsets is the sorted-set type and its commands. The structure itself
 // is package zset.
-//
-// Its handlers run under the engine's lock, except that LAZY may run the STORE
-// commands outside it, on frozen sources.
 package zsets
 
 import (
@@ -10,6 +7,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/zset"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/rdb/codec"
@@ -18,7 +16,7 @@ import (
 const (
 	fastRead  = spec.ReadOnly | spec.Fast
 	fastWrite = spec.Write | spec.Fast
-	stores    = spec.Write | spec.DenyOOM | spec.Heavy
+	stores    = spec.Write | spec.DenyOOM
 
 	visible  = spec.RO | spec.Access
 	replaced = spec.OW | spec.Update
@@ -52,9 +50,9 @@ func memberCommands() []*core.Command {
 		{Name: "zrevrank", Arity: -3, Flags: fastRead, Keys: reads, Run: zrevrank,
 			Syntax: "key member [WITHSCORE]", Summary: "Returns a member's place, counted from the highest score."},
 		{Name: "zrandmember", Arity: -2, Flags: spec.ReadOnly, Keys: reads, Run: zrandmember,
-			Syntax: "key [count [WITHSCORES]]", Summary: "Returns random members."},
+			Cost: cost.ByCount(2), Syntax: "key [count [WITHSCORES]]", Summary: "Returns random members."},
 		{Name: "zscan", Arity: -3, Flags: spec.ReadOnly, Keys: reads, Run: zscan,
-			Syntax: "key cursor [MATCH pattern] [COUNT count] [NOSCORES]", Summary: "Walks the members and scores a few at a time."},
+			Cost: cost.ByOption("count"), Syntax: "key cursor [MATCH pattern] [COUNT count] [NOSCORES]", Summary: "Walks the members and scores a few at a time."},
 	}
 }
 
@@ -63,29 +61,29 @@ func rangeCommands() []*core.Command {
 	reads, removes := spec.Keys(spec.Key(1, visible)), spec.Keys(spec.Key(1, spec.RW|spec.Delete))
 	return []*core.Command{
 		{Name: "zrange", Arity: -4, Flags: spec.ReadOnly, Keys: reads, Run: ranging(query{}),
-			Syntax: "key start stop [BYSCORE | BYLEX] [REV] " + limit + " [WITHSCORES]", Summary: "Returns a range of ranks, scores or members."},
+			Cost: cost.ByHandler(), Syntax: "key start stop [BYSCORE | BYLEX] [REV] " + limit + " [WITHSCORES]", Summary: "Returns a range of ranks, scores or members."},
 		{Name: "zrevrange", Arity: -4, Flags: spec.ReadOnly, Keys: reads, Run: ranging(query{by: byRank, reverse: true}),
-			Syntax: "key start stop [WITHSCORES]", Summary: "Returns a range of ranks, highest first."},
+			Cost: cost.ByHandler(), Syntax: "key start stop [WITHSCORES]", Summary: "Returns a range of ranks, highest first."},
 		{Name: "zrangebyscore", Arity: -4, Flags: spec.ReadOnly, Keys: reads, Run: ranging(query{by: byScore}),
-			Syntax: "key min max [WITHSCORES] " + limit, Summary: "Returns the members in a range of scores."},
+			Cost: cost.ByHandler(), Syntax: "key min max [WITHSCORES] " + limit, Summary: "Returns the members in a range of scores."},
 		{Name: "zrevrangebyscore", Arity: -4, Flags: spec.ReadOnly, Keys: reads, Run: ranging(query{by: byScore, reverse: true}),
-			Syntax: "key max min [WITHSCORES] " + limit, Summary: "Returns the members in a range of scores, highest first."},
+			Cost: cost.ByHandler(), Syntax: "key max min [WITHSCORES] " + limit, Summary: "Returns the members in a range of scores, highest first."},
 		{Name: "zrangebylex", Arity: -4, Flags: spec.ReadOnly, Keys: reads, Run: ranging(query{by: byLex}),
-			Syntax: "key min max " + limit, Summary: "Returns the members between two strings."},
+			Cost: cost.ByHandler(), Syntax: "key min max " + limit, Summary: "Returns the members between two strings."},
 		{Name: "zrevrangebylex", Arity: -4, Flags: spec.ReadOnly, Keys: reads, Run: ranging(query{by: byLex, reverse: true}),
-			Syntax: "key max min " + limit, Summary: "Returns the members between two strings, last first."},
+			Cost: cost.ByHandler(), Syntax: "key max min " + limit, Summary: "Returns the members between two strings, last first."},
 		{Name: "zrangestore", Arity: -5, Flags: stores, Keys: spec.Keys(spec.Key(1, replaced), spec.Key(2, visible)), Run: zrangestore,
-			Syntax: "destination source start stop [BYSCORE | BYLEX] [REV] " + limit, Summary: "Stores the result of ZRANGE."},
+			Cost: cost.ByHandler(), Replaces: spec.Always, Syntax: "destination source start stop [BYSCORE | BYLEX] [REV] " + limit, Summary: "Stores the result of ZRANGE."},
 		{Name: "zcount", Arity: 4, Flags: fastRead, Keys: reads, Run: counting(byScore),
 			Syntax: "key min max", Summary: "Counts the members in a range of scores."},
 		{Name: "zlexcount", Arity: 4, Flags: fastRead, Keys: reads, Run: counting(byLex),
 			Syntax: "key min max", Summary: "Counts the members between two strings."},
 		{Name: "zremrangebyrank", Arity: 4, Flags: spec.Write, Keys: removes, Run: removing(byRank),
-			Syntax: "key start stop", Summary: "Removes a range of ranks."},
+			Cost: cost.ByHandler(), Syntax: "key start stop", Summary: "Removes a range of ranks."},
 		{Name: "zremrangebyscore", Arity: 4, Flags: spec.Write, Keys: removes, Run: removing(byScore),
-			Syntax: "key min max", Summary: "Removes the members in a range of scores."},
+			Cost: cost.ByHandler(), Syntax: "key min max", Summary: "Removes the members in a range of scores."},
 		{Name: "zremrangebylex", Arity: 4, Flags: spec.Write, Keys: removes, Run: removing(byLex),
-			Syntax: "key min max", Summary: "Removes the members between two strings."},
+			Cost: cost.ByHandler(), Syntax: "key min max", Summary: "Removes the members between two strings."},
 	}
 }
 
@@ -97,17 +95,17 @@ func popCommands() []*core.Command {
 	one, several := spec.Keys(spec.Key(1, taken)), spec.Keys(spec.KeyRange(1, -2, 1, taken))
 	return []*core.Command{
 		{Name: "zpopmin", Arity: -2, Flags: fastWrite, Keys: one, Run: lowest.zpop,
-			Syntax: "key [count]", Summary: "Removes and returns the members with the lowest scores."},
+			Cost: cost.ByCount(2), Syntax: "key [count]", Summary: "Removes and returns the members with the lowest scores."},
 		{Name: "zpopmax", Arity: -2, Flags: fastWrite, Keys: one, Run: highest.zpop,
-			Syntax: "key [count]", Summary: "Removes and returns the members with the highest scores."},
+			Cost: cost.ByCount(2), Syntax: "key [count]", Summary: "Removes and returns the members with the highest scores."},
 		{Name: "bzpopmin", Arity: -3, Flags: fastWrite | spec.Blocking, Keys: several, Run: lowest.bzpop,
 			Syntax: "key [key ...] timeout", Summary: "Pops the lowest member of the first set that has one, waiting if none does."},
 		{Name: "bzpopmax", Arity: -3, Flags: fastWrite | spec.Blocking, Keys: several, Run: highest.bzpop,
 			Syntax: "key [key ...] timeout", Summary: "Pops the highest member of the first set that has one, waiting if none does."},
 		{Name: "zmpop", Arity: -4, Flags: spec.Write, Keys: spec.Keys(spec.CountedKeys(1, taken)), Run: zmpop,
-			Syntax: multiple, Summary: "Pops members from the first set that has any."},
+			Cost: cost.ByHandler(), Syntax: multiple, Summary: "Pops members from the first set that has any."},
 		{Name: "bzmpop", Arity: -5, Flags: spec.Write | spec.Blocking, Keys: spec.Keys(spec.CountedKeys(2, taken)), Run: bzmpop,
-			Syntax: "timeout " + multiple, Summary: "Pops members from the first set that has any, waiting if none does."},
+			Cost: cost.ByHandler(), Syntax: "timeout " + multiple, Summary: "Pops members from the first set that has any, waiting if none does."},
 	}
 }
 
@@ -120,19 +118,19 @@ func algebraCommands() []*core.Command {
 	resultAndSources := spec.Keys(spec.Key(1, replaced), spec.CountedKeys(2, visible))
 	return []*core.Command{
 		{Name: "zunion", Arity: -3, Flags: spec.ReadOnly, Keys: sources, Run: replying(union, takesWeights),
-			Syntax: weighted + " [WITHSCORES]", Summary: "Returns the members that any set has."},
+			Cost: cost.BySize(), Syntax: weighted + " [WITHSCORES]", Summary: "Returns the members that any set has."},
 		{Name: "zinter", Arity: -3, Flags: spec.ReadOnly, Keys: sources, Run: replying(intersection, takesWeights),
-			Syntax: weighted + " [WITHSCORES]", Summary: "Returns the members that all sets have."},
+			Cost: cost.By(intersectionCost), Syntax: weighted + " [WITHSCORES]", Summary: "Returns the members that all sets have."},
 		{Name: "zdiff", Arity: -3, Flags: spec.ReadOnly, Keys: sources, Run: replying(difference, 0),
-			Syntax: keys + " [WITHSCORES]", Summary: "Returns the members that only the first set has."},
+			Cost: cost.By(differenceCost), Syntax: keys + " [WITHSCORES]", Summary: "Returns the members that only the first set has."},
 		{Name: "zintercard", Arity: -3, Flags: spec.ReadOnly, Keys: sources, Run: zintercard,
-			Syntax: keys + " [LIMIT limit]", Summary: "Counts the members that all sets have."},
+			Cost: cost.By(intersectionCost), Syntax: keys + " [LIMIT limit]", Summary: "Counts the members that all sets have."},
 		{Name: "zunionstore", Arity: -4, Flags: stores, Keys: resultAndSources, Run: storing(union, takesWeights),
-			Syntax: "destination " + weighted, Summary: "Stores the result of ZUNION."},
+			Cost: cost.BySize(), Replaces: spec.Always, Syntax: "destination " + weighted, Summary: "Stores the result of ZUNION."},
 		{Name: "zinterstore", Arity: -4, Flags: stores, Keys: resultAndSources, Run: storing(intersection, takesWeights),
-			Syntax: "destination " + weighted, Summary: "Stores the result of ZINTER."},
+			Cost: cost.By(intersectionCost), Replaces: spec.Always, Syntax: "destination " + weighted, Summary: "Stores the result of ZINTER."},
 		{Name: "zdiffstore", Arity: -4, Flags: stores, Keys: resultAndSources, Run: storing(difference, 0),
-			Syntax: "destination " + keys, Summary: "Stores the result of ZDIFF."},
+			Cost: cost.By(differenceCost), Replaces: spec.Always, Syntax: "destination " + keys, Summary: "Stores the result of ZDIFF."},
 	}
 }
 
@@ -149,6 +147,11 @@ func Read(c *core.Call, key []byte) (zset.Set, bool) {
 func Store(c *core.Call, key []byte, result *zset.Set, name string) {
 	c.Int(result.Len())
 	c.Store(key, result.Value(), event(name))
+}
+
+// leaves reports the work of visiting so many entries to core.Leaves.
+func leaves(c *core.Call, s *zset.Set, entries int) bool {
+	return core.Leaves(c, cost.Part(s.Value(), entries))
 }
 
 // save stores a set that was opened on c.Scratch.

@@ -1,0 +1,78 @@
+package set
+
+import (
+	"iter"
+
+	"github.com/lazuli-db/lazuli/internal/engine/collection/pages"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
+)
+
+// A big set does not fit the processor's cache, so each lookup in it waits for
+// memory. The methods here take members a batch at a time, and let those waits overlap.
+
+// bulkMembers is the size from which it pays to share a set's pages.
+const bulkMembers = 1024
+
+// IsBulky reports whether the set is big enough for Fork.
+func (s *Set) IsBulky() bool { return s.large != nil && s.large.Len() >= bulkMembers }
+
+// Fork returns an independent copy of a bulky set, in constant time.
+func (s *Set) Fork() Set { return Set{large: s.large.Fork()} }
+
+// Batches yields the members, at most pages.BatchEntries at a time. Each batch is valid until the next.
+func (s *Set) Batches() iter.Seq[[][]byte] {
+	return func(yield func([][]byte) bool) {
+		size := 1 // an integer's digits do not outlast the next
+		if s.large != nil {
+			size = pages.BatchEntries
+		}
+		batch := make([][]byte, 0, size)
+		for member := range s.All() {
+			if batch = append(batch, member); len(batch) < size {
+				continue
+			}
+			if !yield(batch) {
+				return
+			}
+			batch = batch[:0]
+		}
+		if len(batch) > 0 {
+			yield(batch)
+		}
+	}
+}
+
+// Warm readies the set for lookups of a batch of members.
+func (s *Set) Warm(w *pages.Warmer, members [][]byte) {
+	if s.large != nil {
+		w.WarmKeys(s.large, members)
+	}
+}
+
+// Among returns which of a batch of members the set has.
+func (s *Set) Among(w *pages.Warmer, members [][]byte) (found pages.Picks) {
+	s.Warm(w, members)
+	for i, member := range members {
+		if s.Has(member) {
+			found |= 1 << i
+		}
+	}
+	return found
+}
+
+// Purge removes from a bulky set the members that pick chooses from each batch.
+func (s *Set) Purge(pick func(members [][]byte) pages.Picks) {
+	s.large.Purge(func(members, _ [][]byte) pages.Picks { return pick(members) })
+}
+
+// Settle gives a fork the form that adding its members to an empty set would.
+func (s *Set) Settle(limits *settings.Settings) {
+	if s.Len() > max(limits.SetMaxIntsetEntries, limits.SetMaxListpackEntries) {
+		return
+	}
+	var rebuilt Set
+	for member := range s.All() {
+		rebuilt.Add(member, limits)
+	}
+	*s = rebuilt
+}
