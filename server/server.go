@@ -64,9 +64,10 @@ type Server struct {
 	dump    *dumpfile.Keeper
 	metrics *metrics.Endpoint
 	gate    *commit.Gate
-	host    conn.Host
 	ports   *listen.Ports
-	conns   connections
+	conns   *conn.Host
+
+	refusals refusals
 
 	replication *replication.Node
 	group       *group.Node
@@ -176,7 +177,6 @@ func (s *Server) setUpEngine(cfg config.Config) (err error) {
 	s.live.Watch(s.dump.Reconfigure)
 	s.disk.Attach(s.engine)
 	s.gate = commit.NewGate()
-	s.host = conn.Host{Engine: s.engine, Journal: s.disk.Journal(), Gate: s.gate, Config: s.config, Log: s.log.Logger, Yield: s.yielder.Yield}
 	s.unready = append(s.unready, s.disk.Err)
 	s.services = append(s.services, s.disk.Run, s.work)
 	return nil
@@ -221,7 +221,9 @@ func (s *Server) release() (err error) {
 	if s.ports != nil {
 		s.ports.Close()
 	}
-	s.conns.closeAll()
+	if s.conns != nil {
+		s.conns.Close()
+	}
 	if s.metrics != nil {
 		s.metrics.Close()
 	}
@@ -236,7 +238,7 @@ func (s *Server) release() (err error) {
 func (s *Server) tick(ctx context.Context) {
 	every(ctx, tickInterval, func() {
 		s.clock.Adjust()
-		s.conns.poke()
+		s.conns.Tick()
 		s.engine.Tick()
 	})
 }

@@ -27,11 +27,15 @@ type Config struct {
 	// Bind holds addresses. One that starts with "-" may be unavailable.
 	Bind []string
 	// Port 0 turns plain TCP off.
-	Port                int
-	UnixSocket          string
-	UnixSocketPerm      uint32
-	ProtectedMode       bool
-	MaxClients          int
+	Port             int
+	UnixSocket       string
+	UnixSocketPerm   uint32
+	ProtectedMode    bool
+	MaxClients       int
+	MaxMemoryClients MemoryShare
+	// IOBackend is auto or the name of a driver. IOThreads 0 leaves the number of loops to the load.
+	IOBackend           string
+	IOThreads           int
 	TCPKeepAliveSeconds int
 	TLS                 TLS
 
@@ -146,7 +150,7 @@ type Cluster struct {
 func Default() Config {
 	return Config{
 		Engine: settings.Default(),
-		Bind:   []string{"127.0.0.1"}, Port: 6379, ProtectedMode: true, MaxClients: 10000, TCPKeepAliveSeconds: 300,
+		Bind:   []string{"127.0.0.1"}, Port: 6379, ProtectedMode: true, MaxClients: 10000, IOBackend: "auto", TCPKeepAliveSeconds: 300,
 		TLS:         TLS{AuthClients: "yes", SessionCaching: true},
 		Host:        defaultHost(),
 		MetricsPort: 9121,

@@ -1,12 +1,9 @@
 package config
 
 import (
-	"errors"
 	"maps"
 	"math"
 	"slices"
-	"strconv"
-	"strings"
 )
 
 const (
@@ -103,7 +100,6 @@ func inertNumbers() []inertRow {
 		{"cluster-port", fixed, port(new(0))},
 		{"cluster-replica-validity-factor cluster-slave-validity-factor", 0, count(new(10))},
 		{"hz", 0, count(new(10))},
-		{"io-threads", fixed, integer(new(1), 1, 128)},
 		{"key-load-delay", hidden, integer(new(0), -maxInt-1, maxInt)},
 		{"list-compress-depth", 0, count(new(0))},
 		{"list-max-ziplist-entries", hidden, count(new(512))},
@@ -111,7 +107,6 @@ func inertNumbers() []inertRow {
 		{"loading-process-events-interval-bytes", hidden, integer(new(2<<20), 1024, maxInt)},
 		{"max-new-connections-per-cycle", hidden, integer(new(10), 1, 1000)},
 		{"max-new-tls-connections-per-cycle", hidden, integer(new(1), 1, 1000)},
-		{"maxmemory-clients", 0, sizeOrPercent(new("0"))},
 		{"maxmemory-eviction-tenacity", 0, integer(new(10), 0, 100)},
 		{"rdb-key-save-delay", hidden, integer(new(0), -maxInt-1, maxInt)},
 		{"repl-backlog-ttl", 0, integer(new(3600), 0, maxLong)},
@@ -146,22 +141,4 @@ func inertTexts() []inertRow {
 		{"tls-ciphersuites", 0, text(new(""))},
 		{"tls-dh-params-file", 0, text(new(""))},
 	}
-}
-
-func sizeOrPercent(p *string) value {
-	v := text(p)
-	v.syntax = "size or percentage"
-	v.set = func(text string) error {
-		digits, isPercent := strings.CutSuffix(text, "%")
-		n, ok := parseSize(digits)
-		switch {
-		case !ok || (isPercent && strings.Trim(digits, "0123456789") != ""):
-			return errors.New("argument must be a memory or percent value")
-		case isPercent && n > 100:
-			return errors.New("percentage argument must be less or equal to 100")
-		}
-		*p = strconv.FormatInt(n, 10) + text[len(digits):]
-		return nil
-	}
-	return v
 }

@@ -48,6 +48,7 @@ func (c *Clock) Adjust() {
 type Yielder struct {
 	reader, writer *os.File
 	raw            syscall.RawConn
+	stirs          atomic.Uint32
 }
 
 // NewYielder returns a Yielder, which must be closed.
@@ -65,6 +66,7 @@ func NewYielder() (*Yielder, error) {
 
 // Yield returns after the connections that are ready have had a turn.
 func (y *Yielder) Yield() {
+	y.Stir()
 	var token [1]byte
 	sent := false
 	err := y.raw.Read(func(fd uintptr) bool {
@@ -80,6 +82,13 @@ func (y *Yielder) Yield() {
 		runtime.Gosched()
 	}
 }
+
+// Stir tells the event loops that another goroutine has work, so that they leave
+// it the processor more often. Yield does so too.
+func (y *Yielder) Stir() { y.stirs.Add(1) }
+
+// Stirs counts the calls of Stir.
+func (y *Yielder) Stirs() uint32 { return y.stirs.Load() }
 
 // Close releases the pipe.
 func (y *Yielder) Close() error { return errors.Join(y.reader.Close(), y.writer.Close()) }

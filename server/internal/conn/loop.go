@@ -1,0 +1,223 @@
+package conn
+
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/effects"
+	"github.com/lazuli-db/lazuli/protocol"
+	"github.com/lazuli-db/lazuli/server/internal/driver"
+)
+
+// loop serves connections from one goroutine at a time.
+type loop struct {
+	host   *Host
+	group  *group
+	driver driver.Driver
+
+	mu    sync.Mutex
+	inbox []*Conn // those with signals
+
+	// news says that the inbox has something, or that a chore is due.
+	news, sweepDue, stopDue atomic.Bool
+	// moved says that held output may be free to go, which is news only while holding.
+	moved, holding atomic.Bool
+	// waiting says that news needs the driver woken.
+	waiting atomic.Bool
+
+	// busyNanos is the time not spent waiting, and lockedNanos the part of it that needed the engine's lock.
+	busyNanos, lockedNanos atomic.Int64
+
+	// The rest belongs to the loop's goroutine.
+
+	connections table
+	queue       []*Conn // to be read or run, in order of arrival
+	served      int     // how many of those the current turn has got through
+	sending     []*Conn // with output, and room for it
+	held        []*Conn // with output that waits for the journal or the gate
+	noticing    []*Conn // the inbox before
+	fence       effects.Fence
+	buffers     buffers
+
+	transfers    [driver.MaxTransfers]driver.Transfer
+	transferring [driver.MaxTransfers]*Conn
+	warming      [core.MaxBatch]protocol.Request
+
+	// These decide how to wait.
+	quiet, replica               bool
+	stirs                        uint32
+	polled, shared, crowdedUntil time.Duration
+}
+
+func (l *loop) run() {
+	for !l.stopDue.Load() {
+		l.takeNews()
+		if len(l.queue) > 0 && !l.turn() {
+			return
+		}
+		l.takeNews() // what the turn has done to other clients
+		l.send()
+		l.host.evictClients()
+		l.poll()
+	}
+	l.host.looping.Done()
+}
+
+func (l *loop) deliver(c *Conn) {
+	l.mu.Lock()
+	l.inbox = append(l.inbox, c)
+	l.mu.Unlock()
+	l.announce()
+}
+
+func (l *loop) announce() {
+	l.news.Store(true)
+	if l.waiting.Load() && l.waiting.Swap(false) {
+		l.driver.Wake()
+	}
+}
+
+func (l *loop) takeNews() {
+	if !l.news.Load() {
+		return
+	}
+	l.news.Store(false)
+	l.quiet = false
+	l.mu.Lock()
+	l.inbox, l.noticing = l.noticing[:0], l.inbox
+	l.mu.Unlock()
+	for _, c := range l.noticing {
+		l.notice(c)
+	}
+	clear(l.noticing)
+	if l.sweepDue.Swap(false) {
+		l.sweep()
+	}
+}
+
+func (l *loop) poll() {
+	now := l.host.now()
+	l.busyNanos.Add(int64(now - l.polled))
+	wait := l.chooseWait(now)
+	events := l.driver.Poll(wait)
+	l.polled = now
+	if wait != driver.Return {
+		l.waiting.Store(false)
+		l.polled = l.host.now()
+	}
+	if wait == driver.Share || wait == driver.Sleep || (wait == driver.Linger && l.group.kind == driver.Portable) {
+		l.shared = l.polled
+	}
+	l.quiet = len(events)+len(l.queue)+len(l.sending) == 0
+	for _, event := range events {
+		c := l.connections.byToken[event.Token]
+		if c == nil {
+			continue
+		}
+		c.readable, c.hungUp = c.readable || event.Readable, c.hungUp || event.HungUp
+		if event.Writable && !c.writable {
+			c.writable = true
+			l.wantSend(c)
+		}
+		l.advance(c)
+	}
+}
+
+// chooseWait shares the processor between the loop and all other goroutines.
+//
+// Go's scheduler does not do that by itself. It preempts a goroutine only after
+// 10 ms, and looks at the network no more often unless it has nothing to run. So
+// where there is no processor to spare, a busy loop stands back now and then, and
+// more often if others are known to have work.
+//
+// An idle loop would do best to keep its processor: waking through the scheduler
+// doubles the system calls of a request. It does so for a moment, unless that
+// could keep someone waiting.
+func (l *loop) chooseWait(now time.Duration) driver.Wait {
+	const shareEvery, crowdedShareEvery = time.Millisecond, 250 * time.Microsecond
+	spare, crowded := l.host.spareProcessors.Load(), l.crowded(now)
+	idle := len(l.queue)+len(l.sending) == 0
+	switch unshared := now - l.shared; {
+	case idle && l.quiet && l.mayWait():
+		return driver.Sleep
+	case spare <= 0 && (unshared >= shareEvery || (crowded && unshared >= crowdedShareEvery)):
+		return driver.Share
+	case idle && (!crowded || spare > 1) && l.mayWait():
+		return driver.Linger
+	}
+	return driver.Return
+}
+
+// crowded reports whether other goroutines have had work of late, or are sure to get some.
+func (l *loop) crowded(now time.Duration) bool {
+	const memory = 20 * time.Millisecond
+	yielder := l.host.Yielder
+	if l.group.kind == driver.Portable {
+		yielder.Stir() // it lives on other goroutines
+		return false
+	}
+	if stirs := yielder.Stirs(); stirs != l.stirs {
+		l.stirs, l.crowdedUntil = stirs, now+memory
+	}
+	return now < l.crowdedUntil || len(l.held) > 0 || l.replica || l.host.away.Load() > 0
+}
+
+// mayWait reports whether there is no news. Any that comes after it wakes the driver.
+func (l *loop) mayWait() bool {
+	holding := len(l.held) > 0
+	if l.holding.Load() != holding {
+		l.holding.Store(holding)
+	}
+	l.waiting.Store(true)
+	if l.news.Load() || l.stopDue.Load() || (holding && l.moved.Load()) {
+		l.waiting.Store(false)
+		return false
+	}
+	return true
+}
+
+// sweep frees idle memory, and passes on the connections that now belong to another loop.
+func (l *loop) sweep() {
+	l.buffers.trim()
+	var leaving []*Conn
+	for _, c := range l.connections.byToken {
+		if c == nil {
+			continue
+		}
+		c.trim()
+		if l.group.loopFor(c) != l && c.phase == serving && !c.away {
+			l.detach(c)
+			c.home, c.queued, c.sending, c.held = nil, false, false, false
+			leaving = append(leaving, c)
+		}
+	}
+	for _, list := range []*[]*Conn{&l.queue, &l.sending, &l.held} {
+		*list = slices.DeleteFunc(*list, func(c *Conn) bool { return c.home == nil })
+	}
+	for _, c := range leaving {
+		c.loop.Store(l.group.loopFor(c))
+		c.post(look)
+	}
+}
+
+// table finds a loop's connections by their tokens.
+type table struct {
+	byToken []*Conn
+	free    []int32
+}
+
+func (t *table) add(c *Conn) (token int32) {
+	last := len(t.free) - 1
+	if last < 0 {
+		t.byToken = append(t.byToken, c)
+		return int32(len(t.byToken) - 1)
+	}
+	token, t.free = t.free[last], t.free[:last]
+	t.byToken[token] = c
+	return token
+}
+
+func (t *table) remove(token int32) { t.byToken[token], t.free = nil, append(t.free, token) }
