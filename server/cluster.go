@@ -51,6 +51,7 @@ func (s *Server) setUpCluster() error {
 		return err
 	}
 	commands.Register(e, node)
+	s.shutdown.node = node
 	s.gate.Veto = func() error { return cmp.Or(node.Acknowledge(), s.group.Veto()) }
 	s.services = append(s.services, node.Run)
 	s.unready = append(s.unready, node.Err)

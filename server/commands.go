@@ -29,7 +29,7 @@ func (s *Server) setUpCommands() error {
 	e.Register(&core.Command{
 		Name: "shutdown", Arity: -1, Run: s.shutdownCommand, Group: "server",
 		Flags:  spec.Admin | spec.NoScript | spec.OKLoading | spec.OKStale | spec.NoMulti | spec.OKBusy,
-		Syntax: "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]", Summary: "Syncs the journal, takes a snapshot if save rules are set, and stops.",
+		Syntax: "[NOSAVE|SAVE] [NOW] [FORCE] [SAFE] [FAILOVER] [ABORT]", Summary: "Syncs the journal, takes a snapshot if save rules are set, and stops.",
 	})
 	introspection.RegisterDebug(e, &core.Command{
 		Name: "log", Arity: 3, Flags: spec.OKLoading | spec.OKStale, Syntax: "message", Summary: "Writes to the log.",

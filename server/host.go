@@ -116,7 +116,7 @@ func (s *Server) CloseOn(signal os.Signal) (stopped bool, err error) {
 	}
 	has := func(option string) bool { return strings.Contains(" "+words+" ", " "+option+" ") }
 	force := has("force") || cfg.AppendOnly || s.shutdown.refused.Load()
-	err = s.shutDown(shutdownOptions{save: has("save"), noSave: has("nosave"), now: has("now"), force: force, interrupt: true})
+	err = s.shutDown(shutdownOptions{save: has("save"), noSave: has("nosave"), now: has("now"), force: force, failover: has("failover"), interrupt: true})
 	if s.ctx.Err() == nil {
 		s.shutdown.refused.Store(true)
 		s.log.Error(fmt.Sprintf("not stopping on the signal %q, since that would lose data; a second signal stops the server all the same", signal), "error", err)

@@ -12,16 +12,21 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/pause"
 	"github.com/lazuli-db/lazuli/protocol"
+	"github.com/lazuli-db/lazuli/server/internal/cluster"
 )
 
 type shutdownOptions struct {
 	save, noSave, now, force bool
+	// safe keeps the primary of any slot from stopping, and failover first hands its slots to a replica.
+	safe, failover bool
 	// interrupt ends a script that is still running.
 	interrupt bool
 }
 
 type shutdownState struct {
 	one sync.Mutex // held for the whole of a shutdown
+	// node is nil without cluster mode.
+	node *cluster.Node
 	// refused says that a signal has failed to stop the server.
 	refused atomic.Bool
 
@@ -47,6 +52,9 @@ func (s *Server) shutDown(o shutdownOptions) error {
 	if s.ctx.Err() != nil {
 		return nil
 	}
+	if err := s.leaveCluster(o); err != nil {
+		return err
+	}
 	e, cfg := s.engine, s.config()
 	e.Lock()
 	e.Pause(pause.ForShutdown, false, math.MaxInt64)
@@ -68,6 +76,25 @@ func (s *Server) shutDown(o shutdownOptions) error {
 	defer e.Unlock()
 	e.Unpause(pause.ForShutdown)
 	return err
+}
+
+// leaveCluster returns an error if the server must not stop.
+func (s *Server) leaveCluster(o shutdownOptions) error {
+	node := s.shutdown.node
+	if node == nil {
+		return nil
+	}
+	if o.failover {
+		ctx, cancel := context.WithTimeout(s.ctx, time.Duration(max(s.config().ShutdownTimeoutSeconds, 1))*time.Second)
+		defer cancel()
+		if err := node.StepDown(ctx); err != nil {
+			s.log.Warn("the slots were not handed over before the shutdown", "error", err)
+		}
+	}
+	if o.safe && !o.force && node.OwnsSlots() {
+		return errors.New("this node is the primary of some slots, so it is not safe to stop")
+	}
+	return nil
 }
 
 func (s *Server) abortScript() {
@@ -101,7 +128,9 @@ func (s *shutdownState) setAbort(abort context.CancelCauseFunc) (previous contex
 func (s *Server) shutdownCommand(c *core.Call) {
 	var o shutdownOptions
 	var abort bool
-	words := map[string]*bool{"save": &o.save, "nosave": &o.noSave, "now": &o.now, "force": &o.force, "abort": &abort}
+	words := map[string]*bool{
+		"save": &o.save, "nosave": &o.noSave, "now": &o.now, "force": &o.force, "safe": &o.safe, "failover": &o.failover, "abort": &abort,
+	}
 	known := 0
 	for _, arg := range c.Args[1:] {
 		for word, flag := range words {

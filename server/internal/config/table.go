@@ -64,6 +64,8 @@ func (c *Config) sections() []section {
 		{"Replication", c.replicationSettings()},
 		{"Failover and etcd", c.failoverSettings()},
 		{"Cluster", append(c.clusterSettings(), c.Cluster.clientSettings()...)},
+		{"Large commands and slots", commandCostSettings(&c.Engine)},
+		{"Moving from Redis or Valkey", compatibilitySettings(&c.Engine)},
 		{"Process, logs and metrics", append(c.processSettings(), c.Host.processSettings()...)},
 	}
 }

@@ -4,7 +4,7 @@ import "math"
 
 func (c *Config) processSettings() []setting {
 	e := &c.Engine
-	return append([]setting{
+	return []setting{
 		{"daemonize", fixed, boolean(&c.Daemonize), "Goes into the background at start-up."},
 		{"pidfile", fixed, path(&c.PidFile), "A file to write the process id to."},
 		{"loglevel", 0, oneOf(&c.LogLevel, "debug", "verbose", "notice", "warning", "nothing"), "How much is logged."},
@@ -18,5 +18,5 @@ func (c *Config) processSettings() []setting {
 		{"latency-monitor-threshold", 0, longCount(&e.LatencyMonitorThresholdMs), "Milliseconds from which LATENCY records a command. 0 turns it off."},
 		{"latency-tracking", 0, boolean(&e.LatencyTracking), "Shows each command's latency in INFO and LATENCY HISTOGRAM."},
 		{"latency-tracking-info-percentiles", 0, percentiles(&e.LatencyPercentiles), "The percentiles in `INFO latencystats`."},
-	}, append(commandCostSettings(e), compatibilitySettings(e)...)...)
+	}
 }

@@ -6,8 +6,8 @@ func (c *Config) replicationSettings() []setting {
 	r := &c.Replication
 	return []setting{
 		{"replicaof slaveof", fixed, primaryAddress(r), "The primary to follow. The REPLICAOF command changes it."},
-		{"masteruser", secret, text(&r.PrimaryUser), "The user to log in to the primary as."},
-		{"masterauth", secret, text(&r.PrimaryPassword), "The password for the primary."},
+		{"masteruser primaryuser", secret, text(&r.PrimaryUser), "The user to log in to the primary as."},
+		{"masterauth primaryauth", secret, text(&r.PrimaryPassword), "The password for the primary."},
 		{"replica-read-only slave-read-only", 0, boolean(&c.Engine.ReplicaReadOnly), "Makes a replica refuse its clients' writes."},
 		{"replica-serve-stale-data slave-serve-stale-data", 0, boolean(&c.Engine.ReplicaServeStaleData), "Lets a replica answer while its link is down."},
 		{"replica-priority slave-priority", 0, count(&r.Priority), "The lowest is promoted first, and 0 never."},

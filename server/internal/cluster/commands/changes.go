@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
@@ -64,8 +65,14 @@ func (h handlers) forget(c *core.Call) {
 }
 
 func (h handlers) replicate(c *core.Call) {
-	id := topology.ID(c.Args[2])
-	await(c, func() (string, error) { return "OK", h.node.Replicate(id) })
+	switch id := topology.ID(c.Args[2]); {
+	case len(c.Args) == 3:
+		await(c, func() (string, error) { return "OK", h.node.Replicate(id) })
+	case len(c.Args) == 4 && core.Is(c.Args[2], "no") && core.Is(c.Args[3], "one"):
+		await(c, func() (string, error) { return "OK", h.node.Detach() })
+	default:
+		c.ArityError()
+	}
 }
 
 // parseOption reads a subcommand's one optional word, and returns it or "".
@@ -166,21 +173,50 @@ func (h handlers) setSlot(c *core.Call) {
 	if !ok {
 		return
 	}
-	action, other := c.Args[3], topology.ID(c.Args[len(c.Args)-1])
-	switch named := len(c.Args) == 5; {
+	args := c.Args
+	// Valkey waits so long for its replicas to learn of the change. Here they learn of it from etcd.
+	if last := len(args) - 1; last > 4 && core.Is(args[last-1], "timeout") {
+		if _, ok := c.ParseTimeoutMs(args[last]); !ok {
+			return
+		}
+		args = args[:last-1]
+	}
+	action, other := args[3], topology.ID(args[len(args)-1])
+	switch named := len(args) == 5; {
 	case named && core.Is(action, "migrating"):
 		h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.Migrate(self, s, other) })
 	case named && core.Is(action, "importing"):
 		h.change(c, func(t *topology.Topology, self *topology.Node) error { return t.Import(self, s, other) })
 	case named && core.Is(action, "node"):
 		await(c, func() (string, error) { return "OK", h.node.Assign(s, other) })
-	case len(c.Args) == 4 && core.Is(action, "stable"):
+	case len(args) == 4 && core.Is(action, "stable"):
 		h.change(c, func(t *topology.Topology, self *topology.Node) error {
 			return t.Stabilize(self, s, h.node.HoldsKeys(s))
 		})
 	default:
 		c.Error("ERR Invalid CLUSTER SETSLOT action or number of arguments. Try CLUSTER HELP")
 	}
+}
+
+// flushSlot journals a DEL for each key, which any replica understands.
+func (h handlers) flushSlot(c *core.Call) {
+	const keysAtOnce = 1024
+	s, ok := parseSlot(c, c.Args[2])
+	if !ok {
+		return
+	}
+	if len(c.Args) > 4 || (len(c.Args) == 4 && !core.Is(c.Args[3], "sync") && !core.Is(c.Args[3], "async")) {
+		c.Error(core.ErrSyntax)
+		return
+	}
+	for h.node.Keys.Count(int(s)) > 0 {
+		for _, key := range h.node.Keys.Keys(int(s), keysAtOnce) {
+			if edit := c.EditAny(c.DB, key); edit.Delete(notify.Generic("del")) {
+				c.Journal([]byte("DEL"), key)
+			}
+		}
+	}
+	c.OK()
 }
 
 func (h handlers) setEpoch(c *core.Call) {

@@ -1,10 +1,12 @@
-// Package commands is CLUSTER, ASKING, READONLY and READWRITE.
+// Package commands is CLUSTER, CLUSTERSCAN, ASKING, READONLY and READWRITE.
 //
 // Handlers run under the engine's lock. Those that change the topology defer
 // their reply, and wait for etcd on the client's own goroutine.
 package commands
 
 import (
+	"slices"
+
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/server/internal/cluster"
@@ -21,8 +23,9 @@ func Register(e *core.Engine, node *cluster.Node) {
 			Run: func(c *core.Call) { c.Client.ReadsReplicas = true; c.OK() }},
 		&core.Command{Name: "readwrite", Arity: 1, Flags: anyTime, Summary: "Undoes READONLY.",
 			Run: func(c *core.Call) { c.Client.ReadsReplicas = false; c.OK() }})
+	connection = append(connection, core.Family("cluster", spec.InKeyspace, h.scanCommand())...)
 	container := &core.Command{Name: "cluster", Arity: -2, Summary: "Describes and changes the cluster.",
-		Subcommands: append(h.queries(), h.changes()...)}
+		Subcommands: slices.Concat(h.queries(), h.changes(), []*core.Command{slotStatsCommand(e, node)})}
 	e.Register(connection...)
 	e.Register(core.Family("cluster", 0, container)...)
 	if node != nil {
@@ -32,7 +35,14 @@ func Register(e *core.Engine, node *cluster.Node) {
 	}
 	for _, cmd := range append(connection, container.Subcommands...) {
 		cmd.Flags &^= spec.SeesAllKeys
-		cmd.Run = func(c *core.Call) { c.Error("ERR This instance has cluster support disabled") }
+		inCluster, isReadMode := cmd.Run, cmd.Name == "readonly" || cmd.Name == "readwrite"
+		cmd.Run = func(c *core.Call) {
+			if isReadMode && c.Client.TakesRedirects {
+				inCluster(c)
+			} else {
+				c.Error("ERR This instance has cluster support disabled")
+			}
+		}
 	}
 }
 
@@ -76,7 +86,8 @@ func (h handlers) changes() []*core.Command {
 		{Name: "meet", Arity: -4, Flags: admin, Run: h.meet,
 			Syntax: "ip port [bus-port]", Summary: "Joins this node and its peers to another node and its peers."},
 		{Name: "forget", Arity: 3, Flags: admin, Run: h.forget, Syntax: "node-id", Summary: "Removes a node from the cluster."},
-		{Name: "replicate", Arity: 3, Flags: admin, Run: h.replicate, Syntax: "node-id", Summary: "Makes this node a replica."},
+		{Name: "replicate", Arity: -3, Flags: admin, Run: h.replicate,
+			Syntax: "node-id|NO ONE", Summary: "Makes this node a replica, or with NO ONE an empty primary."},
 		{Name: "failover", Arity: -2, Flags: admin, Run: h.failover,
 			Syntax: "[FORCE|TAKEOVER]", Summary: "Has this replica take its primary's place."},
 		{Name: "reset", Arity: -2, Flags: admin | spec.NoScript, Run: h.reset,
@@ -86,8 +97,10 @@ func (h handlers) changes() []*core.Command {
 		{Name: "delslots", Arity: -3, Flags: admin, Run: h.deleteSlots(1), Syntax: slots, Summary: "Leaves slots without an owner."},
 		{Name: "delslotsrange", Arity: -4, Flags: admin, Run: h.deleteSlots(2), Syntax: ranges, Summary: "Is DELSLOTS for ranges."},
 		{Name: "flushslots", Arity: 2, Flags: admin, Run: h.flushSlots, Summary: "Gives up all slots of a node that has no keys."},
+		{Name: "flushslot", Arity: -3, Flags: admin | spec.Write | spec.SeesAllKeys | spec.NoScript, Categories: spec.InKeyspace, Run: h.flushSlot,
+			Unlazy: func([][]byte) spec.LazyRefusal { return spec.UnknownKeys }, Syntax: "slot [ASYNC|SYNC]", Summary: "Deletes this node's keys in a slot."},
 		{Name: "setslot", Arity: -4, Flags: admin, Run: h.setSlot,
-			Syntax: "slot IMPORTING node-id|MIGRATING node-id|NODE node-id|STABLE", Summary: "Begins, completes or calls off a slot's move."},
+			Syntax: "slot IMPORTING node-id|MIGRATING node-id|NODE node-id|STABLE [TIMEOUT milliseconds]", Summary: "Begins, completes or calls off a slot's move."},
 		{Name: "set-config-epoch", Arity: 3, Flags: admin, Run: h.setEpoch, Syntax: "epoch", Summary: "Gives a new node its first epoch."},
 		{Name: "bumpepoch", Arity: 2, Flags: admin, Run: h.bumpEpoch, Summary: "Gives this node the highest epoch."},
 		{Name: "resume", Arity: -2, Flags: admin, Run: h.resume,

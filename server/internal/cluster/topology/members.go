@@ -100,6 +100,12 @@ func (t *Topology) Reset(self *Node) {
 	self.Primary, self.Shard, self.Slots, self.Forgotten = "", NewID(), slot.Set{}, false
 }
 
+// Detach makes a replica the primary of a new shard.
+func (t *Topology) Detach(self *Node) {
+	t.withdraw(self)
+	self.Primary, self.Shard = "", NewID()
+}
+
 func (t *Topology) leave(node *Node) {
 	t.withdraw(node)
 	node.Group = NewID()
