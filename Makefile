@@ -41,6 +41,7 @@ dist:
 	set -e; for platform in $(PLATFORMS); do \
 		name=lazuli-$(VERSION)-$$platform; \
 		GOOS=$${platform%-*} GOARCH=$${platform#*-} go build -ldflags=-s -o dist/$$name/lazuli ./cmd/lazuli; \
+		GOOS=$${platform%-*} GOARCH=$${platform#*-} deploy/licences.sh dist/$$name/licences; \
 		cp -R README.md docs deploy dist/$$name; \
 		tar -C dist -czf dist/$$name.tar.gz $$name; \
 		case $$platform in linux-*) \

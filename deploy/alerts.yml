@@ -59,11 +59,11 @@ groups:
           summary: LAZY commands arrive faster than they are run.
 
       - alert: LazuliMachineMemoryLow
-        expr: redis_memory_used_rss_bytes{job="lazuli"} > 0.9 * redis_total_system_memory_bytes
+        expr: redis_memory_used_rss_bytes{job="lazuli"} > 0.9 * lazuli_memory_limit_bytes
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: The server takes over 90% of the machine's memory.
+          summary: The server takes over 90% of the memory of its machine or container.
 
       # A cache that evicts is meant to be full.
       - alert: LazuliMaxmemoryNear

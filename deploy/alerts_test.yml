@@ -105,7 +105,7 @@ tests:
   - interval: 1m
     input_series:
       - {series: 'redis_memory_used_rss_bytes{job="lazuli"}', values: 50+0x19 95+0x20}
-      - {series: 'redis_total_system_memory_bytes{job="lazuli"}', values: 100+0x19 100+0x20}
+      - {series: 'lazuli_memory_limit_bytes{job="lazuli"}', values: 100+0x19 100+0x20}
     alert_rule_test:
       - {eval_time: 19m, alertname: LazuliMachineMemoryLow}
       - eval_time: 40m
@@ -113,7 +113,7 @@ tests:
         exp_alerts:
           - exp_labels: {job: lazuli, severity: critical}
             exp_annotations:
-              summary: The server takes over 90% of the machine's memory.
+              summary: The server takes over 90% of the memory of its machine or container.
 
   - interval: 1m
     input_series:

@@ -201,3 +201,21 @@ func TestInstancesShareADirectory(t *testing.T) {
 		expectInDump(t, contentOf(t, dir, names[i]), "GET from", names[i])
 	}
 }
+
+func TestDebugReloadLoadsTheFile(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t)
+	c := server.Client()
+	c.Expect("MSET from live other 1", "OK")
+	putDump(t, server.Dir, redisDump(t, "file"))
+	c.Expect("DEBUG RELOAD NOSAVE NOFLUSH", "-ERR Error trying to load the RDB dump...")
+	c.Expect("GET from", "live")
+	c.Expect("DEBUG RELOAD NOSAVE NOFLUSH MERGE", "OK")
+	c.Expect("INCR other", ":2")
+	server.Kill()
+	c = server.Serve().Client()
+	c.Expect("MGET from other", "[file 2]")
+	c.Expect("DEBUG RELOAD NOSAVE", "OK")
+	server.Kill()
+	server.Serve().Client().Expect("MGET from other", "[file (nil)]")
+}

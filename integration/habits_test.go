@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -187,4 +188,64 @@ func TestClusterClientsAreSentToTheAnnouncedEndpoint(t *testing.T) {
 	must(t, err)
 	defer conn.Close()
 	harness.Over(t, conn).Expect("GET a", "-MOVED 15495 b.example:7443")
+}
+
+func TestInfoHasEveryFieldAndACLEveryCommandOfRedis(t *testing.T) {
+	t.Parallel()
+	redis, c := harness.Redis(t, "--appendonly", "yes").Client(), harness.Lazuli(t, "--rename-command", "MODULE", "").Client()
+	ours := "\n" + c.Do("INFO").Text
+	for _, match := range regexp.MustCompile(`(?m)^(\w+):`).FindAllStringSubmatch(redis.Do("INFO").Text, -1) {
+		if count := strings.Count(ours, "\n"+match[0]); count != 1 {
+			t.Errorf("INFO has %s %d times", match[1], count)
+		}
+	}
+	for _, name := range redis.Do("COMMAND", "LIST").Strings() {
+		c.Expect("ACL SETUSER u -"+name, "OK")
+	}
+	c.Expect("MODULE LIST", "-ERR unknown command...")
+	c.Expect("COMMAND INFO module", "[(nil)]")
+	if slices.Contains(c.Do("COMMAND", "LIST").Strings(), "module|list") {
+		t.Error("a command that was removed is listed")
+	}
+
+	c.Expect("CONFIG SET maxmemory 1", "OK")
+	harness.Eventually(t, "the time over the limit counts", func() bool { return c.Info("current_eviction_exceeded_time") != "0" })
+}
+
+func TestAWritableReplicaExpiresItsOwnKeys(t *testing.T) {
+	t.Parallel()
+	primary := harness.Lazuli(t)
+	primary.Client().Expect("DEBUG SET-ACTIVE-EXPIRE 0", "OK")
+	replica := harness.Lazuli(t, "--replicaof", "127.0.0.1", strconv.Itoa(primary.Port), "--replica-read-only", "no").Client()
+	replica.AwaitInfo("master_link_status", "up")
+	replica.Expect("SET taken own PX 1000", "OK")
+	c := primary.Client()
+	c.Expect("SET taken primary", "OK")
+	c.Expect("SET hidden v PX 1", "OK")
+	c.Expect("WAIT 1 0", ":1")
+	for _, command := range []string{"SET a v PX 1", "RPUSH b v", "PEXPIRE b 1", "SET kept v EX 1000", "PERSIST kept"} {
+		replica.Do(strings.Fields(command)...)
+	}
+	replica.AwaitInfo("slave_expires_tracked_keys", "0")
+	replica.Expect("DBSIZE", ":3") // the primary's key that is due waits for its deletion
+	replica.Expect("MGET taken kept", "[primary v]")
+}
+
+func TestAReplicaCanObeyMaxmemory(t *testing.T) {
+	t.Parallel()
+	primary := harness.Lazuli(t)
+	replica := harness.Lazuli(t, "--replicaof", "127.0.0.1", strconv.Itoa(primary.Port), "--maxmemory", "6mb", "--maxmemory-policy", "allkeys-lru").Client()
+	replica.AwaitInfo("master_link_status", "up")
+	c := primary.Client()
+	c.Expect("DEBUG POPULATE 1000 key 10000", "OK")
+	c.Expect("WAIT 1 0", ":1")
+	replica.Expect("DBSIZE", ":1000")
+	replica.Expect("CONFIG SET replica-ignore-maxmemory no", "OK")
+	c.Expect("DEBUG POPULATE 1000 more 10000", "OK")
+	c.Expect("WAIT 1 0", ":1")
+	harness.Eventually(t, "it is within the limit", func() bool {
+		used, err := strconv.Atoi(replica.Info("used_memory"))
+		return err == nil && used <= 6<<20
+	})
+	c.Expect("DBSIZE", ":2000")
 }

@@ -12,9 +12,10 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/info"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 	"github.com/lazuli-db/lazuli/server/internal/process"
+	"github.com/lazuli-db/lazuli/server/internal/redisinfo"
 )
 
-// setUpHost deals with the operating system's limit on memory, and its killer.
+// setUpHost deals with the operating system's limit on memory, and its killer. It comes last, since it completes INFO.
 func (s *Server) setUpHost() error {
 	const interval = 10 * time.Second // a container can be resized
 	var limit atomic.Int64
@@ -38,6 +39,7 @@ func (s *Server) setUpHost() error {
 	if s.options.Standalone {
 		s.adjustOOMScore()
 	}
+	redisinfo.Attach(s.engine, s.config)
 	return nil
 }
 

@@ -11,6 +11,8 @@ contents:
   - {src: deploy/lazuli.service, dst: /lib/systemd/system/lazuli.service}
   - {src: README.md, dst: /usr/share/doc/lazuli/README.md}
   - {src: docs, dst: /usr/share/doc/lazuli/docs, type: tree}
+  - {src: deploy, dst: /usr/share/doc/lazuli/deploy, type: tree}
+  - {src: "dist/lazuli-${VERSION}-linux-${ARCH}/licences", dst: /usr/share/doc/lazuli/licences, type: tree, expand: true}
 scripts:
   postinstall: deploy/debian/postinst
   preremove: deploy/debian/prerm

@@ -181,6 +181,7 @@ func (ed *Edit) Set(v Value, deadline int64, event notify.Event) {
 			ed.Notify(event)
 		}
 	}
+	ed.noteOwn(deadline)
 	ed.put(v, deadline, event)
 }
 
@@ -207,6 +208,7 @@ func (ed *Edit) Resize(kind codec.Kind, size int, event notify.Event) []byte {
 
 // SetDeadline changes only the deadline of a key that exists. 0 removes it.
 func (ed *Edit) SetDeadline(deadline int64, event notify.Event) {
+	ed.noteOwn(deadline)
 	ed.entry.SetDeadline(deadline)
 	ed.announce(false, event)
 }

@@ -46,6 +46,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/info"
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/lazy"
+	"github.com/lazuli-db/lazuli/internal/engine/ownkeys"
 	"github.com/lazuli-db/lazuli/internal/engine/pause"
 	"github.com/lazuli-db/lazuli/internal/engine/registry"
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
@@ -103,6 +104,7 @@ type Engine struct {
 	now       int64 // in milliseconds; it stands still while a command runs
 	baseBytes int64
 	replica   bool
+	ownKeys   ownkeys.Deadlines
 
 	commands    registry.Table[*Call]
 	lazyCommand *Command

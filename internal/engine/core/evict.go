@@ -37,7 +37,7 @@ func (e *Engine) OverMemoryLimit() bool { return e.overLimitWith(0) }
 // to read frees nothing, so counting that would evict one key after another.
 func (e *Engine) overLimitWith(moreBytes int64) bool {
 	limit := e.Settings.MaxMemoryBytes
-	return !e.replica && limit > 0 && e.UsedMemory()-e.space.CaptureBytes()+moreBytes > limit
+	return (!e.replica || e.Settings.ReplicaEvicts) && limit > 0 && e.UsedMemory()-e.space.CaptureBytes()+moreBytes > limit
 }
 
 // memoryExhausted makes room for a command, and reports whether there is none.
@@ -66,7 +66,7 @@ func (e *Engine) makeRoom() bool {
 // evictOne evicts a key or gets nearer to that, and reports false if it can do neither.
 func (e *Engine) evictOne() bool {
 	policy := e.Settings.MaxMemoryPolicy
-	if policy == settings.NoEviction || !e.mayExpire() {
+	if policy == settings.NoEviction || !e.mayRemove() {
 		return false
 	}
 	pinned := 0

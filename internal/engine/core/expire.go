@@ -16,8 +16,34 @@ func (e *Engine) keyDue(db int, key []byte) bool {
 
 // mayExpire reports whether the engine may delete keys of its own accord.
 // Otherwise it only hides those that are due.
-func (e *Engine) mayExpire() bool {
-	return !e.replica && !e.Loading && !e.WritesPaused() && !e.frozen()
+func (e *Engine) mayExpire() bool { return !e.replica && e.mayRemove() }
+
+func (e *Engine) mayRemove() bool { return !e.Loading && !e.WritesPaused() && !e.frozen() }
+
+// noteOwn remembers a deadline of which a replica's primary knows nothing.
+func (ed *Edit) noteOwn(deadline int64) {
+	if c := ed.call; c.Engine.replica && c.Client.Origin == FromNetwork {
+		c.Engine.ownKeys.Note(ed.db.Index, ed.entry.Key(), deadline)
+	}
+}
+
+// OwnDeadlines counts those deadlines.
+func OwnDeadlines(e *Engine) int { return e.ownKeys.Len() }
+
+// expireOwn deletes a slice of the keys that still have such a deadline, and reports whether more may be due.
+func (e *Engine) expireOwn() bool {
+	for range sliceSteps {
+		own, found := e.ownKeys.TakeDue(e.now)
+		if !found {
+			return false
+		}
+		db, key := e.dbs[own.DB], []byte(own.Name)
+		e.settleKey(db, key, true)
+		if entry := db.table.Find(key); entry.Deadline() == own.Deadline {
+			e.expire(db, &entry)
+		}
+	}
+	return true
 }
 
 func (e *Engine) expire(db *DB, entry *keyspace.Entry) {
@@ -88,8 +114,11 @@ func ExpireFields(ed *Edit, fields [][]byte) { ed.call.Engine.expireFields(ed.db
 
 // expireSome deletes a slice of the keys and one of the fields that are due, and reports whether more are.
 func (e *Engine) expireSome() bool {
-	if !e.ActiveExpiry || !e.mayExpire() {
+	if !e.ActiveExpiry || !e.mayRemove() {
 		return false
+	}
+	if more := e.expireOwn(); more || e.replica {
+		return more
 	}
 	keys, fields := e.expireSlice(false), e.expireSlice(true)
 	return keys || fields

@@ -17,8 +17,22 @@ type Section struct {
 	Fields []Field
 }
 
-// Text adds a field.
-func (i *Section) Text(name, value string) { i.Fields = append(i.Fields, Field{name, value}) }
+// Text adds a field. Both parts may come from a client, so whatever would break the line becomes "_".
+func (i *Section) Text(name, value string) {
+	i.Fields = append(i.Fields, Field{without(name, "#:,=\r\n"), without(value, "\r\n")})
+}
+
+func without(text, chars string) string {
+	if !strings.ContainsAny(text, chars) {
+		return text
+	}
+	return strings.Map(func(char rune) rune {
+		if strings.ContainsRune(chars, char) {
+			return '_'
+		}
+		return char
+	}, text)
+}
 
 // Int adds a field.
 func (i *Section) Int(name string, value int) { i.Text(name, strconv.Itoa(value)) }

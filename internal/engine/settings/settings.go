@@ -123,6 +123,8 @@ type Settings struct {
 
 	ReplicaReadOnly       bool
 	ReplicaServeStaleData bool
+	// ReplicaEvicts is the opposite of replica-ignore-maxmemory.
+	ReplicaEvicts bool
 
 	NotifyClasses        notify.EventClass
 	TrackingTableMaxKeys int

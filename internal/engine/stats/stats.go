@@ -38,8 +38,10 @@ type resettable struct {
 	// SweptFields is the part of ExpiredFields that went in the background.
 	ExpiredFields, SweptFields int64
 	OutputLimitDisconnections  int64
-	ErrorReplies               int64
-	errorsByCode               map[string]int64
+	// LazyFreed counts the big values that UNLINK has left to the garbage collector.
+	LazyFreed    int64
+	ErrorReplies int64
+	errorsByCode map[string]int64
 
 	LazyEnqueued, LazyActive, LazyPassive, LazyDiscarded, LazyFailed int64
 	HeavyRun, HeavyCancelled, HeavyDelayed, HeavySpilled             int64
@@ -116,8 +118,7 @@ func (s *Stats) Report(i *info.Section) {
 
 // ReportErrors writes the fields of INFO errorstats.
 func (s *Stats) ReportErrors(i *info.Section) {
-	safe := strings.NewReplacer("#", "_", ":", "_", "\n", "_", "\r", "_")
 	for _, code := range slices.Sorted(maps.Keys(s.errorsByCode)) {
-		i.Text("errorstat_"+safe.Replace(code), "count="+strconv.FormatInt(s.errorsByCode[code], 10))
+		i.Text("errorstat_"+code, "count="+strconv.FormatInt(s.errorsByCode[code], 10))
 	}
 }

@@ -76,7 +76,6 @@ func inertSwitches() []inertRow {
 		{"repl-disable-tcp-nodelay", 0, boolean(new(false))},
 		{"repl-diskless-sync", 0, boolean(new(true))},
 		{"replica-ignore-disk-write-errors", 0, boolean(new(false))},
-		{"replica-ignore-maxmemory slave-ignore-maxmemory", 0, boolean(new(true))},
 		{"replica-lazy-flush slave-lazy-flush", 0, boolean(new(false))},
 		{"set-proc-title", fixed, boolean(new(true))},
 		{"tls-prefer-server-ciphers", 0, boolean(new(false))},

@@ -22,6 +22,8 @@ func memorySettings(e *core.Settings) []setting {
 		{"maxmemory", 0, size(&e.MaxMemoryBytes, 0, math.MaxInt64), "The bound on `used_memory`. 0 is none."},
 		{"maxmemory-policy", 0, evictionPolicy(&e.MaxMemoryPolicy), "Which keys are evicted at that bound."},
 		{"maxmemory-samples", 0, integer(&e.MaxMemorySamples, 1, math.MaxInt32), "How many keys are compared for each eviction."},
+		{"replica-ignore-maxmemory slave-ignore-maxmemory", 0, negated(&e.ReplicaEvicts),
+			"Leaves eviction to the primary. With `no`, a replica evicts keys that its primary still has."},
 		{"lfu-log-factor", 0, count(&e.LFULogFactor), "The higher, the more uses it takes to raise a key's frequency."},
 		{"lfu-decay-time", 0, count(&e.LFUDecayMinutes), "Idle minutes that lower a key's frequency by one. 0 never does."},
 		{"tracking-table-max-keys", 0, longCount(&e.TrackingTableMaxKeys), "How many keys client-side caching tracks. 0 is no limit."},
@@ -49,3 +51,6 @@ func dataSettings(e *core.Settings) []setting {
 		{"hll-sparse-max-bytes", 0, bytes(&e.HLLSparseMaxBytes), "The size at which a HyperLogLog turns dense."},
 	}
 }
+
+// negated is a boolean whose variable holds the opposite.
+func negated(p *bool) value { return enum(p, option[bool]{"yes", false}, option[bool]{"no", true}) }

@@ -54,6 +54,7 @@ var fromInfo = []series{
 	{name: "redis_cluster_slots_fail", field: "cluster_slots_fail", help: "Slots whose primary is down. Cluster mode only."},
 	{name: "redis_cluster_slots_pfail", field: "cluster_slots_pfail", help: "Slots whose primary may be down. Cluster mode only."},
 
+	{name: "lazuli_memory_limit_bytes", field: "process_memory_limit", help: "Memory of the machine, or the lower limit of a container or service."},
 	{name: "lazuli_lazy_pending_commands", field: "lazy_pending_commands", help: "Commands in the LAZY queue."},
 	{name: "lazuli_lazy_pending_bytes", field: "lazy_pending_bytes", help: "Memory of the LAZY queue."},
 	{name: "lazuli_lazy_oldest_age_seconds", field: "lazy_oldest_age_ms", help: "Age of the oldest queued command."},

@@ -25,8 +25,8 @@ func (m *Manager) registerCommands() {
 			Summary: "Returns the Unix time of the last snapshot, or of the last dump.rdb where that is in use."},
 	)...)
 	introspection.RegisterDebug(m.engine,
-		&core.Command{Name: "reload", Arity: 2, Run: func(c *core.Call) { deferOK(c, func() error { return m.reload(true) }) },
-			Summary: "Takes a snapshot and loads it again."},
+		&core.Command{Name: "reload", Arity: -2, Run: m.debugReload, Syntax: "[NOSAVE] [NOFLUSH] [MERGE]",
+			Summary: "Saves, and loads that again. NOSAVE loads dump.rdb as it is, NOFLUSH keeps the other keys, and MERGE lets it replace some."},
 		&core.Command{Name: "loadaof", Arity: 2, Run: func(c *core.Call) { deferOK(c, func() error { return m.reload(false) }) },
 			Summary: "Loads the last snapshot and the journal again."},
 	)
@@ -108,7 +108,7 @@ func (m *Manager) reload(saveFirst bool) error {
 	}()
 	err := m.journal.Sync()
 	if saveFirst {
-		err = m.healing(m.save)
+		err = m.healing(m.saveWithDump)
 	}
 	if err != nil {
 		return err

@@ -14,6 +14,16 @@ func statusWord(err error) string {
 	return "ok"
 }
 
+// observeSync counts a sync of the journal as delayed once it takes as long as Redis waits for one.
+func (m *Manager) observeSync(took time.Duration) {
+	if took >= 2*time.Second {
+		m.slowSyncs.Add(1)
+	}
+	if m.OnSync != nil {
+		m.OnSync(took)
+	}
+}
+
 func (m *Manager) info(i *info.Section) {
 	s, status := &m.state, m.journal.Status()
 	lastSeconds, currentSeconds := int64(-1), int64(-1)
@@ -42,6 +52,8 @@ func (m *Manager) info(i *info.Section) {
 	i.Int64("aof_current_rewrite_time_sec", currentSeconds)
 	i.Text("aof_last_bgrewrite_status", statusWord(s.err))
 	i.Int64("aof_rewrites", s.rewrites)
+	i.Int64("aof_rewrites_consecutive_failures", s.failedInARow)
+	i.Int64("aof_delayed_fsync", m.slowSyncs.Load())
 	i.Text("aof_last_write_status", statusWord(m.journal.Err()))
 	var journalBytes, unsyncedBytes int64
 	if status.Durable {

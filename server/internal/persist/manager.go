@@ -85,6 +85,7 @@ type Manager struct {
 
 	// replicates is set once the stream may be wanted by a replica.
 	replicates atomic.Bool
+	slowSyncs  atomic.Int64
 	requests   chan struct{}
 	loading    loadProgress
 	state      state
@@ -123,6 +124,7 @@ type state struct {
 	storedFence    aof.Fence
 	baseBytes      int64
 	saves, failed  int64
+	failedInARow   int64
 	rewrites       int64
 	writtenBytes   int64
 	recoveryTook   time.Duration
@@ -138,7 +140,7 @@ func Open(options Options) (*Manager, error) {
 	}
 	m := &Manager{Options: options, requests: make(chan struct{}, 1), findings: make(chan finding, maxFindings)}
 	m.journal = aof.New(aof.Options{
-		Dir: m.Layout.Journal(), Now: m.Now, SegmentBytes: m.SegmentBytes, OnWrite: m.OnWrite, OnSync: m.OnSync,
+		Dir: m.Layout.Journal(), Now: m.Now, SegmentBytes: m.SegmentBytes, OnWrite: m.OnWrite, OnSync: m.observeSync,
 		OnUnreadable: func(id aof.SegmentID, err error) { m.report(finding{err: err, segment: id}) },
 	})
 	if err := m.Layout.checkDir(); err != nil {

@@ -178,10 +178,11 @@ func (m *Manager) save() error {
 	s.running, s.rewriting = false, false
 	if err != nil {
 		s.failed++
+		s.failedInARow++
 		m.Log.Error("snapshot failed", "error", err.Error()) // or Pebble's errors bring a stack trace
 		return err
 	}
-	s.saves++
+	s.saves, s.failedInARow = s.saves+1, 0
 	m.own.stored = stored.promotions
 	s.snapshotMs = stored.at.UnixMilli()
 	s.storedAt, s.storedChanges, s.storedFence, s.inheritedBytes = s.finished, stored.changes, stored.journal.Appended, 0

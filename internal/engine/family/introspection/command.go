@@ -31,8 +31,12 @@ func commandCommand() *core.Command {
 }
 
 func topLevel(e *core.Engine) []*core.Command {
-	return slices.DeleteFunc(slices.Collect(e.Commands()), func(cmd *core.Command) bool { return cmd.Parent != nil })
+	return slices.DeleteFunc(slices.Collect(e.Commands()), func(cmd *core.Command) bool { return cmd.Parent != nil || !goesByItsName(e, cmd) })
 }
+
+// goesByItsName reports whether rename-command has left a command alone. One
+// that it has renamed is not listed either, since the new name is a secret.
+func goesByItsName(e *core.Engine, cmd *core.Command) bool { return named(e, []byte(cmd.Name)) == cmd }
 
 // named returns the command that clients call "get" or "config|get", or nil.
 func named(e *core.Engine, name []byte) *core.Command {
@@ -226,7 +230,7 @@ func commandList(c *core.Call) {
 	}
 	var names []string
 	for cmd := range c.Engine.Commands() {
-		if keep(cmd) {
+		if keep(cmd) && goesByItsName(c.Engine, cmd) {
 			names = append(names, cmd.Name)
 		}
 	}
@@ -258,6 +262,10 @@ func getKeys(c *core.Call, withFlags bool) {
 		if !again {
 			keys = append(keys, ref)
 		}
+	}
+	// A wrong number of keys spoils the whole command, not just those keys.
+	if slices.ContainsFunc(cmd.Keys, func(s spec.KeySpec) bool { return s.Counted && len(s.AppendKeys(nil, args)) == 0 }) {
+		keys = nil
 	}
 	if len(keys) == 0 && !cmd.Has(spec.NoMandatoryKeys) {
 		c.Error("ERR Invalid arguments specified for command")

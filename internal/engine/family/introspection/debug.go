@@ -51,6 +51,8 @@ func debugCommand() *core.Command {
 			Syntax: "[key ...]", Summary: "Returns a hash of each key's value, the same that Redis gives."},
 		{Name: "protocol", Arity: 3, Flags: debugFlags, Run: debugProtocol,
 			Syntax: "type", Summary: "Returns a sample of a RESP3 type."},
+		{Name: "error", Arity: 3, Flags: debugFlags, Run: func(c *core.Call) { c.Error(string(c.Args[2])) },
+			Syntax: "text", Summary: "Returns the text as an error."},
 		{Name: "stringmatch-len", Arity: 2, Flags: debugFlags, Run: exerciseGlob,
 			Summary: "Matches random patterns against random text."},
 		{Name: "quicklist-packed-threshold", Arity: 3, Flags: debugFlags, Run: accept,

@@ -30,7 +30,7 @@ func Register(e *core.Engine) {
 			Summary: "Returns the Unix time, in seconds and microseconds."},
 		&core.Command{Name: "lolwut", Arity: -1, Flags: spec.ReadOnly | spec.Fast, Run: lolwut,
 			Syntax: "[VERSION version] [columns [rows]]", Summary: "Draws a maze and names the version."},
-		commandCommand(), memoryCommand(), newMonitors(e).command(), logs.slow.command(), logs.command(), spikes.command(), debugCommand(),
+		commandCommand(), memoryCommand(), newMonitors(e).command(), logs.slow.command(), logs.command(), spikes.command(), debugCommand(), moduleCommand(),
 	)...)
 	help := e.Command("debug|help")
 	help.Run = guardDebug(help.Run)

@@ -56,6 +56,9 @@ func TestCommand(t *testing.T) {
 		COMMAND GETKEYS none a                       => -ERR Invalid command specified
 		COMMAND GETKEYS PING                         => -ERR The command has no key arguments
 		COMMAND GETKEYS GET                          => -ERR Invalid number of arguments specified for command
+		COMMAND GETKEYS ZINTERSTORE d 5 a            => -ERR Invalid arguments specified for command
+		COMMAND GETKEYS ZDIFFSTORE d x a             => -ERR Invalid arguments specified for command
+		COMMAND GETKEYS EVAL script 0                => []
 		COMMAND GETKEYS SINTERCARD 9 a               => -ERR Invalid arguments specified for command`)
 	all := c.Do("COMMAND").Items
 	if count := c.Do("COMMAND", "COUNT").Text; count != strconv.Itoa(len(all)) || len(c.Do("COMMAND", "DOCS").Items) != 2*len(all) {

@@ -30,7 +30,7 @@ func keyCommands() []*core.Command {
 	return []*core.Command{
 		{Name: "del", Arity: -2, Flags: spec.Write, Keys: removed, Run: del,
 			Cost: cost.ByArguments(), Replaces: spec.Always, Syntax: "key [key ...]", Summary: "Deletes keys, in constant time whatever their size."},
-		{Name: "unlink", Arity: -2, Flags: spec.Write | spec.Fast, Keys: removed, Run: del,
+		{Name: "unlink", Arity: -2, Flags: spec.Write | spec.Fast, Keys: removed, Run: unlink,
 			Replaces: spec.Always, Syntax: "key [key ...]", Summary: "Is the same as DEL."},
 		{Name: "exists", Arity: -2, Flags: read, Keys: each, Run: exists,
 			Syntax: "key [key ...]", Summary: "Counts the keys that exist."},
@@ -56,14 +56,26 @@ func keyCommands() []*core.Command {
 	}
 }
 
-func del(c *core.Call) {
+func del(c *core.Call) { remove(c) }
+
+// unlink is DEL, which never waits for a big value to be freed either. It counts those as Redis does.
+func unlink(c *core.Call) { c.Engine.Stats.LazyFreed += remove(c) }
+
+// remove returns how many big values it has left for the garbage collector to free.
+func remove(c *core.Call) (big int64) {
+	const bigElements = 64
 	deleted := 0
 	for _, key := range c.Args[1:] {
-		if edit := c.EditAny(c.DB, key); edit.Delete(notify.Generic("del")) {
+		edit := c.EditAny(c.DB, key)
+		if v := edit.Value(); v.Object != nil && c.TypeOf(v).Len(v) > bigElements {
+			big++
+		}
+		if edit.Delete(notify.Generic("del")) {
 			deleted++
 		}
 	}
 	c.Int(deleted)
+	return big
 }
 
 func count(c *core.Call, find func(key []byte) core.Value) {
