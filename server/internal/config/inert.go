@@ -42,7 +42,9 @@ type inertRow struct {
 	value value
 }
 
-func inertRows() []inertRow { return slices.Concat(inertSwitches(), inertNumbers(), inertTexts()) }
+func inertRows() []inertRow {
+	return slices.Concat(inertSwitches(), inertNumbers(), inertTexts(), inertNewer())
+}
 
 func inertSwitches() []inertRow {
 	return []inertRow{

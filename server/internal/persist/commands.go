@@ -17,7 +17,7 @@ func (m *Manager) registerCommands() {
 		&core.Command{Name: "save", Arity: 1, Flags: admin | spec.NoMulti, Run: func(c *core.Call) { deferOK(c, m.Save) },
 			Summary: "Takes a snapshot and waits for it. Other clients are served meanwhile."},
 		&core.Command{Name: "bgsave", Arity: -1, Flags: admin, Run: m.bgsave,
-			Syntax: "[SCHEDULE]", Summary: "Starts a snapshot."},
+			Syntax: "[SCHEDULE|CANCEL]", Summary: "Starts a snapshot, or calls off one that has yet to start or to write dump.rdb."},
 		&core.Command{Name: "bgrewriteaof", Arity: 1, Flags: admin, Run: m.bgrewriteaof,
 			Summary: "Starts a snapshot, which lets the journal before it go."},
 		&core.Command{Name: "lastsave", Arity: 1, Flags: spec.Fast | spec.OKLoading | spec.OKStale,
@@ -55,6 +55,8 @@ func (m *Manager) bgsave(c *core.Call) {
 	s, d := &m.state, &m.dump
 	schedule := len(c.Args) == 2 && core.Is(c.Args[1], "schedule")
 	switch {
+	case len(c.Args) == 2 && core.Is(c.Args[1], "cancel"):
+		m.cancelSave(c)
 	case len(c.Args) > 1 && !schedule:
 		c.Error(core.ErrSyntax)
 	case d.running && d.explicit && !schedule:
@@ -67,6 +69,23 @@ func (m *Manager) bgsave(c *core.Call) {
 		d.requested = true
 		m.request()
 		c.Status("Background saving started")
+	}
+}
+
+// cancelSave lets a snapshot that is under way finish: to give it up would make
+// the next one full. What takes long is the RDB file after it.
+func (m *Manager) cancelSave(c *core.Call) {
+	switch s, d := &m.state, &m.dump; {
+	case d.running && d.explicit && m.dumpInUse():
+		d.cancelled.Store(true)
+		c.Status("Background saving cancelled")
+	case d.requested:
+		d.requested, s.requested = false, s.rewriteRequested
+		c.Status("Scheduled background saving cancelled")
+	case d.running:
+		c.Error("ERR The snapshot that is under way cannot be cancelled")
+	default:
+		c.Error("ERR Background saving is currently not in progress or scheduled")
 	}
 }
 

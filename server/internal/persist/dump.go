@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
@@ -42,7 +43,11 @@ type dumpState struct {
 	err                          error
 	finished                     time.Time
 	took                         time.Duration
+	// cancelled is set by BGSAVE CANCEL, and read without the lock.
+	cancelled atomic.Bool
 }
+
+var errCancelled = errors.New("BGSAVE CANCEL has called the save off")
 
 func (m *Manager) dumpInUse() bool { return m.Dump != nil && m.Dump.InUse() }
 
@@ -95,11 +100,12 @@ func (m *Manager) saveWithDump() error {
 	e.Lock()
 	started := m.Now()
 	d.running, d.explicit, d.requested = true, d.requested, false
+	d.cancelled.Store(false)
 	e.Unlock()
 
 	err := m.save()
 	if err == nil && m.Dump != nil {
-		if err = m.Dump.Write(m.store.Meta().TimeMs, m.exportStored); err != nil {
+		if err = m.Dump.Write(m.store.Meta().TimeMs, m.exportStored); err != nil && !errors.Is(err, errCancelled) {
 			m.Log.Error("the snapshot is stored, but the RDB file is not", "error", err.Error())
 		}
 	}
@@ -108,7 +114,7 @@ func (m *Manager) saveWithDump() error {
 	defer e.Unlock()
 	d.finished = m.Now()
 	d.err, d.took, d.running = nil, d.finished.Sub(started), false
-	if m.dumpInUse() {
+	if m.dumpInUse() && !errors.Is(err, errCancelled) {
 		d.err = err
 	}
 	// A client whose BGSAVE came during this save must not take it for its own.
@@ -142,6 +148,9 @@ func (m *Manager) exportStored(target io.Writer) error {
 	err = view.Export(file, func() error {
 		if keys++; keys%yieldKeys == 0 && m.Yield != nil {
 			m.Yield()
+		}
+		if m.dump.cancelled.Load() {
+			return errCancelled
 		}
 		return nil
 	})
