@@ -94,11 +94,10 @@ func (f *fields) server(s section) {
 	}
 	s.text("process_supervised", supervisor)
 	s.text("monotonic_clock", "Go runtime")
-	s.text("multiplexing_api", "go-netpoll")
+	s.text("multiplexing_api", s.get("io_backend"))
 	s.text("atomicvar_api", "go-sync-atomic")
 	s.text("gcc_version", "0.0.0") // as in a Redis that another compiler has built
 	s.text("configured_hz", s.get("hz"))
-	s.zero("io_threads_active")
 	binds := "bind=" + strings.Join(cfg.Bind, ",bind=")
 	if cfg.Port != 0 {
 		s.text("listener0", fmt.Sprintf("name=tcp,%s,port=%s", binds, s.get("tcp_port")))
@@ -126,15 +125,13 @@ func (f *fields) memory(s section) {
 	s.decimal("rss_overhead_ratio", float64(resident)/float64(max(active, 1)))
 	s.count("rss_overhead_bytes", resident-active)
 
-	var normal, replicas int64
+	var replicas int64
 	for _, cl := range f.engine.Clients() {
-		if buffers := cl.Conn.Buffers(); cl.Replica {
+		if cl.Replica {
+			buffers := cl.Conn.Buffers()
 			replicas += int64(buffers.InputCapacity + buffers.Output)
-		} else {
-			normal += int64(buffers.InputCapacity + buffers.Output)
 		}
 	}
-	s.count("mem_clients_normal", normal)
 	s.count("mem_clients_slaves", replicas)
 	others := f.engine.Info("persistence", "replication")
 	disk, replication := section{&others[0]}, section{&others[1]}
@@ -166,7 +163,7 @@ func (f *fields) stats(s section) {
 	s.count("dump_payload_sanitizations", f.engine.Command("restore").Stats.Calls) // every payload is checked
 	s.count("slave_expires_tracked_keys", int64(core.OwnDeadlines(f.engine)))
 	s.decimal("expired_stale_perc", 0)
-	s.zero("expired_time_cap_reached_count expire_cycle_cpu_milliseconds evicted_clients latest_fork_usec total_forks " +
+	s.zero("expired_time_cap_reached_count expire_cycle_cpu_milliseconds latest_fork_usec total_forks " +
 		"active_defrag_hits active_defrag_misses active_defrag_key_hits active_defrag_key_misses total_active_defrag_time current_active_defrag_time " +
 		"io_threaded_reads_processed io_threaded_writes_processed reply_buffer_shrinks reply_buffer_expands eventloop_cycles " +
 		"eventloop_duration_sum eventloop_duration_cmd_sum instantaneous_eventloop_cycles_per_sec instantaneous_eventloop_duration_usec")
