@@ -163,7 +163,8 @@ func (s *Server) setUpEngine(cfg config.Config) (err error) {
 	s.closers = append(s.closers, s.dump.Close)
 	s.disk, err = persist.Open(persist.Options{
 		Layout: persist.Layout{FS: persist.Disk(), Dir: s.dump.Home}, Config: s.config, Log: s.log.Logger, Now: time.Now,
-		Fatal: s.fatal, OnWrite: s.metrics.ObserveWrite, OnSync: s.metrics.ObserveSync, Dump: s.dump, Yield: s.yielder.Yield,
+		Diskless: persist.CanDoWithoutDisk(&cfg),
+		Fatal:    s.fatal, OnWrite: s.metrics.ObserveWrite, OnSync: s.metrics.ObserveSync, Dump: s.dump, Yield: s.yielder.Yield,
 	})
 	if err != nil {
 		return err

@@ -63,10 +63,8 @@ func (s *Server) shutDown(o shutdownOptions) error {
 	if !o.now {
 		err = s.awaitReplicas(time.Duration(cfg.ShutdownTimeoutSeconds) * time.Second)
 	}
-	if err == nil && (o.save || (!o.noSave && len(cfg.Save) > 0)) {
-		err = s.disk.Save()
-	} else if err == nil && !o.noSave {
-		err = s.disk.Reconcile() // a journal that has failed, or is not yet begun, lacks some of the data
+	if err == nil && !o.noSave {
+		err = s.disk.Finish(o.save || len(cfg.Save) > 0)
 	}
 	if err == nil || (o.force && (o.interrupt || !errors.Is(err, errAborted))) {
 		s.stop(errStopped)

@@ -102,6 +102,8 @@ type Persistence struct {
 	// RetentionSeconds is aof-retention: how far back a restore can reach.
 	RetentionSeconds       int64
 	ShutdownTimeoutSeconds int
+	// ScrubBytesPerSecond is 0 if there are no regular scrubs.
+	ScrubBytesPerSecond, ScrubIntervalSeconds int64
 	// These name the files of Redis that a first start imports.
 	DBFilename, AppendFilename, AppendDirname string
 	// RDBFile is auto, yes or no: whether saves write DBFilename. Giving that a value asks for it.
@@ -159,6 +161,7 @@ func Default() Config {
 			Dir: ".", AppendOnly: true, AppendFsync: "everysec",
 			Save:               []SaveRule{{3600, 1}, {300, 100}, {60, 10000}},
 			AutoRewritePercent: 100, AutoRewriteMinBytes: 64 << 20, StopWritesOnBgsaveError: true,
+			ScrubBytesPerSecond: 16 << 20, ScrubIntervalSeconds: 60,
 			ShutdownTimeoutSeconds: 10, RDBFile: "auto", LoadTruncated: true,
 			DBFilename: "dump.rdb", AppendFilename: "appendonly.aof", AppendDirname: "appendonlydir",
 		},

@@ -14,6 +14,8 @@ func (c *Config) persistenceSettings() []setting {
 		{"auto-aof-rewrite-min-size", 0, size(&p.AutoRewriteMinBytes, 0, math.MaxInt64), "A smaller journal never causes a snapshot."},
 		{"stop-writes-on-bgsave-error", 0, boolean(&p.StopWritesOnBgsaveError), "Refuses writes while snapshots fail."},
 		{"aof-retention", 0, duration(&p.RetentionSeconds), "How far back a point-in-time restore can reach. 0 keeps only what recovery needs."},
+		{"scrub-rate", 0, size(&p.ScrubBytesPerSecond, 0, math.MaxInt64), "Bytes a second at which the stored data is reread to find damage. 0 switches that off."},
+		{"scrub-interval", 0, duration(&p.ScrubIntervalSeconds), "The least rest between two scrubs. After a long one, the rest is nine times as long as it took."},
 		{"shutdown-timeout", 0, integer(&p.ShutdownTimeoutSeconds, 0, math.MaxInt32), "Seconds that a shutdown waits for replicas to catch up."},
 		{"dbfilename", protected, bareName(&p.DBFilename, "dbfilename", "filename").then(func() { p.DBFilenameGiven = true }),
 			"Redis's RDB file in `dir`, which a first start imports and saves keep current. Servers that differ in it can share `dir`."},

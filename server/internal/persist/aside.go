@@ -77,8 +77,8 @@ func (l Layout) LostWrites() bool { return l.Has(lostWritesFile) }
 
 // ForgetLostWrites is for whoever has acted on LostWrites.
 func (l Layout) ForgetLostWrites() error {
-	if err := l.FS.Remove(l.Path(lostWritesFile)); !errors.Is(err, fs.ErrNotExist) {
-		return errors.Join(err, l.SyncDirs(l.Path()))
+	if !l.LostWrites() {
+		return nil
 	}
-	return nil
+	return errors.Join(l.FS.Remove(l.Path(lostWritesFile)), l.SyncDirs(l.Path()))
 }

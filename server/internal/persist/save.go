@@ -28,8 +28,9 @@ func (m *Manager) Save() error {
 
 // healing runs save, and once more if it has met damage, which a second snapshot heals.
 func (m *Manager) healing(save func() error) error {
+	found := m.damage.found
 	err := save()
-	if !IsDamage(err) {
+	if err == nil || (!IsDamage(err) && m.damage.found == found) {
 		return err
 	}
 	m.reportIfDamaged(m.store, err)

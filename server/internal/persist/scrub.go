@@ -11,6 +11,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/rdb"
+	"github.com/lazuli-db/lazuli/server/internal/config"
 	"github.com/lazuli-db/lazuli/server/internal/persist/reread"
 )
 
@@ -18,8 +19,7 @@ import (
 // times of the files, each second and before each snapshot. A scrub reads them.
 
 const (
-	inspectionInterval  = time.Second
-	scrubBytesPerSecond = 16 << 20
+	inspectionInterval = time.Second
 	// stopScrubTime is how long a stop spends on reading what the next start will need.
 	stopScrubTime = time.Second
 )
@@ -115,9 +115,9 @@ func (m *Manager) scrubRegularly(ctx context.Context) {
 			return
 		case <-ticker.C:
 		}
-		started := m.Now()
-		rest := max(time.Minute, restFactor*took)
-		if m.Layout.Has(ScrubRequestFile) || started.Sub(finished) >= rest {
+		cfg, started := m.Config(), m.Now()
+		rest := max(time.Duration(cfg.ScrubIntervalSeconds)*time.Second, restFactor*took)
+		if m.Layout.Has(ScrubRequestFile) || (cfg.ScrubBytesPerSecond > 0 && started.Sub(finished) >= rest) {
 			m.scrubOnce(ctx)
 			finished = m.Now()
 			took = finished.Sub(started)
@@ -133,7 +133,7 @@ func (m *Manager) scrubOnce(ctx context.Context) {
 		if requested || m.Layout.Has(ScrubRequestFile) {
 			return 0
 		}
-		return scrubBytesPerSecond
+		return cmp.Or(m.Config().ScrubBytesPerSecond, config.Default().ScrubBytesPerSecond) // if switched off meanwhile
 	}
 	if m.Scrub(ctx, reread.Options{BytesPerSecond: rate, Uncached: true}) == nil && requested {
 		m.Tend()
