@@ -51,6 +51,8 @@ func TestCache(t *testing.T) {
 		EVALSHA ` + sha + ` 0                      => -NOSCRIPT No matching script. Please use EVAL.
 		SCRIPT LOAD "return 1"                     => ` + sha + `
 		EVALSHA_RO ` + strings.ToUpper(sha) + ` 0  => :1
+		SCRIPT SHOW ` + sha + `                    => return 1
+		SCRIPT SHOW short                          => -NOSCRIPT ...
 		SCRIPT EXISTS ` + sha + ` short            => [:1 :0]
 		EVALSHA short x                            => -NOSCRIPT ...
 		EVALSHA ` + sha + ` x                      => -ERR value is not an integer or out of range
@@ -112,6 +114,24 @@ func TestScriptsLeaveNothingBehind(t *testing.T) {
 		EVAL "setfenv(0, {})" 0                                        => -ERR user_script:1: 'setfenv' cannot change environment...
 		EVAL "redis.setresp(3); KEYS[1] = 'left'" 0                    => (nil)
 		EVAL "return {#KEYS, redis.call('get', 'none') == false}" 0    => [:0 :1]
+	`)
+}
+
+func TestServerName(t *testing.T) {
+	enginetest.New(t).Connect().Script(`
+		EVAL "return {server == redis, server.call('ping'), server.SERVER_NAME}" 0 => [:1 PONG lazuli]
+		FUNCTION LOAD "#!lua name=l\nserver.register_function('f', function() return server.call('echo', 1) end)" => l
+		FCALL f 0 => 1
+		FUNCTION LOAD "#!lua name=m\nserver.register_function()" => -ERR Error registering functions: ERR wrong number of arguments to server.register_function
+	`)
+}
+
+func TestClock(t *testing.T) {
+	s := enginetest.New(t)
+	s.Parts.Scripts.SetLog(func(slog.Level, string) { s.Advance(1500 * time.Millisecond) })
+	s.Connect().Script(`
+		EVAL "local before = os.clock(); redis.log(0, 'work'); return tostring(os.clock() - before)" 0 => 1.5
+		EVAL "return {next(os), next(os, 'clock')}" 0 => [clock]
 	`)
 }
 
@@ -305,8 +325,8 @@ func repeater(tb testing.TB, source string) func() {
 const readingScript = "if redis.call('get', KEYS[1]) == ARGV[1] then return 1 end"
 
 func TestAllocations(t *testing.T) {
-	// Four for the two tables, three for their strings, and two for the value.
-	if got := testing.AllocsPerRun(100, repeater(t, readingScript)); got > 9 {
+	// One for KEYS, and one for ARGV.
+	if got := testing.AllocsPerRun(100, repeater(t, readingScript)); got > 2 {
 		t.Errorf("EVALSHA allocates %v times", got)
 	}
 }
@@ -317,6 +337,9 @@ func BenchmarkEvalSHA(b *testing.B) {
 		{"read", readingScript},
 		{"status", "redis.call('ping')"},
 		{"loop", "local n = 0; for i = 1, 1000 do n = n + i end"},
+		{"table", "local t, n = {}, 0; for i = 1, 1000 do t[i] = i * 2 end; for i = 1, #t do n = n + t[i] end"},
+		{"strings", "local t = {}; for i = 1, 100 do t[#t + 1] = 'item:' .. i end; for a, b in table.concat(t, ','):gmatch('(%a+):(%d+)') do end"},
+		{"codecs", `cjson.encode(cmsgpack.unpack(cmsgpack.pack(cjson.decode('{"id":184467,"name":"mail","delay":1.5,"tags":["a","b"],"to":{"on":true}}'))))`},
 	} {
 		b.Run(bench.name, func(b *testing.B) {
 			run := repeater(b, bench.source)

@@ -276,6 +276,7 @@ func (p *parser) forLoop(line int32) statement {
 		p.expect("in")
 		loop.values = p.expressions()
 	}
+	loop.doLine = p.token.line
 	loop.body = p.loopBody("for", line, loop.variables...)
 	return loop
 }

@@ -194,7 +194,7 @@ func (g *generator) forLoop(s *forLoop) {
 		g.reserve(vm.EachState)
 		g.top = state + vm.EachState
 	}
-	g.line = s.line
+	g.line = s.doLine
 	entry := g.emit(vm.Instruction{Op: first, A: state})
 	body := g.here()
 	variables := g.reserve(len(s.variables))

@@ -114,7 +114,8 @@ type (
 		declaration
 		numeric bool
 		body    []statement
-		line    int32
+		// line is where it begins, and doLine where its body does.
+		line, doLine int32
 	}
 	returnStatement struct{ values []expression }
 	breakStatement  struct{}

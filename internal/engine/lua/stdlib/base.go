@@ -58,7 +58,8 @@ func raise(c vm.Call) int {
 	return 0
 }
 
-// pcall differs from Lua's as Redis's does: an error table becomes its message.
+// pcall differs from Lua's as Redis's does: an error table becomes its
+// message, and a table without one is followed by its field err.
 func pcall(c vm.Call) int {
 	c.Value(1)
 	failure := c.Protected(1)
@@ -67,9 +68,11 @@ func pcall(c vm.Call) int {
 		return c.Count()
 	}
 	if table := failure.Value.Table(); table != nil {
-		if message := table.Field("err"); message.IsString() || message.IsNumber() {
+		message := table.Field("err")
+		if message.IsString() || message.IsNumber() {
 			return c.Return(vm.Bool(false), message)
 		}
+		return c.Return(vm.Bool(false), failure.Value, message)
 	}
 	return c.Return(vm.Bool(false), failure.Value)
 }

@@ -87,12 +87,11 @@ func (m *matcher) repetition(at int, class string, kind byte, rest string) int {
 			}
 		}
 	}
-	longest := at
-	if class == "." && kind != '?' {
-		longest = len(m.subject)
-	}
-	for m.accepts(class, longest) && (kind != '?' || longest == at) {
-		longest++
+	var longest int
+	if kind == '?' {
+		longest = max(at, when(m.accepts(class, at), at+1))
+	} else {
+		longest = m.span(class, at)
 	}
 	if kind == '+' {
 		at++
@@ -103,6 +102,29 @@ func (m *matcher) repetition(at int, class string, kind byte, rest string) int {
 		}
 	}
 	return noMatch
+}
+
+// span returns the end of the run of characters that a class accepts.
+func (m *matcher) span(class string, at int) int {
+	if class == "." {
+		return len(m.subject)
+	}
+	if class[0] != '%' {
+		for m.accepts(class, at) {
+			at++
+		}
+		return at
+	}
+	const charactersPerCheck = 1 << 10
+	for start, name := at, class[1]; ; start = at {
+		for stop := min(len(m.subject), start+charactersPerCheck); at < stop && inNamedClass(name, m.subject[at]); {
+			at++
+		}
+		m.call.Spend(at - start)
+		if at-start < charactersPerCheck {
+			return at
+		}
+	}
 }
 
 func (m *matcher) openCapture(at int, pattern string) int {

@@ -33,10 +33,10 @@ func (m *VM) quick(f *frame) *Instruction {
 		pc++
 		switch in.Op {
 		case OpMove:
-			r[in.A] = r[in.B]
+			r[in.A].set(r[in.B])
 			continue
 		case OpConstant:
-			r[in.A] = constants[in.C]
+			r[in.A].set(constants[in.C])
 			continue
 		case OpCaptured:
 			r[in.A] = function.captured[in.B]
@@ -50,56 +50,56 @@ func (m *VM) quick(f *frame) *Instruction {
 
 		case OpGlobal:
 			if value := function.Env.hinted(in.D, constants[in.C]); value != nil {
-				r[in.A] = *value
+				r[in.A].set(*value)
 				continue
 			}
 		case OpField:
 			if t := r[in.B].Table(); t != nil {
 				if value := t.hinted(in.D, constants[in.C]); value != nil {
-					r[in.A] = *value
+					r[in.A].set(*value)
 					continue
 				}
 			}
 		case OpSetField:
 			if t := r[in.A].Table(); t != nil && !t.readOnly {
 				if value := t.hinted(in.D, constants[in.C]); value != nil {
-					*value = r[in.B]
+					value.set(r[in.B])
 					continue
 				}
 			}
 		case OpIndex:
 			if t := r[in.B].Table(); t != nil && t.Metatable == nil {
 				if item := t.item(*operand(in, in.C, r, constants)); item != nil {
-					r[in.A] = *item
+					r[in.A].set(*item)
 					continue
 				}
 			}
 		case OpSetIndex:
 			if t := r[in.A].Table(); t != nil && t.Metatable == nil && !t.readOnly {
 				if item := t.item(*operand(in, in.C, r, constants)); item != nil {
-					*item = r[in.B]
+					item.set(r[in.B])
 					continue
 				}
 			}
 
 		case OpAdd:
 			if a, b := &r[in.B], operand(in, in.C, r, constants); a.IsNumber() && b.IsNumber() {
-				r[in.A] = Number(a.Float() + b.Float())
+				r[in.A].set(Number(a.Float() + b.Float()))
 				continue
 			}
 		case OpSubtract:
 			if a, b := &r[in.B], operand(in, in.C, r, constants); a.IsNumber() && b.IsNumber() {
-				r[in.A] = Number(a.Float() - b.Float())
+				r[in.A].set(Number(a.Float() - b.Float()))
 				continue
 			}
 		case OpMultiply:
 			if a, b := &r[in.B], operand(in, in.C, r, constants); a.IsNumber() && b.IsNumber() {
-				r[in.A] = Number(a.Float() * b.Float())
+				r[in.A].set(Number(a.Float() * b.Float()))
 				continue
 			}
 		case OpDivide:
 			if a, b := &r[in.B], operand(in, in.C, r, constants); a.IsNumber() && b.IsNumber() {
-				r[in.A] = Number(a.Float() / b.Float())
+				r[in.A].set(Number(a.Float() / b.Float()))
 				continue
 			}
 		case OpNot:
@@ -153,7 +153,8 @@ func (m *VM) quick(f *frame) *Instruction {
 			if m.steps >= 0 {
 				limit, step := r[in.A+1].Float(), r[in.A+2].Float()
 				if i := r[in.A].Float() + step; (step > 0 && i <= limit) || (!(step > 0) && limit <= i) {
-					r[in.A], r[in.A+ForState] = Number(i), Number(i)
+					r[in.A].set(Number(i))
+					r[in.A+ForState].set(Number(i))
 					m.steps -= pc - int(in.C)
 					pc = int(in.C)
 				}

@@ -97,6 +97,15 @@ func (co *Coroutine) Value() Value { return Value{unsafe.Pointer(co), uint64(Kin
 
 func newBox(contents Value) Value { return Value{unsafe.Pointer(&contents), uint64(kindBox)} }
 
+// set is assignment that leaves an unchanged pointer alone. While Go's collector
+// is marking, writing a pointer is slow, and one number after another need not pay for that.
+func (v *Value) set(to Value) {
+	if v.pointer != to.pointer {
+		v.pointer = to.pointer
+	}
+	v.word = to.word
+}
+
 // Kind returns the value's type.
 func (v Value) Kind() Kind {
 	if v.IsNumber() {

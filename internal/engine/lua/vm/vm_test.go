@@ -1,8 +1,10 @@
 package vm_test
 
 import (
+	"encoding/json"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"go.uber.org/goleak"
 
@@ -84,6 +86,9 @@ func TestLimits(t *testing.T) {
 		"local t = {}; setmetatable(t, {__tostring = tostring}); return tostring(t)":             stack,
 		"local function f() assert(coroutine.resume(coroutine.create(f))) end f()":               "too many coroutines",
 		"for i = 1, 1e6 do coroutine.wrap(function() pcall(coroutine.yield) end)() end":          "too many coroutines",
+		"coroutine.wrap(function() local function f() f() end f() end)()":                        stack,
+		"local t = {}; for i = 1, 1e9 do t[i] = i end":                                           memory,
+		"local t = {}; for i = 1, 1e9 do t[i + 0.5] = i end":                                     memory,
 
 		"string.rep('a', 2^20):match(string.rep('a?', 2^20))":                           "pattern too complex",
 		"('a'):match(string.rep('(', 100))":                                             "too many captures",
@@ -139,19 +144,90 @@ func checkNoPanic(t *testing.T, m machine, source string, args ...vm.Value) {
 func FuzzSource(f *testing.F) {
 	f.Add("local a, b = 1, {2, x = ...}; for k, v in pairs(b) do a = a .. v end return #a, -a, b.x:y()")
 	f.Add("local function f(...) repeat local x = f until x or arg return function() f = x end end for i = 1, '2' do f(i)() end")
-	f.Fuzz(func(t *testing.T, source string) { checkNoPanic(t, newMachine(), source) })
+	f.Add("local s = [==[\r\n]]]==] .. '\\65\\\n' --[[ ]] while not (s > 'a' or 0x1 ^ -.5e1) do s, _G[s] = coroutine.wrap(pcall){} break end")
+	m := newMachine()
+	f.Fuzz(func(t *testing.T, source string) { checkNoPanic(t, m, source) })
 }
 
 func FuzzLibraries(f *testing.F) {
-	calls := []string{
-		"cjson.encode(cjson.decode(a))", "cmsgpack.pack(cmsgpack.unpack(a))", "struct.unpack(a, b)", "struct.pack(a, 1, b, -2)",
-		"b:find(a)", "b:gsub(a, b)", "a:format(1.5, b, -1)", "tonumber(a, #b)",
-	}
-	for i, seed := range []string{`{"a":[1e3,"\ud83d\ude00"]}`, "\x82\xa1a\x92\x01\xd1\xff\xff\x01\xc3", "!4>Bc0i3s", "<bc2d", "(%a-)[%d-]%b()%f[x]%1", "()a*", "%5.1f%q%#x", "-0xff"} {
+	calls := []string{"struct.unpack(a, b)", "struct.pack(a, 1, b, -2)", "b:find(a)", "b:gsub(a, b)", "a:format(1.5, b, -1)", "tonumber(a, #b)"}
+	for i, seed := range []string{"!4>Bc0i3s", "<bc2d", "(%a-)[%d-]%b()%f[x]%1", "()a*", "%5.1f%q%#x", "-0xff"} {
 		f.Add(uint8(i), seed, "\x01a(b)%1x")
 	}
 	m := newMachine()
 	f.Fuzz(func(t *testing.T, which uint8, a, b string) {
 		checkNoPanic(t, m, "local a, b = ...; "+calls[int(which)%len(calls)], vm.String(a), vm.String(b))
+	})
+}
+
+// FuzzJSON checks that cjson reads valid JSON as Go does, and survives anything else.
+func FuzzJSON(f *testing.F) {
+	f.Add(`{"a":[1e3,-0.25,"\ud83d\ude00\n",null],"b":{"":true}}`)
+	f.Add(`[0x1p2, -inf, +1, 012`)
+	m := newMachine()
+	decode, null := m.env.Field("cjson").Table().Field("decode").Function(), m.env.Field("cjson").Table().Field("null")
+	var same func(got vm.Value, want any) bool
+	same = func(got vm.Value, want any) bool {
+		equal := got.Table() != nil
+		switch want := want.(type) {
+		case nil:
+			return got == null
+		case bool:
+			return got == vm.Bool(want)
+		case float64:
+			return vm.RawEqual(got, vm.Number(want))
+		case string:
+			return vm.RawEqual(got, vm.String(want))
+		case []any:
+			for i, item := range want {
+				equal = equal && got.Table().Len() == len(want) && same(got.Table().Item(i+1), item)
+			}
+		case map[string]any:
+			for name, field := range want {
+				equal = equal && same(got.Table().Field(name), field)
+			}
+		}
+		return equal
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		checkNoPanic(t, m, "cjson.encode(cjson.decode(...))", vm.String(text))
+		var want any
+		if !utf8.ValidString(text) || json.Unmarshal([]byte(text), &want) != nil {
+			return
+		}
+		got, failure := m.Run(decode, vm.String(text))
+		// Go takes half a surrogate pair, and deeper nesting.
+		if failure != nil && (strings.Contains(failure.Error(), "unicode escape") || strings.Contains(failure.Error(), "too many nested")) {
+			return
+		}
+		if failure != nil || !same(got, want) {
+			t.Fatalf("%s: got %v, %v", text, got, failure)
+		}
+	})
+}
+
+// FuzzMessagePack checks that whatever cmsgpack unpacks survives being packed and unpacked again.
+func FuzzMessagePack(f *testing.F) {
+	f.Add("\x82\xa1a\x92\x01\xd1\xff\xff\x01\xc3")
+	f.Add("\xdc\x00\x03\xcb\x3f\xb9\x99\x99\x99\x99\x99\x9a\xc0\xd9\x01x")
+	const source = `
+		local ok, value = pcall(cmsgpack.unpack, ...)
+		if not ok then return 'same' end
+		local function same(a, b, depth)
+			if type(a) ~= 'table' then return a == b or (a ~= a and b ~= b) end
+			if depth == 15 then return true end -- packing cuts off what is deeper
+			for k, v in pairs(a) do
+				if type(k) == 'table' then return true end
+				if not same(v, b[k], depth + 1) then return false end
+			end
+			return true
+		end
+		local again, copy = pcall(cmsgpack.unpack, cmsgpack.pack(value))
+		return (again and same(value, copy, 0) or not again and copy:find('index is nil')) and 'same'`
+	m := newMachine()
+	f.Fuzz(func(t *testing.T, packed string) {
+		if got := m.run(source, vm.String(packed)); got != "same" {
+			t.Fatalf("%q: %s", packed, got)
+		}
 	})
 }
