@@ -23,10 +23,12 @@ func (s *session) stream() error {
 	if err := s.link.locked(func() (err error) { selected, err = s.goUp(client); return err }); err != nil {
 		return err
 	}
-	s.linked = time.Now()
+	if s.linked = time.Now(); s.uplink != nil {
+		s.uplink.Linked(s.frames != nil)
+	}
 	var acknowledger sync.WaitGroup
 	defer acknowledger.Wait()
-	acknowledger.Go(func() { s.cancel(s.acknowledge()) })
+	acknowledger.Go(s.acknowledge)
 	s.cancel(s.applyAll(selected))
 	return context.Cause(s.ctx)
 }
@@ -39,6 +41,7 @@ func (s *session) goUp(client *core.Client) (selected bool, err error) {
 		return false, haltError{fmt.Errorf("the primary writes to database %d: raise the setting \"databases\"", core.EffectsDB(e))}
 	}
 	s.client, e.LinkDown = client, false
+	s.failures.observe(e, client)
 	l.state, l.synced, l.ordered, l.refusedID = connected, true, false, ""
 	n.log.Info("linked to the primary", "primary", l.primary.String(), "full_sync", s.fullSync, "offset", n.offset())
 	return core.EffectsDB(e) >= 0, nil
@@ -47,14 +50,16 @@ func (s *session) goUp(client *core.Client) (selected bool, err error) {
 func (s *session) applyAll(selected bool) error {
 	var units splitter
 	early, _ := s.reader.Peek(s.reader.Buffered())
-	_, _ = units.reader.Write(early)
+	kept, err := s.unframe(early)
+	if err != nil {
+		return err
+	}
+	_, _ = units.reader.Write(early[:kept])
 	s.reader = nil // its buffer is for snapshots
 	if err := s.commit(); err != nil {
 		return err
 	}
-	if err := s.sendAck(); err != nil {
-		return err
-	}
+	s.sendAck()
 	for {
 		requests, raw, err := units.next()
 		if err != nil {
@@ -72,11 +77,23 @@ func (s *session) applyAll(selected bool) error {
 			}
 		}
 		units.release()
-		n, err := s.wire.Read(units.reader.Space())
-		if units.reader.Fill(n); n == 0 && err != nil {
+		s.confirm()
+		if err := s.receive(&units.reader); err != nil {
 			return err
 		}
 	}
+}
+
+func (s *session) receive(into *protocol.Reader) error {
+	space := into.Space()
+	n, err := s.wire.Read(space)
+	if n == 0 && err != nil {
+		return err
+	}
+	s.behind.Store(n == len(space))
+	n, err = s.unframe(space[:n])
+	into.Fill(n)
+	return err
 }
 
 var errUnknownDB = errors.New("the stream goes on in a database that it selected before this server was a primary, so a full sync is needed")
@@ -105,11 +122,15 @@ func (s *session) apply(requests []protocol.Request, raw []byte) error {
 	if err := s.node.engine.Relay(s.client, requests, raw); err != nil {
 		return haltError{err}
 	}
+	if err := s.judgeFailures(); err != nil {
+		return err
+	}
 	if err := s.commit(); err != nil || !s.ackWanted {
 		return err
 	}
 	s.ackWanted = false
-	return s.sendAck()
+	s.sendAck()
+	return nil
 }
 
 // commit waits until what has been applied is as safe as a write that a primary acknowledges.
@@ -140,27 +161,46 @@ func (s *session) ack() ack {
 	return a
 }
 
-func (s *session) sendAck() error {
+func (s *session) sendAck() {
 	a := s.ack()
 	args := []string{"REPLCONF", "ACK", strconv.FormatInt(int64(a.applied), 10)}
 	if a.synced >= 0 {
 		args = append(args, "FACK", strconv.FormatInt(int64(a.synced), 10))
 	}
-	_, err := s.wire.Write(protocol.AppendCommand(nil, args...))
-	return err
+	s.tell(protocol.AppendCommand(nil, args...))
+}
+
+// tell does not end the session if it fails: what has been received is still to
+// be applied, and reading comes to the connection's end by itself.
+func (s *session) tell(message []byte) {
+	if !s.unheard.Load() {
+		_, err := s.wire.Write(message)
+		s.unheard.Store(err != nil)
+	}
 }
 
 // acknowledge reports progress soon after it is made, and that there is none twice a second.
-func (s *session) acknowledge() error {
-	const idleInterval = 500 * time.Millisecond
+//
+// It holds back while there is more to read, and just after the process was
+// stopped. If the primary has died meanwhile, its kernel still delivers what it had
+// been given, but answers any byte of ours with a reset, and throws the rest away.
+func (s *session) acknowledge() {
+	const idleInterval, busyInterval = 500 * time.Millisecond, 900 * time.Millisecond
 	var last ack
-	for sent := time.Now(); sleep(s.ctx, pollInterval); {
-		if current := s.ack(); current != last || time.Since(sent) >= idleInterval {
-			if err := s.sendAck(); err != nil {
-				return err
-			}
-			last, sent = current, time.Now()
+	var silence time.Duration
+	for slept := time.Now(); sleep(s.ctx, pollInterval); slept = time.Now() {
+		if silence += pollInterval; time.Since(slept) > 3*pollInterval && silence < 2*idleInterval {
+			continue
+		}
+		current, due := s.ack(), silence >= idleInterval
+		if s.behind.Load() {
+			due = silence >= min(busyInterval, s.node.options.Settings().Timeout/2)
+		} else if current != last {
+			due = true
+		}
+		if due {
+			s.sendAck()
+			last, silence = current, 0
 		}
 	}
-	return nil
 }

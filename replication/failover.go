@@ -18,6 +18,8 @@ type failover struct {
 
 func (n *Node) failoverState() string {
 	switch {
+	case n.managed() && n.options.Overseer.HandingOver():
+		return "waiting-for-sync"
 	case n.failover == nil:
 		return "no-failover"
 	case n.link == nil:
@@ -32,7 +34,9 @@ func (n *Node) failoverCommand(c *core.Call) {
 		return
 	}
 	if len(c.Args) == 2 && core.Is(c.Args[1], "abort") {
-		if n.failover == nil {
+		if n.managed() && n.options.Overseer.AbortHandover() {
+			c.OK()
+		} else if n.failover == nil {
 			c.Error("ERR No failover in progress.")
 		} else {
 			n.abortFailover("FAILOVER ABORT")
@@ -42,6 +46,10 @@ func (n *Node) failoverCommand(c *core.Call) {
 	}
 	request, ok := parseFailover(c)
 	if !ok {
+		return
+	}
+	if n.managed() {
+		n.handOver(c, request)
 		return
 	}
 	if refusal := n.failoverRefusal(request); refusal != "" {
@@ -143,6 +151,8 @@ func (n *Node) takeOver(c *core.Call, id string) bool {
 	switch {
 	case c.Settings.ClusterEnabled:
 		c.Error("ERR PSYNC FAILOVER not allowed in cluster mode.")
+	case n.managed():
+		c.Error("ERR PSYNC FAILOVER not allowed in a failover group.")
 	case n.link == nil:
 		c.Error("ERR PSYNC FAILOVER can't be sent to a master.")
 	case n.failover != nil:

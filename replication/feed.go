@@ -17,6 +17,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/synclink"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -38,6 +39,9 @@ type feed struct {
 	client *core.Client
 	// silent says that the replica came by SYNC, and will acknowledge nothing.
 	silent bool
+
+	// downlink is nil unless the replica confirms each write.
+	downlink synclink.Downlink
 
 	wire     wire
 	follower *aof.Follower
@@ -104,7 +108,7 @@ func (f *feed) serve(id string, fence aof.Fence) {
 		_, err = io.WriteString(&f.wire, "+CONTINUE\r\n")
 	}
 	if err == nil && !f.snapshotOnly {
-		err = f.sendStream()
+		err = f.sendStream(ctx)
 	}
 	cancel(err)
 	f.wire.close()
@@ -116,7 +120,9 @@ func (f *feed) serve(id string, fence aof.Fence) {
 
 var errDropped = errors.New("this server has cut it off")
 
-func (f *feed) sendStream() error {
+func (f *feed) sendStream(ctx context.Context) error {
+	w, stop := f.streamWriter(ctx)
+	defer stop()
 	for {
 		data, err := f.follower.Next()
 		if errors.Is(err, aof.ErrGone) {
@@ -124,7 +130,10 @@ func (f *feed) sendStream() error {
 		} else if err != nil {
 			return err
 		}
-		n, err := f.wire.Write(data)
+		if err := f.awaitCommitted(ctx, aof.Offset(f.sent.Load()+int64(len(data)))); err != nil {
+			return err
+		}
+		n, err := w.Write(data)
 		if f.sent.Add(int64(n)); err != nil {
 			return err
 		}
@@ -151,6 +160,11 @@ func (f *feed) sendSnapshot(ctx context.Context) error {
 	}
 	f.sent.Store(int64(snapshot.Position.Offset))
 	if err = f.enter(transferring, snapshot.Follower); err == nil {
+		stopKeepAlive = f.wire.keepAlive()
+		err = f.awaitCommitted(ctx, snapshot.Position.Offset)
+		stopKeepAlive()
+	}
+	if err == nil {
 		err = f.transfer(snapshot)
 	}
 	if err = errors.Join(err, snapshot.Close()); err != nil || f.snapshotOnly {
@@ -250,7 +264,14 @@ func (f *feed) listen(unread []byte) error {
 		if err != nil {
 			return err
 		}
-		f.note(requests)
+		// Replies wait for a confirmation, so it must not wait for the engine's lock.
+		count := len(requests)
+		if f.downlink != nil {
+			requests = synclink.TakeConfirmations(f.downlink, requests)
+		}
+		if count == 0 || len(requests) > 0 {
+			f.note(requests)
+		}
 		if reader.Release(); reader.Buffered() > maxRequestBytes {
 			return errors.New("the replica sent too much")
 		}

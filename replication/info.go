@@ -17,7 +17,7 @@ func (n *Node) info(i *info.Section) {
 	} else {
 		i.Text("role", "slave")
 		n.link.info(i)
-		i.Int("slave_priority", settings.Priority)
+		i.Int("slave_priority", n.priority(settings))
 		i.Flag("slave_read_only", n.engine.Settings.ReplicaReadOnly)
 		i.Flag("replica_announced", settings.Announced)
 	}

@@ -26,6 +26,8 @@ type link struct {
 	primary address
 	ctx     context.Context
 	cancel  context.CancelFunc
+	// managed says that the overseer has made the link, and parked that it must not connect.
+	managed, parked bool
 
 	// Guarded by the engine's lock.
 	state   linkState
@@ -89,12 +91,15 @@ func (l *link) run(ctx context.Context) {
 		s := &session{link: l, node: l.node, started: time.Now()}
 		err := s.run()
 		halted := errors.As(err, new(haltError))
+		if s.uplink != nil && l.ctx.Err() == nil {
+			s.uplink.Ended(halted)
+		}
 		if l.locked(func() error { l.wentDown(halted); return nil }) != nil {
 			return
 		}
 		switch {
 		case halted:
-			log.Error("replication has stopped, since the primary sends what this server cannot apply; REPLICAOF starts it again", "error", err)
+			log.Error("replication has stopped, since the primary sends what this server cannot apply", "error", err, "remedy", l.remedy())
 			return
 		case !s.linked.IsZero():
 			log.Warn("lost the link to the primary", "error", err)
@@ -108,10 +113,19 @@ func (l *link) run(ctx context.Context) {
 	}
 }
 
+func (l *link) remedy() string {
+	if l.managed {
+		return "remove the cause, and run GROUP JOIN DISCARD-DATA"
+	}
+	return "remove the cause, and repeat REPLICAOF"
+}
+
 func (l *link) wentDown(halted bool) {
 	e := l.node.engine
 	if l.state == connected {
-		l.downMs = e.Now()
+		if l.downMs = e.Now(); halted {
+			l.node.disown()
+		}
 	}
 	l.state, l.session, l.halted, e.LinkDown = resting, nil, halted, true
 }

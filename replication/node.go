@@ -28,6 +28,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/family/pubsub"
 	"github.com/lazuli-db/lazuli/internal/engine/image"
+	"github.com/lazuli-db/lazuli/internal/synclink"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -99,6 +100,8 @@ type Options struct {
 	Hijack func(client *core.Client) (socket net.Conn, unread []byte, ok bool)
 	// ReadRDB reads one RDB file into a loader, and shows aux its metadata.
 	ReadRDB func(reader *bufio.Reader, loader *image.Loader, aux func(name, value string)) error
+	// Overseer, if set, makes replication synchronous. Only Lazuli itself can supply one.
+	Overseer synclink.Overseer
 }
 
 type address struct {
@@ -177,6 +180,9 @@ func New(options Options) *Node {
 		offers: map[*core.Client]*offer{}, laggards: laggards{},
 		relinked: newSignal(), acksWanted: newSignal(), fsyncWanted: newSignal(),
 	}
+	if options.Overseer != nil {
+		options.Overseer.Attach(roles{n})
+	}
 	n.registerCommands()
 	e.AddInfo("Replication", n.info)
 	e.AddInfo("Stats", n.statsInfo)
@@ -212,7 +218,7 @@ func (n *Node) Run(ctx context.Context) {
 		n.engine.Lock()
 		l := n.link
 		n.engine.Unlock()
-		if l != nil {
+		if l != nil && !l.parked {
 			l.run(ctx)
 		}
 	}
@@ -227,7 +233,7 @@ func (n *Node) tick() {
 	if len(n.feeds) > 0 {
 		settings := n.options.Settings()
 		n.dropLaggards(settings)
-		if n.engine.Now()-n.pingedMs >= settings.PingPeriod.Milliseconds() {
+		if n.engine.Now()-n.pingedMs >= settings.PingPeriod.Milliseconds() && n.needsPings() {
 			n.ping()
 		}
 	}

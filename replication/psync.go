@@ -8,6 +8,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/synclink"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -30,6 +31,8 @@ type offer struct {
 	// snapshotOnly says that no stream is wanted after the snapshot.
 	snapshotOnly bool
 	content      content
+	// hello is that of a replica that confirms each write.
+	hello string
 	reader
 
 	feed *feed // once the client has asked for the stream
@@ -56,7 +59,9 @@ func (n *Node) replconf(c *core.Call) {
 			}
 			return
 		}
-		if c.Client.Origin == core.FromNetwork && !n.offerOf(c.Client).set(c, args[0], args[1]) {
+		if c.Client.Origin == core.FromNetwork && n.options.Overseer != nil && core.Is(args[0], synclink.Option) {
+			n.offerOf(c.Client).hello = string(args[1])
+		} else if c.Client.Origin == core.FromNetwork && !n.offerOf(c.Client).set(c, args[0], args[1]) {
 			return
 		}
 	}
@@ -181,13 +186,17 @@ func (n *Node) mayFeed(c *core.Call) bool {
 func (n *Node) attach(c *core.Call, f *feed) bool {
 	e, client := n.engine, c.Client
 	f.node, f.client, f.offer = n, client, n.offerOf(client)
-	if f.follower != nil {
-		f.state = online
-		n.syncs.partial++
-	} else if waitMs := n.laggards.waitMs(f.address, e.Now()); waitMs > 0 {
+	if waitMs := n.laggards.waitMs(f.address, e.Now()); f.follower == nil && waitMs > 0 {
 		// This is the error that makes Redis try again later.
 		c.Errorf("NOMASTERLINK This replica keeps falling behind: its next full sync is in %d seconds", waitMs/1000+1)
 		return false
+	}
+	if !f.admit(c) {
+		return false
+	}
+	if f.follower != nil {
+		f.state = online
+		n.syncs.partial++
 	} else {
 		f.state = snapshotting
 		n.syncs.full++
@@ -229,6 +238,9 @@ func (n *Node) forget(client *core.Client) {
 	if f := o.feed; f != nil {
 		if f.remove(); f.follower != nil {
 			f.follower.Close()
+		}
+		if f.downlink != nil {
+			f.downlink.Close()
 		}
 	}
 }

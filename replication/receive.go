@@ -21,6 +21,9 @@ func (s *session) receiveSnapshot(announced aof.Epoch) error {
 	if err := l.enter(receiving); err != nil {
 		return err
 	}
+	if s.uplink != nil {
+		s.uplink.Syncing()
+	}
 	defer s.wire.keepAlive()()
 	loader, aux := n.engine.NewLoader(), map[string]string{}
 	err := s.readSnapshot(loader, func(name, value string) {
@@ -35,15 +38,20 @@ func (s *session) receiveSnapshot(announced aof.Epoch) error {
 
 	at := aof.Position{Offset: announced.Start, History: decodeHistory(aux[auxHistory], announced)}
 	streamDB, _ := strconv.Atoi(aux[auxStreamDB])
+	if s.uplink != nil {
+		s.uplink.Received(at)
+	}
 	keys, allowed := loader.Keys, false
 	err = n.options.Store.Replace(loader, at, streamDB, func() error {
 		if err := l.ctx.Err(); err != nil {
 			return err
 		}
-		if keys == 0 && !l.ordered && n.hasKeys() && !descends(at, n.journal.Status().Position) {
+		if keys == 0 && !l.ordered && !l.managed && n.hasKeys() && !descends(at, n.journal.Status().Position) {
 			return l.refuse(announced.ID)
 		}
-		n.dropFeeds()
+		if n.dropFeeds(); s.uplink != nil {
+			s.uplink.Replacing()
+		}
 		n.storing, allowed = true, true
 		return nil
 	})

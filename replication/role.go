@@ -12,7 +12,7 @@ import (
 // Follow makes the node a replica of that primary, as REPLICAOF does. Its
 // data will be replaced even if the primary is empty.
 func (n *Node) Follow(host string, port int) {
-	if l := n.link; l != nil && l.primary.is(address{host, port}) && !l.stuck() {
+	if l := n.link; l != nil && l.primary.is(address{host, port}) && !l.stuck() && !l.managed {
 		l.ordered = l.state != connected
 		return
 	}
@@ -25,6 +25,13 @@ func (n *Node) Rejoin(host string, port int) { n.relink(address{host, port}) }
 
 func (n *Node) relink(primary address) *link {
 	l := newLink(n, primary)
+	n.replaceLink(l)
+	n.log.Info("following a primary", "primary", primary.String())
+	return l
+}
+
+func (n *Node) replaceLink(l *link) {
+	primary := l.primary
 	if old := n.link; old != nil {
 		l.synced = old.synced && old.primary.is(primary)
 		old.stop()
@@ -35,8 +42,7 @@ func (n *Node) relink(primary address) *link {
 	n.options.Store.KeepBacklog()
 	n.options.RecordPrimary(primary.host, primary.port)
 	n.relinked.raise()
-	n.log.Info("following a primary", "primary", primary.String())
-	return l
+	n.roleChanged()
 }
 
 // Promote makes the node a primary, as REPLICAOF NO ONE does.
@@ -51,6 +57,7 @@ func (n *Node) Promote() {
 	n.dropFeeds()
 	n.options.Store.BeginEpoch()
 	n.options.RecordPrimary("", 0)
+	n.roleChanged()
 	n.log.Info("now a primary", "id", n.journal.Status().History.Current().ID, "offset", n.offset())
 }
 
@@ -64,6 +71,9 @@ func (n *Node) replicaOf(c *core.Call) {
 	switch {
 	case c.Settings.ClusterEnabled:
 		c.Error("ERR REPLICAOF not allowed in cluster mode.")
+		return
+	case n.managed():
+		c.Error("ERR REPLICAOF not allowed in a failover group. Send FAILOVER to the primary instead.")
 		return
 	case n.failover != nil:
 		c.Error("ERR REPLICAOF not allowed while failing over.")
@@ -144,8 +154,6 @@ func (n *Node) role(c *core.Call) {
 }
 
 func (n *Node) changeID(c *core.Call) {
-	n.dropFeeds()
-	n.options.Store.BeginEpoch()
-	n.journal.SetHistory(aof.History{n.journal.Status().History.Current()})
+	n.disown()
 	c.OK()
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/synclink"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -36,6 +37,14 @@ type session struct {
 
 	applied   atomic.Int64 // the offset that the journal has released
 	ackWanted bool
+	// behind says that the last read left more in the socket, and unheard that a write has failed.
+	behind, unheard atomic.Bool
+
+	uplink synclink.Uplink    // nil without synchronous replication
+	frames *synclink.Receiver // nil unless the primary has agreed to it
+
+	failures  failures
+	knowsLazy bool
 }
 
 func (s *session) outcome() outcome {
@@ -59,12 +68,26 @@ func (s *session) run() error {
 }
 
 func (s *session) connect() error {
-	const bufferBytes = 256 << 10
+	const (
+		bufferBytes = 256 << 10
+		// The kernel tries ever more rarely, while a primary may be waiting for this replica.
+		syncDialTime = 3 * time.Second
+	)
 	l, options := s.link, &s.node.options
-	if err := l.enter(dialing); err != nil {
+	timeout := options.Settings().Timeout
+	err := l.locked(func() error {
+		if l.state = dialing; options.Overseer != nil {
+			s.uplink = options.Overseer.Uplink()
+		}
+		return nil
+	})
+	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(s.ctx, options.Settings().Timeout)
+	if s.uplink != nil {
+		timeout = min(timeout, syncDialTime)
+	}
+	ctx, cancel := context.WithTimeout(s.ctx, timeout)
 	defer cancel()
 	conn, err := options.Dial(ctx, l.primary.String())
 	s.wire.conn, s.wire.node, s.reader = conn, s.node, bufio.NewReaderSize(&s.wire, bufferBytes)
@@ -131,7 +154,7 @@ func readLine(reader *bufio.Reader) (string, error) {
 	}
 }
 
-func (s *session) introduce(settings Settings) error {
+func (s *session) logIn(settings Settings) error {
 	if settings.Password != "" {
 		login := []string{"AUTH", settings.Password}
 		if settings.User != "" {
@@ -142,6 +165,13 @@ func (s *session) introduce(settings Settings) error {
 		} else if reply[0] != '+' {
 			return fmt.Errorf("the primary does not accept masteruser and masterauth: %.200s", reply)
 		}
+	}
+	return nil
+}
+
+func (s *session) introduce(settings Settings) error {
+	if err := s.logIn(settings); err != nil {
+		return err
 	}
 	requests := [][]string{{"REPLCONF", "listening-port", strconv.Itoa(settings.AnnouncePort)}, {"REPLCONF", "capa", "eof", "capa", "psync2", "capa", lazuliCapability}}
 	requests = append(requests, []string{"REPLCONF", "version", announcedValkey})
@@ -156,7 +186,7 @@ func (s *session) introduce(settings Settings) error {
 			return fmt.Errorf("the primary says: %.200s", reply)
 		}
 	}
-	return nil
+	return s.sayHello()
 }
 
 func psyncRequest(at aof.Position, needsSnapshot, failingOver bool) []string {

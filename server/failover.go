@@ -21,9 +21,6 @@ func (s *Server) setUpSynchrony() (err error) {
 	if err := s.config().CheckFailover(); err != nil {
 		return err
 	}
-	if cfg := s.config(); cfg.Synchronous() || cfg.Failover.Group != "" {
-		return errors.New("synchronous replication is not available yet")
-	}
 	s.engine.Lock()
 	defer s.engine.Unlock()
 	s.group, err = group.New(group.Options{
@@ -34,6 +31,7 @@ func (s *Server) setUpSynchrony() (err error) {
 		return err
 	}
 	s.gate.Veto = s.group.Veto
+	s.live.Watch(s.group.Reconfigure)
 	s.services = append(s.services, s.group.Run)
 	s.draining = append(s.draining, s.group.Resign)
 	s.unready = append(s.unready, s.group.Err)

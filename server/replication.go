@@ -19,6 +19,7 @@ func (s *Server) setUpReplication() error {
 	s.replication = replication.New(replication.Options{
 		Engine: s.engine, Broker: s.parts.Broker, Journal: s.disk.Journal(), Store: s.disk, Log: s.log.Logger,
 		Settings: s.replicationSettings, RecordPrimary: s.recordPrimary, Hijack: conn.Hijack, ReadRDB: s.disk.ReadRDB,
+		Overseer: s.group,
 		Dial: func(ctx context.Context, address string) (net.Conn, error) {
 			return s.ports.Dial(ctx, address, s.config().TLS.Replication)
 		},

@@ -70,8 +70,6 @@ type Role struct {
 	Stance Stance
 	// Reign is the epoch to lead or follow.
 	Reign string
-	// Tail is this node's, so that a change of it makes a new link.
-	Tail string
 	// Paused holds a primary's writes for a handover.
 	Paused bool
 }

@@ -92,7 +92,7 @@ func (m *Machine) stepReplica(local Local) *Record {
 		return m.claim(local, keep)
 	}
 	if record.Primary.ID != m.self.ID {
-		m.role = Role{Stance: Follow, Reign: record.Reign(), Tail: m.self.Tail}
+		m.role = Role{Stance: Follow, Reign: record.Reign()}
 	}
 	if missing {
 		return m.place(bid)

@@ -188,7 +188,7 @@ func (w *world) step(n *node) {
 func (w *world) assume(n *node) {
 	role := n.machine.Role()
 	n.self, n.memory = n.machine.Self(), n.machine.Memory()
-	if role.Stance != n.role.Stance || role.Reign != n.role.Reign || role.Tail != n.role.Tail {
+	if role.Stance != n.role.Stance || role.Reign != n.role.Reign {
 		w.hangUp(n)
 		if n.role.Stance == Lead || role.Stance == Lead {
 			n.waiting = nil

@@ -165,6 +165,14 @@ func (id *identity) spoil() error {
 	return id.writeIntact()
 }
 
+// renew gives the node another tail.
+func (id *identity) renew() error {
+	id.mu.Lock()
+	defer id.mu.Unlock()
+	id.intact.Tail = persist.NewID()
+	return id.writeIntact()
+}
+
 // weaken precedes a change of settings. A stronger promise counts only from the next start.
 func (id *identity) weaken(to survival) error {
 	id.mu.Lock()

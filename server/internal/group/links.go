@@ -166,7 +166,7 @@ func (l *uplink) Linked(framed bool) {
 	n := l.node
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	l.linked = true
+	l.linked, n.emptied = true, false
 	if end := n.measure().Offset; !framed {
 		n.log.Warn("the primary does not know synchronous replication, and does not wait for this replica")
 		n.tally.committed = insync.Everything

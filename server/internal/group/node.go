@@ -85,7 +85,9 @@ type Node struct {
 	downlinks map[*downlink]struct{}
 	// caughtUp says that this replica had all that was committed when it last heard its primary.
 	caughtUp bool
-	waits    waits
+	// emptied says that damage has cost the node all its data, so that it must not lead before it has synced.
+	emptied bool
+	waits   waits
 }
 
 // waits is how long the replicas have taken to confirm what was sent.
@@ -164,6 +166,15 @@ func (n *Node) Start() {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	if layout := n.options.Layout; n.identity != nil && layout.LostWrites() {
+		n.noteUnsaved(n.identity.renew())
+		if n.managed {
+			n.machine.Spoil()
+		}
+		if n.emptied = !n.hasKeys; !n.emptied {
+			n.noteUnsaved(layout.ForgetLostWrites())
+		}
+	}
 	if n.measure().Offset == 0 && !n.hasKeys {
 		n.tally.committed = 0
 	}
@@ -219,7 +230,7 @@ func (n *Node) step() (base insync.Record, next *insync.Record) {
 	}
 	m := n.machine
 	m.Timeout, m.Priority = cfg.Failover.Timeout(), cfg.Replication.Priority
-	if cfg.Engine.ClusterEnabled && cfg.Cluster.ReplicaNoFailover {
+	if n.emptied || (cfg.Engine.ClusterEnabled && cfg.Cluster.ReplicaNoFailover) {
 		m.Priority = 0
 	}
 	// The position is read under the lock, since it must be no older than the gate.

@@ -1,0 +1,102 @@
+package replication
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/internal/engine/core"
+)
+
+// A primary passes on only what has succeeded, so a command that fails here
+// leaves the copies different. The one exception is LAZY: Lazuli passes that
+// command on before it has run, and if it fails, it does so on every node alike.
+
+// failures is the errors of the primary's commands since they were last judged.
+type failures struct {
+	mu sync.Mutex
+	// certain is the first that LAZY cannot explain, and doubtful the first that it can.
+	certain, doubtful error
+}
+
+// errPayload is RESTORE's for a payload that LAZY would not have passed on.
+const errPayload = "ERR DUMP payload version"
+
+// observe has the client's errors noted.
+func (f *failures) observe(e *core.Engine, client *core.Client) {
+	count := client.Out.OnError
+	client.Out.OnError = func(message string) {
+		count(message)
+		name, queueable := core.Running(e)
+		if name == "" && client.LastCommand != nil {
+			name = client.LastCommand.Name
+		}
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		first := &f.certain
+		if queueable && !strings.HasPrefix(message, errPayload) {
+			first = &f.doubtful
+		}
+		// A replica's own writes may be in the way, and the operator has chosen that.
+		if *first == nil && e.Settings.ReplicaReadOnly {
+			*first = fmt.Errorf("%s failed here: %.200s", strings.ToUpper(name), message)
+		}
+	}
+}
+
+// judgeFailures returns a haltError if the data may now differ from the primary's.
+func (s *session) judgeFailures() error {
+	f := &s.failures
+	f.mu.Lock()
+	certain, doubtful := f.certain, f.doubtful
+	f.certain, f.doubtful = nil, nil
+	f.mu.Unlock()
+	if certain != nil {
+		return haltError{certain}
+	}
+	if doubtful == nil || s.frames != nil || s.knowsLazy {
+		return nil
+	}
+	knows, err := s.primaryKnowsLazy()
+	switch {
+	case err != nil:
+		s.node.log.Warn("a command of the primary has failed, and unless it was sent with LAZY, the copies differ", "error", doubtful, "cannot_ask", err)
+	case !knows:
+		return haltError{doubtful}
+	}
+	s.knowsLazy = true
+	return nil
+}
+
+// primaryKnowsLazy asks on a connection of its own. A wrong arity is reported
+// before any permission is checked, so a replica's user needs none for this.
+func (s *session) primaryKnowsLazy() (bool, error) {
+	const patience = 5 * time.Second
+	ctx, cancel := context.WithTimeout(s.link.ctx, patience)
+	defer cancel()
+	conn, err := s.node.options.Dial(ctx, s.link.primary.String())
+	if err != nil {
+		return false, err
+	}
+	probe := &session{node: s.node}
+	probe.wire.conn, probe.wire.node, probe.reader = conn, s.node, bufio.NewReader(&probe.wire)
+	defer probe.wire.close()
+	defer context.AfterFunc(ctx, probe.wire.close)()
+	if err := probe.logIn(s.node.options.Settings()); err != nil {
+		return false, err
+	}
+	reply, err := probe.ask("LAZY")
+	return !strings.HasPrefix(reply, "-ERR unknown command"), err
+}
+
+// disown gives the data a history of its own, so that its next sync is a full
+// one, even after a restart. It needs the engine's lock.
+func (n *Node) disown() {
+	n.dropFeeds()
+	n.options.Store.BeginEpoch()
+	n.journal.SetHistory(aof.History{n.journal.Status().History.Current()})
+}
