@@ -111,6 +111,8 @@ func TestAFileThatCannotBeWrittenFailsTheSave(t *testing.T) {
 	must(t, os.Mkdir(obstacle, 0o700))
 	c.Expect("SAVE", "-ERR writing "+obstacle+"...")
 	c.AwaitInfo("rdb_last_bgsave_status", "err")
+	c.Expect("SET k v", "OK") // the journal has it
+	c.Expect("CONFIG SET appendonly no", "OK")
 	c.Expect("SET k v", "-MISCONF...")
 	must(t, os.Remove(obstacle))
 	c.AwaitInfo("rdb_last_bgsave_status", "ok")

@@ -87,8 +87,9 @@ func (k *Keeper) prepare(cfg *config.Config, claimed bool) error {
 	}
 	path, hasData := dumpPath(cfg), HasData(k.Home)
 	found, err := fingerprint(path)
-	if err != nil && cfg.RDBFile != "no" {
-		return fmt.Errorf("reading dbfilename: %w", err)
+	if err != nil {
+		k.log.Warn("cannot read the file that dbfilename names", "error", err) // a first start fails as it imports
+		return nil
 	}
 	wasWritten := slices.ContainsFunc(k.record.Known, func(f knownFile) bool { return f.Name == cfg.DBFilename && f.SnapshotMs != 0 })
 	k.seen.Store(found != "" || wasWritten)

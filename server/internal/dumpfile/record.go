@@ -109,7 +109,9 @@ func fingerprint(path string) (string, error) {
 		return "", fmt.Errorf("%s is not a regular file", path)
 	}
 	file, err := os.Open(path)
-	if err != nil {
+	if errors.Is(err, fs.ErrPermission) { // such a file can still be passed over, and replaced
+		return fmt.Sprintf("%d-unreadable-%d", info.Size(), info.ModTime().Unix()), nil
+	} else if err != nil {
 		return "", err
 	}
 	defer file.Close()

@@ -67,6 +67,15 @@ func (m *Manager) saveErr() error {
 	return m.state.err
 }
 
+// errForWriters is the saveErr that may stop writes. While the journal is on,
+// the file is only a copy, and its failure is no reason for an outage.
+func (m *Manager) errForWriters() error {
+	if m.Config().AppendOnly {
+		return m.state.err
+	}
+	return m.saveErr()
+}
+
 // resumeDump follows recovery, with the engine's lock held. A file that is
 // behind the store counts as if every key had changed, so the rules catch it up.
 func (m *Manager) resumeDump(imported bool) {

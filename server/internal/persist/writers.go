@@ -27,7 +27,7 @@ func (m *Manager) writeRefusal() string {
 		return "MISCONF Errors writing to the AOF file: " + RootCause(err)
 	}
 	s, cfg := &m.state, m.Config()
-	if err := m.saveErr(); err != nil && (m.journalFallsShort() || (cfg.StopWritesOnBgsaveError && len(cfg.Save) > 0 && !errors.Is(err, errGivenUp))) {
+	if err := m.errForWriters(); err != nil && (m.journalFallsShort() || (cfg.StopWritesOnBgsaveError && len(cfg.Save) > 0 && !errors.Is(err, errGivenUp))) {
 		return "MISCONF Lazuli is configured to save snapshots, but the last one failed: " + RootCause(err) +
 			". Writes are refused until one succeeds (stop-writes-on-bgsave-error)."
 	}
