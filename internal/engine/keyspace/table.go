@@ -185,10 +185,14 @@ type Probe struct {
 	Object Object
 
 	segment *segment
+	record  record
 }
 
 // Warm hashes the keys and pulls their slots and records into the CPU's cache.
-// The loads of each loop do not depend on one another, so their misses overlap.
+//
+// The processor overlaps only the misses that fall within a few hundred
+// instructions. So each step is a loop of its own, and those that miss do
+// little else: no search, and no branch on what they load.
 func (t *Table) Warm(probes []Probe) {
 	var sum byte
 	for i := range probes {
@@ -198,18 +202,28 @@ func (t *Table) Warm(probes []Probe) {
 	}
 	for i := range probes {
 		if g := probes[i].segment; g.count > 0 {
-			home := g.home(probes[i].Hash)
-			sum += byte(g.slots[home].hash) + byte(g.slots[home+4].hash)
+			near := g.slots[g.home(probes[i].Hash):][:tailSlots]
+			sum += byte(near[0].hash) + byte(near[4].hash) + byte(near[tailSlots-1].meta)
 		}
 	}
 	for i := range probes {
-		g, hash := probes[i].segment, probes[i].Hash
-		if at := g.seek(hash); at < len(g.slots) && g.slots[at].hash == hash && !g.slots[at].empty() {
-			r := t.space.record(g.slots[at].ref())
-			if sum += r[min(len(r)-1, 127)]; r.holdsObject() {
-				probes[i].Object = t.space.objects[r.handle()].object
-			}
+		p, g := &probes[i], probes[i].segment
+		p.record = nil
+		if at := g.seek(p.Hash); at < len(g.slots) && g.slots[at].hash == p.Hash && !g.slots[at].empty() {
+			p.record = t.space.record(g.slots[at].ref())
 		}
+	}
+	for i := range probes {
+		if r := probes[i].record; len(r) > 0 {
+			sum += r[0] + r[min(len(r)-1, 64)] + r[min(len(r)-1, 127)]
+		}
+	}
+	for i := range probes {
+		p := &probes[i]
+		if len(p.record) > 0 && p.record.holdsObject() {
+			p.Object = t.space.objects[p.record.handle()].object
+		}
+		p.record = nil // it may be freed
 	}
 	t.space.warmed = sum
 }
