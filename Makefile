@@ -34,7 +34,7 @@ docs:
 	go test ./server ./server/internal/config ./server/internal/metrics -run Reference -update
 
 bench: build
-	LAZULI_BIN=$(CURDIR)/bin/lazuli go run ./integration/bench $(ARGS)
+	LAZULI_BIN=$(CURDIR)/bin/lazuli go run ./integration/bench $(or $(ARGS),-chart docs/throughput.svg)
 
 dist:
 	rm -rf dist

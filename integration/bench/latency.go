@@ -1,41 +1,45 @@
 package main
 
 import (
-	"bytes"
 	"fmt"
-	"math/rand/v2"
 	"net"
 	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/lazuli-db/lazuli/protocol"
 )
 
 func init() { register("latency", (*bench).latency) }
 
 func (b *bench) latency() {
-	servers := b.pair()
+	servers := b.pair(unsaved...)
 	for _, s := range servers {
 		s.load(million, setKey)
-		s.settle()
 	}
-	top, _ := servers[1].drive(load{command: setRandom})
-	medians := b.alternate(servers, func(s *server) []float64 {
-		waits := s.paced(top/2, 6*time.Second)
-		at := func(fraction float64) float64 { return waits[int(fraction*float64(len(waits)-1))].Seconds() * 1000 }
-		return []float64{at(0.5), at(0.99), at(0.999), at(1)}
-	})
-	header(fmt.Sprintf("SET at %.0f k/s, BGSAVE every 2 s", top/2000), "Lazuli", "Peer", "Ratio")
-	for i, name := range []string{"p50", "p99", "p99.9", "Longest"} {
-		compare(name+", ms", "%.2f", medians[i])
+	header("At half of the peer's top rate, ms", "Lazuli", "Peer", "Ratio")
+	for _, c := range []struct {
+		name    string
+		command []string
+		saving  bool
+	}{{"GET", getRandom, false}, {"SET", setRandom, false}, {"SET with BGSAVE every 2 s", setRandom, true}} {
+		if !b.rows.MatchString(c.name) {
+			continue
+		}
+		top, _ := servers[1].drive(load{command: c.command})
+		medians := b.alternate(servers, func(s *server) []float64 {
+			waits := s.paced(c.command, top/2, 3*b.duration, c.saving)
+			at := func(fraction float64) float64 { return waits[int(fraction*float64(len(waits)-1))].Seconds() * 1000 }
+			return []float64{at(0.5), at(0.99), at(0.999), at(1)}
+		})
+		for i, figure := range []string{"p50", "p99", "p99.9", "longest"} {
+			compare(fmt.Sprintf("%s, %.0f k/s: %s", c.name, top/2000, figure), "%.2f", medians[i])
+		}
 	}
 }
 
-// paced sends SETs on a schedule, whether or not the server keeps up, and
+// paced sends a command on a schedule, whether or not the server keeps up, and
 // returns their sorted waits. A wait counts from when the request was due.
-func (s *server) paced(rate float64, duration time.Duration) (waits []time.Duration) {
+func (s *server) paced(command []string, rate float64, duration time.Duration, saving bool) (waits []time.Duration) {
 	const connections, saveInterval = 50, 2 * time.Second
 	polled := make([]unix.PollFd, connections)
 	for i := range polled {
@@ -51,16 +55,16 @@ func (s *server) paced(rate float64, duration time.Duration) (waits []time.Durat
 	dueAt := func(request int) time.Duration { return time.Duration(float64(request) / rate * float64(time.Second)) }
 	waits = make([]time.Duration, 0, total)
 	var answered [connections]int
-	var request []byte
+	var scanners [connections]replyScanner
+	requests := newCaller(nil, load{command: command})
 	replies, saves := make([]byte, 64<<10), 0
 	for started, sent := time.Now(), 0; len(waits) < total; {
-		if time.Since(started) > time.Duration(saves)*saveInterval+saveInterval/4 {
+		if saving && time.Since(started) > time.Duration(saves)*saveInterval+saveInterval/4 {
 			saves++
 			s.bench.must(saver.Send([]string{"BGSAVE", "SCHEDULE"}))
 		}
 		for burst := 0; sent < total && dueAt(sent) <= time.Since(started) && burst < connections; sent, burst = sent+1, burst+1 {
-			request = protocol.AppendCommand(request[:0], "SET", keyName(rand.IntN(million)), value)
-			_, err := unix.Write(int(polled[sent%connections].Fd), request)
+			_, err := unix.Write(int(polled[sent%connections].Fd), requests.nextPipeline())
 			s.bench.must(err)
 		}
 		_, _ = unix.Poll(polled, 0)
@@ -69,7 +73,8 @@ func (s *server) paced(rate float64, duration time.Duration) (waits []time.Durat
 				continue
 			}
 			n, _ := unix.Read(int(polled[i].Fd), replies)
-			for range bytes.Count(replies[:max(n, 0)], []byte("\n")) {
+			s.bench.must(scanners[i].scan(replies[:max(n, 0)]))
+			for -scanners[i].awaited > answered[i] { // it counts down from 0
 				waits = append(waits, time.Since(started)-dueAt(answered[i]*connections+i))
 				answered[i]++
 			}

@@ -32,6 +32,8 @@ type bench struct {
 	duration     time.Duration
 	rows         *regexp.Regexp
 	unpinned     bool
+	// chart, if set, is where the throughput section draws its ratios.
+	chart string
 	// flags are given to every Lazuli.
 	flags    []string
 	cleanups []func()
@@ -72,6 +74,7 @@ func main() {
 	flag.StringVar(&b.beside, "beside", os.Getenv("LAZULI_REDIS8"), "one more server for the throughput section: LAZULI_REDIS8")
 	flag.IntVar(&b.runs, "runs", 3, "runs for each figure")
 	flag.BoolVar(&b.unpinned, "unpinned", false, "let the servers and the load use both cores")
+	flag.StringVar(&b.chart, "chart", "", "an SVG file in which to draw the throughput section's headline rows and losses")
 	seconds := flag.Float64("seconds", 2, "how long one run of a load lasts")
 	flags := flag.String("flags", "", "more arguments for Lazuli, such as \"--io-backend epoll\"")
 	only := flag.String("only", strings.Join(defaultSections(), ","), "the sections to run, of "+known)

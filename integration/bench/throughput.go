@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -132,7 +133,9 @@ func (b *bench) throughput() {
 		servers = append(servers, s)
 	}
 	throughputHeader(columns...)
-	for _, r := range append(headlineRows(), otherRows(keys)...) {
+	headlines := headlineRows()
+	var bars []bar
+	for i, r := range slices.Concat(headlines, otherRows(keys)) {
 		if !b.rows.MatchString(r.name) {
 			continue
 		}
@@ -140,7 +143,13 @@ func (b *bench) throughput() {
 			b.Logf("%s is left out: a server was built without TLS", r.name)
 			continue
 		}
-		b.compareThroughput(servers, r)
+		// The chart has the headlines, and every loss.
+		if ratio := b.compareThroughput(servers, r); i < len(headlines) || ratio < 1 {
+			bars = append(bars, bar{r.name, ratio})
+		}
+	}
+	if b.chart != "" {
+		b.must(os.WriteFile(b.chart, []byte(chart(bars, b.title(b.peer))), 0o644))
 	}
 }
 
