@@ -5,6 +5,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -32,25 +33,44 @@ func write(t *testing.T, c *harness.Client, text string) {
 	must(t, err)
 }
 
+type starter func(args ...string) *harness.Process
+
+// onEveryBackend runs a test on each driver that the system allows: auto is io_uring where that works.
+func onEveryBackend(t *testing.T, test func(t *testing.T, start starter)) {
+	backends := []string{"auto"}
+	if runtime.GOOS == "linux" {
+		backends = append(backends, "epoll", "portable")
+	}
+	for _, backend := range backends {
+		t.Run(backend, func(t *testing.T) {
+			test(t, func(args ...string) *harness.Process {
+				return harness.Lazuli(t, append(args, "--io-backend", backend)...)
+			})
+		})
+	}
+}
+
 func TestLimitsGiveTheirErrorsAtOnce(t *testing.T) {
-	server := harness.Lazuli(t, "--proto-max-bulk-len", "2mb", "--client-query-buffer-limit", "1mb")
-	admin := server.Client()
-	c := server.Client()
-	write(t, c, "PING\r\n*2\r\n$4\r\nECHO\r\n$2097153\r\n")
-	expectThenClosed(t, c, "PONG", "-ERR Protocol error: invalid bulk length")
+	onEveryBackend(t, func(t *testing.T, start starter) {
+		server := start("--proto-max-bulk-len", "2mb", "--client-query-buffer-limit", "1mb")
+		admin := server.Client()
+		c := server.Client()
+		write(t, c, "PING\r\n*2\r\n$4\r\nECHO\r\n$2097153\r\n")
+		expectThenClosed(t, c, "PONG", "-ERR Protocol error: invalid bulk length")
 
-	c = server.Client()
-	_ = c.Send([]string{"SET", "k", strings.Repeat("v", 1_500_000)}) // the server may close before all is sent
-	expectThenClosed(t, c)
-	admin.AwaitInfo("client_query_buffer_limit_disconnections", "1")
+		c = server.Client()
+		_ = c.Send([]string{"SET", "k", strings.Repeat("v", 1_500_000)}) // the server may close before all is sent
+		expectThenClosed(t, c)
+		admin.AwaitInfo("client_query_buffer_limit_disconnections", "1")
 
-	c = server.Client()
-	write(t, c, "POST / HTTP/1.1\r\nSET k v\r\n")
-	expectThenClosed(t, c, "-ERR this port speaks RESP, not HTTP")
-	admin.Expect("DBSIZE", ":0")
+		c = server.Client()
+		write(t, c, "POST / HTTP/1.1\r\nSET k v\r\n")
+		expectThenClosed(t, c, "-ERR this port speaks RESP, not HTTP")
+		admin.Expect("DBSIZE", ":0")
 
-	admin.Expect("CONFIG SET maxclients 1", "OK")
-	expectThenClosed(t, server.Client(), "-ERR max number of clients reached")
+		admin.Expect("CONFIG SET maxclients 1", "OK")
+		expectThenClosed(t, server.Client(), "-ERR max number of clients reached")
+	})
 }
 
 func TestADeclaredLengthTakesNoMemory(t *testing.T) {
@@ -68,63 +88,70 @@ func TestADeclaredLengthTakesNoMemory(t *testing.T) {
 }
 
 func TestAPipelineIsReadWhileItsRepliesWait(t *testing.T) {
-	c := harness.Lazuli(t).Client()
-	value := strings.Repeat("v", 10_000)
-	for i, reply := range c.Pipeline(slices.Repeat([][]string{{"SET", "k", value, "GET"}}, 5000)...)[1:] {
-		if reply.Text != value {
-			t.Fatalf("reply %d is %.20s", i, reply)
+	onEveryBackend(t, func(t *testing.T, start starter) {
+		c := start().Client()
+		value := strings.Repeat("v", 10_000)
+		for i, reply := range c.Pipeline(slices.Repeat([][]string{{"SET", "k", value, "GET"}}, 5000)...)[1:] {
+			if reply.Text != value {
+				t.Fatalf("reply %d is %.20s", i, reply)
+			}
 		}
-	}
+	})
 }
 
 func TestAClientThatHasStoppedSending(t *testing.T) {
-	server := harness.Lazuli(t)
-	admin := server.Client()
-	closeWrite := func(c *harness.Client) { must(t, c.Conn.(*net.TCPConn).CloseWrite()) }
+	onEveryBackend(t, func(t *testing.T, start starter) {
+		server := start()
+		admin := server.Client()
+		closeWrite := func(c *harness.Client) { must(t, c.Conn.(*net.TCPConn).CloseWrite()) }
 
-	c := server.Client()
-	write(t, c, "SET x 1\r\nBLPOP l 0\r\n")
-	admin.AwaitInfo("blocked_clients", "1")
-	closeWrite(c)
-	admin.Expect("RPUSH l v", ":1")
-	admin.Expect("LLEN l", ":1")
-	expectThenClosed(t, c, "OK")
-
-	admin.Expect("CLIENT PAUSE 60000 WRITE", "OK")
-	c = server.Client()
-	write(t, c, "INCR x\r\n")
-	closeWrite(c)
-	admin.AwaitInfo("blocked_clients", "1")
-	admin.Expect("CLIENT UNPAUSE", "OK")
-	expectThenClosed(t, c, ":2")
-
-	for range 20 {
-		c = server.Client()
-		write(t, c, "CLIENT REPLY OFF\r\nINCR x\r\n")
+		c := server.Client()
+		write(t, c, "SET x 1\r\nBLPOP l 0\r\n")
+		admin.AwaitInfo("blocked_clients", "1")
 		closeWrite(c)
-	}
-	harness.Eventually(t, "all have been served and closed", func() bool {
-		return admin.Do("GET", "x").Text == "22" && admin.Info("connected_clients") == "1"
+		admin.Expect("RPUSH l v", ":1")
+		admin.Expect("LLEN l", ":1")
+		expectThenClosed(t, c, "OK")
+
+		admin.Expect("CLIENT PAUSE 60000 WRITE", "OK")
+		c = server.Client()
+		write(t, c, "INCR x\r\n")
+		closeWrite(c)
+		admin.AwaitInfo("blocked_clients", "1")
+		admin.Expect("CLIENT UNPAUSE", "OK")
+		expectThenClosed(t, c, ":2")
+
+		for range 20 {
+			c = server.Client()
+			write(t, c, "CLIENT REPLY OFF\r\nINCR x\r\n")
+			closeWrite(c)
+		}
+		harness.Eventually(t, "all have been served and closed", func() bool {
+			return admin.Do("GET", "x").Text == "22" && admin.Info("connected_clients") == "1"
+		})
 	})
 }
 
 func TestASlowSubscriberIsCutOff(t *testing.T) {
-	server := harness.Lazuli(t, "--client-output-buffer-limit", "pubsub", "1mb", "0", "0")
-	slow, quick, publisher := server.Client(), server.Client(), server.Client()
-	slow.Expect("SUBSCRIBE ch", "[subscribe ch :1]")
-	quick.Expect("SUBSCRIBE ch", "[subscribe ch :1]")
-	message := strings.Repeat("m", 100_000)
-	harness.Eventually(t, "one subscriber is left", func() bool {
-		var receivers string
-		for range 20 {
-			receivers = publisher.Do("PUBLISH", "ch", message).String()
-			if got, err := quick.Receive(); err != nil || got.Items[2].Text != message {
-				t.Fatalf("the quick subscriber got %.40s, %v", got, err)
+	onEveryBackend(t, func(t *testing.T, start starter) {
+		server := start("--client-output-buffer-limit", "pubsub", "1mb", "0", "0")
+		slow, quick, publisher := server.Client(), server.Client(), server.Client()
+		slow.Expect("SUBSCRIBE ch", "[subscribe ch :1]")
+		quick.Expect("SUBSCRIBE ch", "[subscribe ch :1]")
+		message := strings.Repeat("m", 100_000)
+		harness.Eventually(t, "one subscriber is left", func() bool {
+			var receivers string
+			for range 20 {
+				receivers = publisher.Do("PUBLISH", "ch", message).String()
+				if got, err := quick.Receive(); err != nil || got.Items[2].Text != message {
+					t.Fatalf("the quick subscriber got %.40s, %v", got, err)
+				}
 			}
-		}
-		return receivers == ":1"
+			return receivers == ":1"
+		})
+		publisher.AwaitInfo("client_output_buffer_limit_disconnections", "1")
+		expectInLog(t, server, "WARN", "reached client-output-buffer-limit", slow.Conn.LocalAddr().String())
 	})
-	publisher.AwaitInfo("client_output_buffer_limit_disconnections", "1")
 }
 
 func socketPath(t *testing.T) string {
@@ -168,16 +195,18 @@ func TestTLSAndUnixSockets(t *testing.T) {
 }
 
 func TestAnIdleConnectionGivesUpItsBuffers(t *testing.T) {
-	server := harness.Lazuli(t)
-	idle, watcher, value := server.Client(), server.Client(), strings.Repeat("v", 200_000)
-	id := idle.Do("CLIENT", "ID").Text
-	idle.Pipeline([]string{"SET", "k", value}, []string{"GET", "k"}, []string{"GET", "k"})
-	harness.Eventually(t, "the buffers are small", func() bool {
-		_, rest, _ := strings.Cut(watcher.Do("CLIENT", "LIST", "ID", id).Text, "tot-mem=")
-		bytes, err := strconv.Atoi(strings.Fields(rest)[0])
-		return err == nil && bytes < 20_000
+	onEveryBackend(t, func(t *testing.T, start starter) {
+		server := start()
+		idle, watcher, value := server.Client(), server.Client(), strings.Repeat("v", 200_000)
+		id := idle.Do("CLIENT", "ID").Text
+		idle.Pipeline([]string{"SET", "k", value}, []string{"GET", "k"}, []string{"GET", "k"})
+		harness.Eventually(t, "the buffers are small", func() bool {
+			_, rest, _ := strings.Cut(watcher.Do("CLIENT", "LIST", "ID", id).Text, "tot-mem=")
+			bytes, err := strconv.Atoi(strings.Fields(rest)[0])
+			return err == nil && bytes < 20_000
+		})
+		if idle.Do("GET", "k").Text != value {
+			t.Error("the connection no longer works")
+		}
 	})
-	if idle.Do("GET", "k").Text != value {
-		t.Error("the connection no longer works")
-	}
 }
