@@ -420,6 +420,17 @@ func TestBigValuesGiveTheSameEitherWay(t *testing.T) {
 		ZUNIONSTORE all 2 u r           => :8000
 		ZCOUNT y 0 29                   => :1200
 	`)
+	for _, key := range []string{"a", "all"} {
+		payload := c.Do("DUMP", key).Text
+		c.Do("MULTI")
+		c.Do("DUMP", key)
+		if inPlace := c.Do("EXEC").Items[0].Text; payload != inPlace {
+			t.Errorf("DUMP %s gives %d bytes, and in a transaction %d others", key, len(payload), len(inPlace))
+		}
+		c.SendArgs("RESTORE", key, "0", payload, "REPLACE")
+		c.Expect("OK")
+	}
+	c.Script("ZCARD all => :8000")
 	popped := c.Do("SPOP", "a", "3000").Strings()
 	c.SendArgs(append([]string{"SADD", "a"}, popped...)...)
 	c.Expect(":3000")

@@ -21,12 +21,14 @@ func SealPayload(body []byte) []byte { return seal(body, PortableVersion) }
 
 // Payload makes a payload of what has been written, in the oldest version that
 // holds it. What Valkey has no form for gets Redis's version, which Valkey refuses.
-func (e *Encoder) Payload() []byte {
+func (e *Encoder) Payload() []byte { return seal(e.Buf, e.payloadVersion()) }
+
+func (e *Encoder) payloadVersion() int {
 	version, err := e.Dialect.Version(e.Needs)
 	if err != nil {
 		version = int(e.Needs)
 	}
-	return seal(e.Buf, version)
+	return version
 }
 
 func seal(body []byte, version int) []byte {

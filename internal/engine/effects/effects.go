@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/lazuli-db/lazuli/internal/engine/expense"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -61,7 +62,11 @@ func (b *Buffer) begin(db int) {
 
 // Add appends an effect in db to the open unit, or opens one.
 func (b *Buffer) Add(db int, args ...[]byte) {
+	const manyArgs = 1024
 	b.begin(db)
+	if len(args) >= manyArgs { // growing step by step would copy it several times
+		b.pending = slices.Grow(b.pending, expense.RequestBytes(args))
+	}
 	b.pending = protocol.AppendCommand(b.pending, args...)
 }
 

@@ -69,14 +69,23 @@ func (j *Job) Bulk(data []byte) {
 		j.Breathe()
 		return
 	}
-	w.Buf = append(strconv.AppendInt(append(w.Buf, '$'), int64(len(data)), 10), "\r\n"...)
+	j.BulkInParts(len(data), func(write func([]byte)) { write(data) })
+}
+
+// BulkInParts writes a bulk string of size bytes, which produce must pass to write.
+func (j *Job) BulkInParts(size int, produce func(write func([]byte))) {
+	j.Writer.Raw(append(strconv.AppendInt([]byte{'$'}, int64(size), 10), "\r\n"...))
+	produce(j.raw)
+	j.Writer.Raw([]byte("\r\n"))
+}
+
+func (j *Job) raw(data []byte) {
 	for len(data) > 0 {
 		n := min(len(data), max(j.pieceBytes-len(j.Writer.Buf), minPieceBytes))
 		j.Writer.Raw(data[:n])
 		data = data[n:]
 		j.Breathe()
 	}
-	w.Buf = append(w.Buf, "\r\n"...)
 }
 
 // KeepWhole leaves the rest of the reply in Writer.Buf.

@@ -227,12 +227,13 @@ func (l *List) Drop(at Side, n int) {
 }
 
 // Remove removes the limit items nearest to one end that equal unwanted, and
-// returns how many there were.
-func (l *List) Remove(from Side, unwanted tape.Item, limit int) (removed int) {
+// returns how many there were. It calls breathe now and then.
+func (l *List) Remove(from Side, unwanted tape.Item, limit int, breathe func()) (removed int) {
+	const pageSteps = 8 // what rewriting a page counts as
 	index := 0
 	if from == Tail {
 		index = l.Len()
-		for r, found := l.ReadFrom(Tail), 0; found < limit && r.Find(unwanted, math.MaxInt); found++ {
+		for r, found := l.ReadFrom(Tail), 0; found < limit && r.Search(unwanted, math.MaxInt, breathe); found++ {
 			index = r.LastIndex()
 		}
 	}
@@ -243,12 +244,15 @@ func (l *List) Remove(from Side, unwanted tape.Item, limit int) (removed int) {
 	}
 	for removed < limit {
 		r := l.Read(index, Tail)
-		if !r.Find(unwanted, math.MaxInt) {
+		if !r.Search(unwanted, math.MaxInt, breathe) {
 			break
 		}
 		var inPage int
 		inPage, index = l.large.removeInPage(r.LastIndex(), unwanted, limit-removed)
 		removed += inPage
+		for range pageSteps {
+			breathe()
+		}
 	}
 	return removed
 }

@@ -77,7 +77,7 @@ func (m *modelled) pushMany(at Side, text string, n int, limits *settings.Settin
 }
 
 func (m *modelled) removeSome(t *rapid.T, from Side, text string, limit int) {
-	removed, before := m.Remove(from, item(text), limit), len(m.want)
+	removed, before := m.Remove(from, item(text), limit, func() {}), len(m.want)
 	if from == Tail {
 		slices.Reverse(m.want)
 		defer func() { slices.Reverse(m.want) }()
@@ -184,7 +184,7 @@ func TestMemoryFollowsTheContents(t *testing.T) {
 		m.Splice(random.IntN(m.Len()), 0, long, &defaults)
 	}
 	check("after inserts", 115)
-	m.Remove(Head, long, math.MaxInt)
+	m.Remove(Head, long, math.MaxInt, func() {})
 	check("after removals", 115)
 	if !holds(m.List, m.want) {
 		t.Error("the removals did not undo the inserts")

@@ -85,15 +85,21 @@ func (r *Reader) Find(wanted tape.Item, maxPassed int) bool {
 	return false
 }
 
+// Search is Find for a search that may be long. It calls breathe now and then.
+func (r *Reader) Search(wanted tape.Item, maxPassed int, breathe func()) (found bool) {
+	const stride = 256
+	for end := min(maxPassed, r.length); r.passed < end && !found; breathe() {
+		found = r.Find(wanted, min(r.passed+stride, end))
+	}
+	return found
+}
+
 func (r *Reader) currentRun() tape.Tape {
 	if r.leftInRun == 0 {
 		r.enterRun()
 	}
 	return r.run
 }
-
-// Passed returns how many items lie behind the reader.
-func (r *Reader) Passed() int { return r.passed }
 
 // Reply writes up to n more items, which must exist, as bulk strings, and returns
 // how many. If that is none, the next must be read with Next.

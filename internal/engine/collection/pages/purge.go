@@ -1,6 +1,9 @@
 package pages
 
-import "math/bits"
+import (
+	"math/bits"
+	"slices"
+)
 
 // BatchEntries is the most entries in one batch: few enough for a Picks.
 const BatchEntries = pageEntries
@@ -11,10 +14,13 @@ type Picks uint64
 // Purge removes the entries that pick chooses, which it is shown a batch at a
 // time. It walks the pages in order and hashes nothing, so for more than a small
 // share of the map it is much faster than Delete. The bytes of a removed entry stay valid.
-func (m *Map) Purge(pick func(keys, values [][]byte) Picks) {
+// Breathe is called for each page of a second walk, which joins the sparse ones.
+func (m *Map) Purge(pick func(keys, values [][]byte) Picks, breathe func()) {
+	var ahead Warmer
 	var keys, values [BatchEntries][]byte
 	for position, more := uint64(0), true; more; position, more = m.after(position) {
 		p := m.pageOf(position)
+		ahead.touch(m, position)
 		for i := range int(p.count) {
 			keys[i], values[i] = p.pair(i)
 		}
@@ -23,9 +29,14 @@ func (m *Map) Purge(pick func(keys, values [][]byte) Picks) {
 			continue
 		}
 		kept := int(p.count) - bits.OnesCount64(uint64(picked))
-		own := &mapPage{owner: m.owner, depth: p.depth, data: Grow(nil, len(p.data)*kept/int(p.count))}
+		const addSlackBytes = 4
+		own := &mapPage{owner: m.owner, depth: p.depth, data: slices.Grow([]byte(nil), len(p.data)*kept/int(p.count)+addSlackBytes)}
 		for i := range int(p.count) {
-			if picked>>i&1 == 0 {
+			switch {
+			case picked>>i&1 != 0:
+			case p.offsets[i] < spilled:
+				own.add(p.tags[i], keys[i], values[i])
+			default:
 				own.adopt(p, i)
 			}
 		}
@@ -33,6 +44,7 @@ func (m *Map) Purge(pick func(keys, values [][]byte) Picks) {
 		m.install(position, own)
 	}
 	for position, more := uint64(0), true; more; position, more = m.after(position) {
+		breathe()
 		m.merge(position)
 	}
 }
@@ -41,6 +53,39 @@ func (m *Map) Purge(pick func(keys, values [][]byte) Picks) {
 func (m *Map) after(position uint64) (uint64, bool) {
 	next := (position | (1<<(64-m.pageOf(position).depth) - 1)) + 1
 	return next, next != 0
+}
+
+// touch pulls the entries of the page at position into the CPU's cache, and the header of the next.
+func (w *Warmer) touch(m *Map, position uint64) {
+	const lineBytes = 64
+	next, _ := m.after(position)
+	sum, data := m.pageOf(next).count+m.pageOf(next).tags[pageEntries-1], m.pageOf(position).data
+	for at := 0; at < len(data); at += lineBytes {
+		sum += data[at]
+	}
+	w.sum = sum
+}
+
+// Spread returns a copy of a map that is not empty, laid out for so many entries. Until
+// it has them it splits few pages, and seldom moves one to a larger buffer.
+func (m *Map) Spread(entries int) *Map {
+	const usualEntries = pageEntries * 13 / 16
+	spread, entryBytes := NewSeededMap(m.seed), 0
+	for key, value := range m.All() {
+		if size := len(key) + len(value); size <= maxInlineBytes {
+			entryBytes += size + 2
+		}
+	}
+	spread.depth = uint8(bits.Len(uint(entries / usualEntries)))
+	spread.directory, spread.deepest, spread.pageBytes = make([]*mapPage, 1<<spread.depth), 1<<spread.depth, 0
+	for i := range spread.directory {
+		spread.directory[i] = &mapPage{owner: spread.owner, depth: spread.depth, data: Grow(nil, entryBytes/m.count*entries>>spread.depth)}
+		spread.pageBytes += spread.directory[i].bytes()
+	}
+	for key, value := range m.All() {
+		spread.Set(key, value)
+	}
+	return spread
 }
 
 // WarmKeys pulls the entries of a batch of keys into the CPU's cache.

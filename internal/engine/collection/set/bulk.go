@@ -4,7 +4,9 @@ import (
 	"iter"
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/pages"
+	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
+	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
 // A big set does not fit the processor's cache, so each lookup in it waits for
@@ -61,8 +63,43 @@ func (s *Set) Among(w *pages.Warmer, members [][]byte) (found pages.Picks) {
 }
 
 // Purge removes from a bulky set the members that pick chooses from each batch.
-func (s *Set) Purge(pick func(members [][]byte) pages.Picks) {
-	s.large.Purge(func(members, _ [][]byte) pages.Picks { return pick(members) })
+func (s *Set) Purge(pick func(members [][]byte) pages.Picks, breathe func()) {
+	s.large.Purge(func(members, _ [][]byte) pages.Picks { return pick(members) }, breathe)
+}
+
+// decodePlain reads a count and so many members.
+func (s Set) decodePlain(dec *codec.Decoder, limits *settings.Settings) keyspace.Value {
+	add := func(member []byte) {
+		if !s.Add(member, limits) {
+			dec.Corrupt(errTwice)
+		}
+	}
+	left := dec.Length()
+	for ; left > 0 && !s.IsBulky() && dec.Err() == nil; left-- {
+		add(dec.String())
+	}
+	var warmer pages.Warmer
+	var text []byte
+	var batch [][]byte
+	for room := 0; left > 0 && dec.Err() == nil; left -= uint64(len(batch)) {
+		// The count may be false, so room is made only in proportion to what has come.
+		const growth = 32
+		if count := s.Len(); count >= room && left > uint64(count) {
+			room = count + int(min(left, uint64(count*(growth-1))))
+			s.large = s.large.Spread(room)
+		}
+		text, batch = text[:0], batch[:0]
+		for range min(left, pages.BatchEntries) {
+			start := len(text)
+			text = append(text, dec.String()...)
+			batch = append(batch, text[start:])
+		}
+		s.Warm(&warmer, batch)
+		for _, member := range batch {
+			add(member)
+		}
+	}
+	return s.Value()
 }
 
 // Settle gives a fork the form that adding its members to an empty set would.

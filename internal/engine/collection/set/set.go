@@ -276,14 +276,19 @@ func encode(enc *codec.Encoder, v keyspace.Value) {
 	}
 }
 
+const errTwice = "a set holds a member twice"
+
 func decode(dec *codec.Decoder, t codec.Type, limits *settings.Settings, scratch []byte) keyspace.Value {
+	if t == codec.TypeSet {
+		return Set{small: scratch}.decodePlain(dec, limits)
+	}
 	return Set{small: scratch}.fill(dec, t, limits)
 }
 
 func (s Set) fill(dec *codec.Decoder, t codec.Type, limits *settings.Settings) keyspace.Value {
 	for element := range dec.Elements(t) {
 		if !s.Add(element.Member, limits) {
-			dec.Corrupt("a set holds a member twice")
+			dec.Corrupt(errTwice)
 		}
 	}
 	return s.Value()

@@ -160,12 +160,13 @@ func (t *tree) assemble(level []*node) {
 }
 
 // appendLeaves appends the leaves under n, less the entries whose ranks within n are in span.
-func (t *tree) appendLeaves(leaves []*node, n *node, span Span) []*node {
+func (t *tree) appendLeaves(leaves []*node, n *node, span Span, breathe func()) []*node {
+	breathe()
 	if n.links != nil {
 		for i, child := range n.links.children[:n.count] {
 			size := n.links.sizes[i]
 			if span.From > 0 || span.To < size {
-				leaves = t.appendLeaves(leaves, child, span)
+				leaves = t.appendLeaves(leaves, child, span, breathe)
 			}
 			span = Span{span.From - size, span.To - size}
 		}
@@ -193,7 +194,7 @@ func (s *Set) RemoveMany(span Span, breathe func()) {
 	} else {
 		l.forget(span, breathe)
 	}
-	l.order.assemble(l.order.appendLeaves(nil, l.order.root, span))
+	l.order.assemble(l.order.appendLeaves(nil, l.order.root, span, breathe))
 }
 
 // Excerpt returns a new set with the entries in a span. It calls breathe for each step.
@@ -223,7 +224,7 @@ func (l *large) purge(first, last Entry, breathe func()) {
 			}
 		}
 		return inside
-	})
+	}, breathe)
 }
 
 // forget takes a span out of the map alone.

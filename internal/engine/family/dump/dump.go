@@ -43,9 +43,23 @@ func Key(c *core.Call, key []byte) (payload []byte, deadline int64) {
 }
 
 func dump(c *core.Call) {
-	if v := c.ReadAny(c.Args[1]); v.Exists() {
-		c.Bulk(Payload(c, v))
-	} else {
+	switch v, job := c.ReadAny(c.Args[1]), core.JobOf(c); {
+	case !v.Exists():
 		c.Null()
+	case job == nil:
+		c.Bulk(Payload(c, v))
+	default:
+		// The length comes first. Encoding the value twice costs less than finding the memory to hold it.
+		size := 0
+		streamPayload(c, v, false, func(part []byte) {
+			size += len(part)
+			job.Pause()
+		})
+		job.BulkInParts(size, func(write func([]byte)) { streamPayload(c, v, true, write) })
 	}
+}
+
+func streamPayload(c *core.Call, v core.Value, summed bool, write func(part []byte)) {
+	enc := codec.Encoder{Version: codec.PortableVersion, Dialect: c.Settings.Dialect}
+	enc.StreamPayload(func() { c.TypeOf(v).Encode(&enc, v) }, summed, write)
 }

@@ -112,6 +112,9 @@ func decode(c *core.Call, payload []byte) (core.Value, bool) {
 		c.Error("ERR DUMP payload version or checksum are wrong")
 		return core.Value{}, false
 	}
+	if job := core.JobOf(c); job != nil && t.Kind() != codec.String {
+		dec.Pace(job.Pause)
+	}
 	v, err := c.Engine.Decode(&dec, t, c.Settings, c.Scratch)
 	if err != nil || !v.Exists() {
 		c.Error("ERR Bad data format")

@@ -33,21 +33,6 @@ func searchLeaves(c *core.Call, v core.Value, from side, wanted tape.Item, match
 	return matches > 0 && core.Leaves(c, l.Len())
 }
 
-// find is Reader.Find for a search that may be long.
-func find(c *core.Call, r *list.Reader, wanted tape.Item, maxPassed int) bool {
-	const stride = 256
-	for {
-		c.Breathe()
-		end := r.Passed() + stride
-		if r.Find(wanted, min(end, maxPassed)) {
-			return true
-		}
-		if r.Passed() < end {
-			return false
-		}
-	}
-}
-
 func linsert(c *core.Call) {
 	after := core.Is(c.Args[2], "after")
 	if !after && !core.Is(c.Args[2], "before") {
@@ -68,7 +53,7 @@ func linsert(c *core.Call) {
 	}
 	l := list.Open(edit.Value(), c.Scratch)
 	r := l.ReadFrom(list.Head)
-	if !find(c, &r, pivot, math.MaxInt) {
+	if !r.Search(pivot, math.MaxInt, c.Breathe) {
 		c.Int(-1)
 		return
 	}
@@ -96,7 +81,7 @@ func lrem(c *core.Call) {
 		return
 	}
 	l := list.Open(edit.Value(), c.Scratch)
-	removed := l.Remove(from.Side, unwanted, limit)
+	removed := l.Remove(from.Side, unwanted, limit, c.Breathe)
 	if removed > 0 {
 		save(c, &edit, &l, "lrem")
 	}
@@ -155,17 +140,17 @@ func lpos(c *core.Call) {
 		return
 	}
 	r := l.ReadFrom(from.Side)
-	for rank > 1 && find(c, &r, wanted, maxLength) {
+	for rank > 1 && r.Search(wanted, maxLength, c.Breathe) {
 		rank--
 	}
 	switch {
 	case s.counted:
 		mark, found := c.Mark(), 0
-		for ; found < count && find(c, &r, wanted, maxLength); found++ {
+		for ; found < count && r.Search(wanted, maxLength, c.Breathe); found++ {
 			c.Int(r.LastIndex())
 		}
 		c.ArrayAt(mark, found)
-	case find(c, &r, wanted, maxLength):
+	case r.Search(wanted, maxLength, c.Breathe):
 		c.Int(r.LastIndex())
 	default:
 		c.Null()

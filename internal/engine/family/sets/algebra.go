@@ -82,7 +82,7 @@ func (s *sieve) sift(source set.Set) (result set.Set) {
 	c := s.call
 	if source.IsBulky() && !core.IsTrial(c) {
 		result = source.Fork()
-		result.Purge(s.rejects)
+		result.Purge(s.rejects, c.Breathe)
 		result.Settle(c.Settings)
 		return result
 	}

@@ -54,7 +54,7 @@ func popSome(c *core.Call, edit *core.Edit, s *set.Set, count int) {
 				left--
 			}
 			return picked
-		})
+		}, c.Breathe)
 	} else {
 		for member := range sample(c, s, count) {
 			effect = append(effect, append([]byte{}, member...))
