@@ -69,14 +69,21 @@ func (j *Job) Bulk(data []byte) {
 		j.Breathe()
 		return
 	}
-	j.BulkInParts(len(data), func(write func([]byte)) { write(data) })
+	// Not BulkInParts: through its function, every handler's data would escape to the heap.
+	j.beginBulk(len(data))
+	j.raw(data)
+	j.raw([]byte("\r\n"))
 }
 
 // BulkInParts writes a bulk string of size bytes, which produce must pass to write.
 func (j *Job) BulkInParts(size int, produce func(write func([]byte))) {
-	j.Writer.Raw(append(strconv.AppendInt([]byte{'$'}, int64(size), 10), "\r\n"...))
+	j.beginBulk(size)
 	produce(j.raw)
-	j.Writer.Raw([]byte("\r\n"))
+	j.raw([]byte("\r\n"))
+}
+
+func (j *Job) beginBulk(size int) {
+	j.Writer.Raw(append(strconv.AppendInt([]byte{'$'}, int64(size), 10), "\r\n"...))
 }
 
 func (j *Job) raw(data []byte) {
