@@ -1,9 +1,12 @@
 package workload
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"strconv"
 	"strings"
+
+	"github.com/zeebo/xxh3"
 )
 
 // Generator makes random commands of every family. None of them blocks for long.
@@ -254,6 +257,8 @@ func (g *Generator) value(word string) string {
 		return g.number(1, 2000)
 	case "$soonat":
 		return strconv.FormatInt(g.NowMs+int64(g.random.IntN(2000)-100), 10)
+	case "$digest":
+		return fmt.Sprintf("%016x", xxh3.HashString(g.number(-2, 2)))
 	case "$payload":
 		return g.pick(append(g.Payloads, "damaged")...)
 	case "$script":

@@ -16,6 +16,15 @@ GETEX @string PERSIST|PXAT,$neverms?
 GETEX @string PX $soon # expiring
 MSET @string,$text+
 MSETNX @string,$text+
+SET @string|@number $int IFEQ,$int GET? KEEPTTL|PXAT,$neverms? # 8 redis8 valkey9
+SET @number $int IFNE,$int|IFDEQ,$digest|IFDNE,$digest GET? # redis8
+DELEX @number IFEQ,$int|IFNE,$int|IFDEQ,$digest|IFDNE,$digest? # redis8
+DELIFEQ @number $int # 8 valkey9
+DIGEST @string|@number # redis8
+MSETEX =@string,$text+ NX|XX? KEEPTTL|EXAT,$never? # redis8 valkey9
+MSETEX =@string,$text+ PX $soon # expiring redis8 valkey9
+INCREX @number BYINT,$int|BYFLOAT,$score? LBOUND,$int? UBOUND,$int? SATURATE? PERSIST|PXAT,$neverms|PXAT,$neverms,ENX|PXAT,1? # 8 redis8
+INCREX @number UBOUND,$offset PX $soon ENX? # expiring redis8
 GET @string|@number|@bits # 12
 MGET @any+
 STRLEN @string
@@ -64,6 +73,8 @@ LPOP|RPOP @list $count?
 BLPOP|BRPOP @list @list @list 0.001 # 2
 LMOVE @list @list LEFT|RIGHT LEFT|RIGHT
 BLMOVE @list @list LEFT|RIGHT LEFT|RIGHT 0.001 # 2
+LMOVEM @list @list LEFT|RIGHT LEFT|RIGHT COUNT,$positive,OBO|COUNT,$positive,BULK|EXACTLY,$positive,OBO|EXACTLY,$positive,BULK # redis8.10
+BLMOVEM @list @list LEFT|RIGHT LEFT|RIGHT 0.001 COUNT,$positive,OBO|EXACTLY,$positive,BULK? # 2 redis8.10
 RPOPLPUSH @list @list
 BRPOPLPUSH @list @list 0.001 # 2
 LMPOP 2 @list @list LEFT|RIGHT COUNT,$positive?
@@ -89,6 +100,7 @@ SMISMEMBER @set $member+
 SMEMBERS @set # unordered
 SINTER|SUNION|SDIFF @set+ # unordered
 SINTERCARD 2 @set @set LIMIT,$count?
+SUNIONCARD|SDIFFCARD =@set+ LIMIT,$count? # redis8.10
 SINTERSTORE|SUNIONSTORE|SDIFFSTORE @set @set+ # 12
 
 HSET|HMSET @hash $member,$text+ # 16
@@ -143,6 +155,8 @@ ZRANGEBYLEX|ZREVRANGEBYLEX $lexset $lex $lex LIMIT,$count,$int?
 ZRANGESTORE @zset @zset $int,$int|$bound,$bound,BYSCORE REV?
 ZUNION|ZINTER 2 @zset @zset|@set WEIGHTS,$positive,$positive? AGGREGATE,MIN|AGGREGATE,MAX? WITHSCORES?
 ZUNIONSTORE|ZINTERSTORE @zset 2 @zset @zset|@set AGGREGATE,MIN|AGGREGATE,MAX? # 8
+ZUNION|ZINTER 2 @zset @zset|@set WEIGHTS,$positive,$positive? AGGREGATE COUNT WITHSCORES # 2 redis8
+ZUNIONSTORE|ZINTERSTORE @zset 2 @zset @zset|@set AGGREGATE COUNT # 2 redis8
 ZDIFF 2 @zset @zset|@set WITHSCORES?
 ZDIFFSTORE @zset 2 @zset @zset
 ZINTERCARD 2 @zset @zset|@set LIMIT,$count?
@@ -153,6 +167,8 @@ GEOPOS|GEOHASH @geo $place+
 GEODIST @geo $place $place km|mi|ft?
 GEOSEARCH @geo FROMLONLAT,$degrees,$degrees BYRADIUS,$offset,km|BYBOX,$offset,$offset,km ASC|DESC COUNT,$positive? WITHDIST? WITHHASH?
 GEOSEARCHSTORE @geo @geo FROMMEMBER $place BYRADIUS $offset km # 2
+GEOSEARCH @geo BYPOLYGON 4 $degrees,$degrees $degrees,$degrees $degrees,$degrees $degrees,$degrees ASC|DESC COUNT,$positive? WITHDIST? # valkey9
+GEOSEARCHSTORE @geo @geo BYPOLYGON 3 9,9 14,9 $degrees,14 # 2 valkey9
 GEORADIUS @geo $degrees $degrees $offset km ASC STORE,@geo?
 GEORADIUSBYMEMBER @geo $place $offset km ASC STORE,@geo?
 
@@ -161,6 +177,8 @@ GETBIT @bits $offset
 BITCOUNT @bits $int,$int|$int,$offset,BIT?
 BITPOS @bits 0|1 $int|$int,$int|$int,$offset,BIT?
 BITOP AND|OR|XOR @bits @bits+
+BITOP DIFF|DIFF1|ANDOR|ONE @bits @bits+ # redis8
+BITCOUNT @bits $int # valkey9
 BITOP NOT @bits @bits # 2
 BITFIELD @bits OVERFLOW,SAT|OVERFLOW,FAIL? GET,u7,$offset|SET,i5,$offset,$int|INCRBY,u3,#1,$int+
 BITFIELD_RO @bits GET,i13,$offset

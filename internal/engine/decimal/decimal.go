@@ -84,18 +84,45 @@ func ParseExtended(text []byte) (Extended, bool) {
 // IsInf reports whether x is infinite.
 func (x Extended) IsInf() bool { return x.value.IsInf() }
 
-// Sum returns x plus y as text without an exponent, or false if it is not finite.
+// ExtendedRange returns the lowest and the highest finite number.
+func ExtendedRange() (low, high Extended) {
+	top := new(big.Float).SetUint64(math.MaxUint64)
+	top.SetMantExp(top, extendedMaxExponent-extendedPrecision)
+	return Extended{new(big.Float).Neg(top)}, Extended{top}
+}
+
+// Less reports whether x is less than y.
+func (x Extended) Less(y Extended) bool { return x.value.Cmp(y.value) < 0 }
+
+// Plus returns the sum of two finite numbers, which is infinite if it overflows.
+func (x Extended) Plus(y Extended) Extended {
+	sum := new(big.Float).SetPrec(extendedPrecision).Add(x.value, y.value)
+	if sum.MantExp(nil) > extendedMaxExponent {
+		sum.SetInf(sum.Signbit())
+	}
+	return Extended{sum}
+}
+
+// Minus is Plus for the difference.
+func (x Extended) Minus(y Extended) Extended { return x.Plus(Extended{new(big.Float).Neg(y.value)}) }
+
+// Text spells a finite number without an exponent.
+func (x Extended) Text() []byte {
+	text := bytes.TrimSuffix(bytes.TrimRight(x.value.Append(nil, 'f', 17), "0"), []byte("."))
+	if string(text) == "-0" {
+		return text[1:]
+	}
+	return text
+}
+
+// Sum returns x plus y as text, or false if that is not finite.
 func Sum(x, y Extended) ([]byte, bool) {
 	if x.IsInf() || y.IsInf() {
 		return nil, false
 	}
-	sum := new(big.Float).SetPrec(extendedPrecision).Add(x.value, y.value)
-	if sum.MantExp(nil) > extendedMaxExponent {
+	sum := x.Plus(y)
+	if sum.IsInf() {
 		return nil, false
 	}
-	text := bytes.TrimSuffix(bytes.TrimRight(sum.Append(nil, 'f', 17), "0"), []byte("."))
-	if string(text) == "-0" {
-		text = text[1:]
-	}
-	return text, true
+	return sum.Text(), true
 }

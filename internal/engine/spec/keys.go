@@ -90,10 +90,10 @@ func (s *KeySpec) AppendKeys(found []KeyRef, args [][]byte) []KeyRef {
 	switch {
 	case s.Counted:
 		count, ok := protocol.ParseInt(args[first])
-		if !ok || count < 0 || count >= int64(len(args)-first) {
+		if !ok || count < 0 || count > int64((len(args)-first-1)/s.Step) {
 			return found
 		}
-		first, last = first+1, first+int(count)
+		first, last = first+1, first+int(count)*s.Step
 	case s.Last < 0:
 		last = first + (len(args)-first)/max(s.Limit, 1) + s.Last
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -54,32 +55,110 @@ func invert(data []byte) {
 	}
 }
 
-// parseOperator returns nil for NOT, which merges nothing.
-func parseOperator(c *core.Call) (operator, bool) {
-	switch name := c.Args[1]; {
-	case core.Is(name, "and"):
-		return and, true
-	case core.Is(name, "or"):
-		return or, true
-	case core.Is(name, "xor"):
-		return xor, true
-	case !core.Is(name, "not"):
+// andNot clears in result what source has set.
+func andNot(result, source []byte) {
+	or(result, source)
+	xor(result, source)
+}
+
+// operation computes one block of the result from the same block of each source.
+// Spare is as long as the result.
+type operation func(result, spare []byte, sources [][]byte)
+
+// fold merges all sources into result.
+func fold(merge operator, result []byte, sources [][]byte) {
+	clear(result[copy(result, sources[0]):])
+	for _, source := range sources[1:] {
+		merge(result, source)
+	}
+}
+
+func folding(merge operator) operation {
+	return func(result, _ []byte, sources [][]byte) { fold(merge, result, sources) }
+}
+
+func not(result, _ []byte, sources [][]byte) {
+	copy(result, sources[0])
+	invert(result)
+}
+
+// diff is the bits of the first source that no other has.
+func diff(result, _ []byte, sources [][]byte) { fold(andNot, result, sources) }
+
+// diff1 is the bits of any other source that the first lacks.
+func diff1(result, _ []byte, sources [][]byte) {
+	fold(or, result, sources[1:])
+	andNot(result, sources[0])
+}
+
+// andOr is the bits of the first source that any other has too.
+func andOr(result, _ []byte, sources [][]byte) {
+	fold(or, result, sources[1:])
+	and(result, sources[0])
+}
+
+// one is the bits that just one source has.
+func one(result, seen []byte, sources [][]byte) {
+	clear(result)
+	clear(seen)
+	for _, source := range sources {
+		for i, b := range source {
+			result[i] = result[i]&^b | b&^seen[i]
+			seen[i] |= b
+		}
+	}
+}
+
+// bitOperation is an operation with its name.
+type bitOperation struct {
+	name       string
+	compute    operation
+	minSources int
+	// restated marks one that came with Redis 8.2. It is journaled as a SET.
+	restated bool
+}
+
+var bitOperations = [...]bitOperation{
+	{"AND", folding(and), 1, false}, {"OR", folding(or), 1, false}, {"XOR", folding(xor), 1, false}, {"NOT", not, 1, false},
+	{"DIFF", diff, 2, true}, {"DIFF1", diff1, 2, true}, {"ANDOR", andOr, 2, true}, {"ONE", one, 1, true},
+}
+
+func operationNamed(name []byte) *bitOperation {
+	for i := range bitOperations {
+		if core.Is(name, bitOperations[i].name) {
+			return &bitOperations[i]
+		}
+	}
+	return nil
+}
+
+func bitopUnlazy(args [][]byte) spec.LazyRefusal {
+	if op := operationNamed(args[1]); op != nil && op.restated {
+		return spec.Restated
+	}
+	return ""
+}
+
+func parseOperation(c *core.Call) (*bitOperation, bool) {
+	switch op, sources := operationNamed(c.Args[1]), len(c.Args)-3; {
+	case op == nil:
 		c.Error(core.ErrSyntax)
-	case len(c.Args) != 4:
+	case op.name == "NOT" && sources != 1:
 		c.Error("ERR BITOP NOT must be called with a single source key.")
+	case sources < op.minSources:
+		c.Errorf("ERR BITOP %s must be called with at least two source keys.", op.name)
 	default:
-		return nil, true
+		return op, true
 	}
 	return nil, false
 }
 
 func bitop(c *core.Call) {
-	merge, ok := parseOperator(c)
+	op, ok := parseOperation(c)
 	if !ok {
 		return
 	}
-	var space [8][]byte
-	sources, size := space[:0], 0
+	sources, size := make([][]byte, 0, len(c.Args)-3), 0
 	for _, key := range c.Args[3:] {
 		v, ok := c.Read(key, codec.String)
 		if !ok {
@@ -89,31 +168,31 @@ func bitop(c *core.Call) {
 	}
 	var result core.Value
 	if size > 0 {
-		result = core.Value{Kind: codec.String, Packed: combine(c, merge, sources, size)}
+		result = core.Value{Kind: codec.String, Packed: combine(c, op.compute, sources, size)}
 	}
 	c.Store(c.Args[2], result, notify.Event{Class: notify.StringEvents, Name: "set"})
+	if op.restated && size > 0 {
+		c.Journal([]byte("SET"), c.Args[2], result.Packed)
+	} else if op.restated {
+		c.Journal([]byte("DEL"), c.Args[2])
+	}
 	c.Int(size)
 }
 
 // combine uses up sources, the longest of which has size bytes.
-func combine(c *core.Call, merge operator, sources [][]byte, size int) []byte {
-	result := slices.Grow(c.Scratch[:0], size)[:size]
+func combine(c *core.Call, compute operation, sources [][]byte, size int) []byte {
+	buffer := slices.Grow(c.Scratch[:0], size+blockBytes)[:size+blockBytes]
 	if size <= scratchBytes {
-		c.Scratch = result
+		c.Scratch = buffer
 	}
+	result, spare, parts := buffer[:size], buffer[size:], make([][]byte, len(sources))
 	for block := range slices.Chunk(result, blockBytes) {
 		for i, source := range sources {
 			c.Breathe()
 			n := min(len(source), len(block))
-			if sources[i] = source[n:]; i == 0 {
-				clear(block[copy(block, source):])
-			} else {
-				merge(block, source[:n])
-			}
+			parts[i], sources[i] = source[:n], source[n:]
 		}
-		if merge == nil {
-			invert(block)
-		}
+		compute(block, spare[:len(block)], parts)
 	}
 	return result
 }

@@ -29,7 +29,8 @@ func commands() []*core.Command {
 		details = " [WITHCOORD] [WITHDIST] [WITHHASH]"
 		radius  = " radius " + unit + details + order
 		store   = " [STORE key | STOREDIST key]"
-		area    = " FROMMEMBER member | FROMLONLAT longitude latitude BYRADIUS radius " + unit + " | BYBOX width height " + unit + order
+		area    = " FROMMEMBER member | FROMLONLAT longitude latitude BYRADIUS radius " + unit + " | BYBOX width height " + unit +
+			" | BYPOLYGON count longitude latitude [longitude latitude ...]" + order
 	)
 	reads := spec.Keys(spec.Key(1, visible))
 	aroundPoint := dialect{source: 1, options: 6, lead: (*search).parsePointAndRadius}
@@ -44,9 +45,9 @@ func commands() []*core.Command {
 		{Name: "geodist", Arity: -4, Flags: spec.ReadOnly, Keys: reads, Run: geodist,
 			Cost: cost.ByArguments(), Syntax: "key member1 member2 [" + unit + "]", Summary: "Returns the distance between two places."},
 		{Name: "geosearch", Arity: -7, Flags: spec.ReadOnly, Keys: reads, Run: dialect{source: 1, options: 2}.run,
-			Cost: cost.ByHandler(), Syntax: "key" + area + details, Summary: "Returns the places in a circle or a box."},
+			Cost: cost.ByHandler(), Syntax: "key" + area + details, Summary: "Returns the places in a circle, a box or a polygon."},
 		{Name: "geosearchstore", Arity: -8, Flags: stores, Keys: spec.Keys(spec.Key(1, replaced), spec.Key(2, visible)),
-			Run:  dialect{source: 2, options: 3}.storing().run,
+			Unlazy: unlazyPolygon, Run: dialect{source: 2, options: 3}.storing().run,
 			Cost: cost.ByHandler(), Syntax: "destination source" + area + " [STOREDIST]", Summary: "Stores the result of GEOSEARCH."},
 		{Name: "georadius", Arity: -6, Flags: stores, Keys: aroundPoint.keys(), FindKeys: aroundPoint.findKeys, Run: aroundPoint.storing().run,
 			Cost: cost.ByHandler(), Syntax: "key longitude latitude" + radius + store, Summary: "Returns or stores the places around a point."},

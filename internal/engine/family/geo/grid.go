@@ -134,6 +134,9 @@ func levelFor(s *shape) int {
 // appendCover appends the cells to search for a shape. They and their order are
 // Redis's, since they decide what an unsorted search or one with ANY returns.
 func appendCover(cells []cell, s *shape) []cell {
+	if s.vertices != nil {
+		return s.vertices.appendCover(cells)
+	}
 	bounds, home := s.bounds(), cellOf(s.centre, levelFor(s), maxLatitude)
 	northEast, southWest := home.neighbour(1, 1).region(), home.neighbour(-1, -1).region()
 	if home.level > 1 && (northEast.north < bounds.north || northEast.east < bounds.east ||

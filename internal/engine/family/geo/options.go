@@ -68,9 +68,9 @@ func (s *search) parse() bool {
 		c.Error("ERR GEOSEARCHSTORE is not compatible with WITHDIST, WITHHASH and WITHCOORD options")
 	case detailed && s.destination != 0:
 		c.Error("ERR STORE option in GEORADIUS is not compatible with WITHDIST, WITHHASH and WITHCOORD options")
-	case s.lead == nil && !s.fromMember && !s.fromPoint:
+	case s.lead == nil && !s.fromMember && !s.fromPoint && s.area.vertices == nil:
 		c.Errorf("ERR exactly one of FROMMEMBER or FROMLONLAT can be specified for %s", c.Args[0])
-	case s.lead == nil && !s.byRadius && !s.area.isBox:
+	case s.lead == nil && !s.byRadius && !s.area.isBox && s.area.vertices == nil:
 		c.Errorf("ERR exactly one of BYRADIUS and BYBOX can be specified for %s", c.Args[0])
 	case s.takeAny && s.count == 0:
 		c.Error("ERR the ANY argument requires COUNT argument")
@@ -117,6 +117,9 @@ func (s *search) parseOption(at int) (used int, ok bool) {
 
 func (s *search) parseAreaOption(option []byte, rest [][]byte) (used int, ok bool) {
 	switch {
+	case len(rest) >= 1 && !s.fromMember && !s.fromPoint && !s.byRadius && !s.area.isBox && core.Is(option, "bypolygon"):
+		return s.parsePolygon(rest)
+	case s.area.vertices != nil: // it takes no centre and no other shape
 	case len(rest) >= 1 && !s.fromPoint && core.Is(option, "frommember"):
 		s.fromMember = true
 		return 2, s.places.Len() == 0 || s.centreOn(rest[0])

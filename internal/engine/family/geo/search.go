@@ -71,7 +71,7 @@ func (s *search) find() (hits []hit, left bool) {
 		span := s.places.ByScore(zset.ScoreBound{Score: first}, zset.ScoreBound{Score: end, Exclusive: true})
 		for e := range s.places.Range(span, false) {
 			s.call.Breathe()
-			visited++
+			visited += 1 + len(s.area.vertices)/8
 			if core.Leaves(s.call, visited) {
 				return nil, true
 			}
@@ -118,6 +118,9 @@ func (s *search) store(hits []hit) {
 	}
 	result := builder.Set()
 	zsets.Store(c, c.Args[s.destination], &result, event)
+	if s.area.vertices != nil {
+		zsets.JournalStored(c, c.Args[s.destination], &result)
+	}
 }
 
 func (s *search) reply(hits []hit) {

@@ -28,10 +28,11 @@ func distance(a, b point) float64 {
 	return 2 * earthRadius * asin(math.Sqrt(min(haversine, 1)))
 }
 
-// shape is a circle or a box around a point.
+// shape is a circle or a box around a point, or a polygon.
 type shape struct {
-	centre point
-	isBox  bool
+	centre   point
+	isBox    bool
+	vertices polygon
 	// Half the width and half the height, in units. Both are a circle's radius.
 	halfWidth, halfHeight float64
 	metresPerUnit         float64
@@ -39,6 +40,12 @@ type shape struct {
 
 // contains also returns the distance in metres from the centre to a point inside.
 func (s *shape) contains(p point) (float64, bool) {
+	if s.vertices != nil {
+		if !s.vertices.encloses(p) {
+			return 0, false
+		}
+		return distance(s.centre, p), true
+	}
 	// No path is shorter than the change of latitude, which is cheap to find.
 	// The margin leaves a circle's close calls to the full formula.
 	const margin = 1.000001

@@ -10,39 +10,21 @@ import (
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
-// expiryUnit is how an expiry argument is read.
-type expiryUnit struct {
-	ms       int64
-	absolute bool
-}
-
-func expiryOption(arg []byte) (expiryUnit, bool) {
-	switch {
-	case core.Is(arg, "ex"):
-		return expiryUnit{ms: 1000}, true
-	case core.Is(arg, "px"):
-		return expiryUnit{ms: 1}, true
-	case core.Is(arg, "exat"):
-		return expiryUnit{ms: 1000, absolute: true}, true
-	case core.Is(arg, "pxat"):
-		return expiryUnit{ms: 1, absolute: true}, true
-	}
-	return expiryUnit{}, false
-}
-
-// options is the options of SET or GETEX.
+// options is the options of SET, MSETEX or GETEX.
 type options struct {
 	nx, xx, get      bool
 	keepTTL, persist bool
-	unit             expiryUnit
+	unit             spec.TimeUnit
 	expiry           []byte
+	compare          comparison
+	operand          []byte
 }
 
-func (o *options) expires() bool { return o.unit.ms != 0 }
+func (o *options) expires() bool { return o.unit.Ms != 0 }
 
 func (o *options) parse(args [][]byte, forSet bool) bool {
 	for i := 0; i < len(args); i++ {
-		unit, isExpiry := expiryOption(args[i])
+		unit, isExpiry := spec.ExpiryOption(args[i])
 		switch arg := args[i]; {
 		case isExpiry && i+1 < len(args) && (!o.expires() || o.unit == unit):
 			i++
@@ -57,11 +39,14 @@ func (o *options) parse(args [][]byte, forSet bool) bool {
 			o.keepTTL = true
 		case !forSet && core.Is(arg, "persist"):
 			o.persist = true
+		case forSet && i+1 < len(args) && comparisonNamed(arg) != 0 && (o.compare == 0 || o.compare == comparisonNamed(arg)):
+			i++
+			o.compare, o.operand = comparisonNamed(arg), args[i]
 		default:
 			return false
 		}
 	}
-	return (!o.nx || !o.xx) && (!o.expires() || (!o.keepTTL && !o.persist))
+	return (!o.nx || !o.xx) && (o.compare == 0 || (!o.nx && !o.xx)) && (!o.expires() || (!o.keepTTL && !o.persist))
 }
 
 // deadline returns the expiry in Unix milliseconds, or 0 for none.
@@ -73,21 +58,18 @@ func (o *options) deadline(c *core.Call) (int64, bool) {
 	if !ok {
 		return 0, false
 	}
-	base := c.Now()
-	if o.unit.absolute {
-		base = 0
-	}
-	if amount <= 0 || amount > (math.MaxInt64-base)/o.unit.ms {
+	base := o.unit.Origin(c.Now())
+	if amount <= 0 || amount > (math.MaxInt64-base)/o.unit.Ms {
 		c.Error("ERR invalid expire time in '" + c.Command.Name + "' command")
 		return 0, false
 	}
-	return base + amount*o.unit.ms, true
+	return base + amount*o.unit.Ms, true
 }
 
 func setKeys(found []spec.KeyRef, args [][]byte) []spec.KeyRef {
 	flags := spec.OW | spec.Update
 	for _, arg := range args[3:] {
-		if core.Is(arg, "get") {
+		if core.Is(arg, "get") || comparisonNamed(arg) != 0 {
 			flags = spec.RW | spec.Access | spec.Update
 		}
 	}
@@ -99,17 +81,21 @@ func setReplaces(args [][]byte) bool {
 	if len(args) != 5 {
 		return len(args) == 3
 	}
-	_, expires := expiryOption(args[3])
+	_, expires := spec.ExpiryOption(args[3])
 	return expires
 }
 
-func setUnlazy(args [][]byte) spec.LazyRefusal {
-	for _, arg := range args[3:] {
-		if _, ok := expiryOption(arg); ok {
+func setUnlazy(args [][]byte) (reason spec.LazyRefusal) {
+	for i := 3; i < len(args); i++ {
+		if _, ok := spec.ExpiryOption(args[i]); ok {
 			return spec.TimeSensitive
 		}
+		if comparisonNamed(args[i]) != 0 {
+			reason = spec.Restated
+			i++
+		}
 	}
-	return ""
+	return reason
 }
 
 func set(c *core.Call) {
@@ -121,7 +107,7 @@ func set(c *core.Call) {
 	store(c, c.Args[2], &o)
 }
 
-func setex(unit expiryUnit) func(*core.Call) {
+func setex(unit spec.TimeUnit) func(*core.Call) {
 	return func(c *core.Call) { store(c, c.Args[3], &options{unit: unit, expiry: c.Args[2]}) }
 }
 
@@ -133,15 +119,14 @@ func store(c *core.Call, value []byte, o *options) {
 		return
 	}
 	key := c.Args[1]
-	if o.get {
-		old, ok := c.Read(key, codec.String)
-		if !ok {
+	holds := true
+	if o.get || o.compare != 0 {
+		if holds, ok = o.examine(c); !ok {
 			return
 		}
-		reply(c, old)
 	}
 	edit := c.EditAny(c.DB, key)
-	if (o.nx && edit.Exists()) || (o.xx && !edit.Exists()) {
+	if !holds || (o.nx && edit.Exists()) || (o.xx && !edit.Exists()) {
 		if !o.get {
 			c.Null()
 		}
@@ -153,12 +138,37 @@ func store(c *core.Call, value []byte, o *options) {
 	edit.Set(text(value), deadline, event("set"))
 	if o.expires() {
 		edit.Notify(notify.Generic("expire"))
-		c.Scratch = strconv.AppendInt(c.Scratch[:0], deadline, 10)
-		c.Journal([]byte("SET"), key, value, []byte("PXAT"), c.Scratch)
+	}
+	if o.expires() || o.compare != 0 {
+		journalSet(c, key, value, deadline)
 	}
 	if !o.get {
 		c.OK()
 	}
+}
+
+// examine reports whether the old value passes the comparison, and replies with it for GET.
+func (o *options) examine(c *core.Call) (holds, ok bool) {
+	old, ok := c.Read(c.Args[1], codec.String)
+	holds = true
+	// A primary relays only a SET that it has carried out.
+	if ok && o.compare != 0 && c.Client.Origin == core.FromNetwork {
+		holds, ok = o.compare.holds(c, old, o.operand)
+	}
+	if ok && o.get {
+		reply(c, old)
+	}
+	return holds, ok
+}
+
+// journalSet records that a key has got a string, with a deadline or with 0 none.
+func journalSet(c *core.Call, key, value []byte, deadline int64) {
+	if deadline == 0 {
+		c.Journal([]byte("SET"), key, value)
+		return
+	}
+	var digits [20]byte
+	c.Journal([]byte("SET"), key, value, []byte("PXAT"), strconv.AppendInt(digits[:0], deadline, 10))
 }
 
 func getex(c *core.Call) {

@@ -15,7 +15,7 @@ import (
 // Register adds the type and its commands.
 func Register(e *core.Engine) {
 	e.RegisterType(&datatype.Type{Kind: codec.String, Len: length, Encoding: encoding, Encode: encode, Layout: layout, Decode: decode})
-	e.Register(core.Family("string", spec.InString, commands()...)...)
+	e.Register(core.Family("string", spec.InString, append(commands(), conditionalCommands()...)...)...)
 }
 
 func commands() []*core.Command {
@@ -43,12 +43,13 @@ func commands() []*core.Command {
 
 		{Name: "set", Arity: -3, Flags: write, Keys: spec.Keys(spec.Key(1, spec.RW|spec.Access|spec.Update|spec.VariableFlags)),
 			FindKeys: setKeys, Unlazy: setUnlazy, Run: set,
-			Cost: cost.ByArguments(), Replaces: setReplaces, Syntax: "key value [NX|XX] [GET] [EX seconds|PX ms|EXAT time|PXAT time|KEEPTTL]", Summary: "Stores a string."},
+			Cost: cost.ByArguments(), Replaces: setReplaces,
+			Syntax: "key value [NX|XX|IFEQ value|IFNE value|IFDEQ digest|IFDNE digest] [GET] [EX seconds|PX ms|EXAT time|PXAT time|KEEPTTL]", Summary: "Stores a string."},
 		{Name: "setnx", Arity: 3, Flags: write | spec.Fast, Keys: spec.Keys(spec.Key(1, spec.OW|spec.Insert)), Run: msetnx,
 			Syntax: "key value", Summary: "Stores a string if the key is missing."},
-		{Name: "setex", Arity: 4, Flags: write, Keys: replaces, Unlazy: spec.TimeSensitive.Always(), Run: setex(expiryUnit{ms: 1000}),
+		{Name: "setex", Arity: 4, Flags: write, Keys: replaces, Unlazy: spec.TimeSensitive.Always(), Run: setex(spec.Seconds),
 			Cost: cost.ByArguments(), Replaces: spec.Always, Syntax: "key seconds value", Summary: "Stores a string that expires."},
-		{Name: "psetex", Arity: 4, Flags: write, Keys: replaces, Unlazy: spec.TimeSensitive.Always(), Run: setex(expiryUnit{ms: 1}),
+		{Name: "psetex", Arity: 4, Flags: write, Keys: replaces, Unlazy: spec.TimeSensitive.Always(), Run: setex(spec.Milliseconds),
 			Cost: cost.ByArguments(), Replaces: spec.Always, Syntax: "key ms value", Summary: "Stores a string that expires, in milliseconds."},
 		{Name: "mset", Arity: -3, Flags: write, Keys: spec.Keys(spec.KeyRange(1, -1, 2, spec.OW|spec.Update)), Run: mset,
 			Cost: cost.ByArguments(), Replaces: spec.Always, Syntax: "key value [key value ...]", Summary: "Stores several strings."},
@@ -75,6 +76,29 @@ func commands() []*core.Command {
 			Syntax: "key decrement", Summary: "Takes from an integer."},
 		{Name: "incrbyfloat", Arity: 3, Flags: modify, Keys: updates, Unlazy: spec.LoggedByEffect.Always(), Run: incrbyfloat,
 			Syntax: "key increment", Summary: "Adds to a floating-point number."},
+	}
+}
+
+func conditionalCommands() []*core.Command {
+	const (
+		write  = spec.Write | spec.Fast
+		expiry = "EX seconds|PX ms|EXAT time|PXAT time"
+	)
+	key := func(flags spec.KeyFlags) []spec.KeySpec { return spec.Keys(spec.Key(1, flags)) }
+	restated := spec.Restated.Always()
+	return []*core.Command{
+		{Name: "digest", Arity: 2, Flags: spec.ReadOnly | spec.Fast, Keys: key(spec.RO | spec.Access), Cost: cost.BySize(), Run: digest,
+			Syntax: "key", Summary: "Returns the XXH3 hash of a string, for IFDEQ and IFDNE."},
+		{Name: "delex", Arity: -2, Flags: write, Keys: key(spec.RW | spec.Delete | spec.VariableFlags), FindKeys: delexKeys, Unlazy: restated, Run: delex,
+			Syntax: "key [IFEQ value|IFNE value|IFDEQ digest|IFDNE digest]", Summary: "Deletes a key if its value passes a comparison."},
+		{Name: "delifeq", Arity: 3, Flags: write, Keys: key(spec.RM | spec.Delete), Unlazy: restated, Run: delifeq,
+			Syntax: "key value", Summary: "Is Valkey's name for DELEX with IFEQ."},
+		{Name: "msetex", Arity: -4, Flags: spec.Write | spec.DenyOOM, Keys: spec.Keys(spec.KeySpec{Flags: spec.OW | spec.Update, Index: 1, Counted: true, Step: 2}),
+			Unlazy: msetexUnlazy, Cost: cost.ByArguments(), Run: msetex,
+			Syntax: "numkeys key value [key value ...] [NX|XX] [" + expiry + "|KEEPTTL]", Summary: "Stores several strings with one expiry, all of them or none."},
+		{Name: "increx", Arity: -2, Flags: write | spec.DenyOOM, Keys: key(spec.RW | spec.Access | spec.Update), Unlazy: increxUnlazy, Run: increx,
+			Syntax:  "key [BYINT increment|BYFLOAT increment] [LBOUND low] [UBOUND high] [SATURATE] [" + expiry + "|PERSIST] [ENX]",
+			Summary: "Adds to a number within bounds, and changes its expiry."},
 	}
 }
 

@@ -21,6 +21,8 @@ type source struct {
 	value  core.Value
 	size   int
 	weight float64
+	// counts makes every score 1, for AGGREGATE COUNT.
+	counts bool
 }
 
 func (s *source) score(member []byte) (float64, bool) {
@@ -84,7 +86,12 @@ func (s *source) against(c *core.Call, others []source) iter.Seq2[[]byte, float6
 
 // weigh rounds the product, which keeps it from being fused into a later sum
 // on some processors and not on others.
-func (s *source) weigh(score float64) float64 { return float64(score * s.weight) }
+func (s *source) weigh(score float64) float64 {
+	if s.counts {
+		return s.weight
+	}
+	return float64(score * s.weight)
+}
 
 func zeroIfNaN(f float64) float64 {
 	if math.IsNaN(f) {
@@ -169,6 +176,9 @@ func (o *operands) parseOptions(c *core.Call, options [][]byte, takes grammar) b
 			ok, options = o.parseWeights(c, rest), rest[len(o.sources):]
 		case takes&takesWeights != 0 && len(rest) > 0 && core.Is(option, "aggregate") && aggregateNamed(rest[0]) != nil:
 			o.fold, options = aggregateNamed(rest[0]), rest[1:]
+			for i := range o.sources {
+				o.sources[i].counts = core.Is(rest[0], "count")
+			}
 		case takes&takesWithScores != 0 && core.Is(option, "withscores"):
 			o.withScores, options = true, rest
 		case takes&takesLimit != 0 && len(rest) > 0 && core.Is(option, "limit"):
@@ -198,7 +208,7 @@ func (o *operands) parseWeights(c *core.Call, weights [][]byte) bool {
 
 func aggregateNamed(name []byte) aggregate {
 	switch {
-	case core.Is(name, "sum"):
+	case core.Is(name, "sum") || core.Is(name, "count"):
 		return sum
 	case core.Is(name, "min"):
 		return minimum
@@ -231,6 +241,9 @@ func storing(combine operation, takes grammar) func(*core.Call) {
 		if o, ok := parseOperands(c, c.Args[2:], takes); ok {
 			result := combine(c, &o)
 			Store(c, c.Args[1], &result, c.Command.Name)
+			if unlazyCount(c.Args) != "" {
+				JournalStored(c, c.Args[1], &result)
+			}
 		}
 	}
 }

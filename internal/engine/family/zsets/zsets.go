@@ -112,7 +112,7 @@ func popCommands() []*core.Command {
 func algebraCommands() []*core.Command {
 	const (
 		keys     = "numkeys key [key ...]"
-		weighted = keys + " [WEIGHTS weight [weight ...]] [AGGREGATE SUM | MIN | MAX]"
+		weighted = keys + " [WEIGHTS weight [weight ...]] [AGGREGATE SUM | MIN | MAX | COUNT]"
 	)
 	sources := spec.Keys(spec.CountedKeys(1, visible))
 	resultAndSources := spec.Keys(spec.Key(1, replaced), spec.CountedKeys(2, visible))
@@ -125,9 +125,9 @@ func algebraCommands() []*core.Command {
 			Cost: cost.By(differenceCost), Syntax: keys + " [WITHSCORES]", Summary: "Returns the members that only the first set has."},
 		{Name: "zintercard", Arity: -3, Flags: spec.ReadOnly, Keys: sources, Run: zintercard,
 			Cost: cost.By(intersectionCost), Syntax: keys + " [LIMIT limit]", Summary: "Counts the members that all sets have."},
-		{Name: "zunionstore", Arity: -4, Flags: stores, Keys: resultAndSources, Run: storing(union, takesWeights),
+		{Name: "zunionstore", Arity: -4, Flags: stores, Keys: resultAndSources, Unlazy: unlazyCount, Run: storing(union, takesWeights),
 			Cost: cost.BySize(), Replaces: spec.Always, Syntax: "destination " + weighted, Summary: "Stores the result of ZUNION."},
-		{Name: "zinterstore", Arity: -4, Flags: stores, Keys: resultAndSources, Run: storing(intersection, takesWeights),
+		{Name: "zinterstore", Arity: -4, Flags: stores, Keys: resultAndSources, Unlazy: unlazyCount, Run: storing(intersection, takesWeights),
 			Cost: cost.By(intersectionCost), Replaces: spec.Always, Syntax: "destination " + weighted, Summary: "Stores the result of ZINTER."},
 		{Name: "zdiffstore", Arity: -4, Flags: stores, Keys: resultAndSources, Run: storing(difference, 0),
 			Cost: cost.By(differenceCost), Replaces: spec.Always, Syntax: "destination " + keys, Summary: "Stores the result of ZDIFF."},
