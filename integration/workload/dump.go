@@ -65,6 +65,9 @@ func dumpHash(do Doer, key string) string {
 func dumpStream(do Doer, key string) string {
 	info := do("XINFO", "STREAM", key, "FULL", "COUNT", "0")
 	text := fmt.Sprint(info.Field("last-generated-id"), info.Field("max-deleted-entry-id"), info.Field("entries-added"), info.Field("entries"))
+	if added, limits := info.Field("iids-added").Text, info.Field("idmp-duration").Text+"/"+info.Field("idmp-maxsize").Text; added != "" && (added != "0" || limits != "100/100") {
+		text += fmt.Sprint(" producers ", limits, info.Field("iids-tracked"))
+	}
 	for _, group := range info.Field("groups").Items {
 		text += fmt.Sprint(" group ", group.Field("name"), group.Field("last-delivered-id"))
 		for _, pending := range group.Field("pending").Items {

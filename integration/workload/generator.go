@@ -65,6 +65,8 @@ type Command struct {
 	Args []string
 	// Group, if not 0, says that the reply's items are in no order, in groups of this size.
 	Group int
+	// Newer says that Redis 7.2 lacks the command or an option, and Spoiled that an argument was made wrong.
+	Newer, Spoiled bool
 }
 
 // Name returns the name as the command table has it.
@@ -130,10 +132,11 @@ func (g *Generator) Next() Command {
 	for _, word := range t.words {
 		args = g.expandCounted(args, word)
 	}
-	if !t.fragile && g.random.IntN(100) < g.Invalid {
+	spoiled := !t.fragile && g.random.IntN(100) < g.Invalid
+	if spoiled {
 		args = g.spoil(args)
 	}
-	return Command{Args: args, Group: t.group}
+	return Command{Args: args, Group: t.group, Newer: t.only != 0, Spoiled: spoiled}
 }
 
 func (g *Generator) spoil(args []string) []string {

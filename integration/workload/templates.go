@@ -206,4 +206,24 @@ XACK @stream $group $id+
 XPENDING @stream $group
 XCLAIM @stream $group $consumer 0 $id+ FORCE? JUSTID?
 XAUTOCLAIM @stream $group $consumer 0 0 COUNT,$positive? JUSTID?
+XADD @stream KEEPREF|DELREF MAXLEN,$offset|MAXLEN,$positive|MINID,$id? $newid $member,$text+ # redis8
+XTRIM @stream MAXLEN,$count|MINID,$id KEEPREF|DELREF # 2 redis8
+XDELEX @stream KEEPREF|DELREF|ACKED? IDS =$id+ # redis8
+XACKDEL @stream $group KEEPREF|DELREF|ACKED? IDS =$id+ # redis8
+XNACK @stream $group SILENT|FAIL|FATAL IDS =$id+ RETRYCOUNT,$count? FORCE? # redis8
+XREAD STREAMS @stream @stream + + # 2 redis8
+XREAD COUNT,$positive? MAXCOUNT,4|MAXSIZE,$offset STREAMS @stream @stream 0 $id # 2 redis8.10
+XREADGROUP GROUP $group $consumer COUNT,$positive? CLAIM 0|500 NOACK? STREAMS @stream > # expiring redis8
+XCFGSET @stream IDMP-DURATION,$positive|IDMP-MAXSIZE,$positive # 2 redis8
+XIDMPRECORD @stream $consumer $count $id # 8 expiring redis8
+XADD timed IDMP,$consumer,$count|IDMPAUTO,$consumer MAXLEN 5 * f $count # 8 expiring redis8
+XCFGSET timed IDMP-DURATION,1|IDMP-MAXSIZE,$positive # 1 expiring redis8
+XADD queue ACKED MAXLEN $count $newid f v # 12 redis8
+XTRIM queue MINID,$id|MAXLEN,$count ACKED # 2 redis8
+XGROUP CREATE queue $group 0 # 2 redis8
+XREADGROUP GROUP $group $consumer COUNT 3 NOACK? STREAMS queue > # 8 redis8
+XACK queue $group $id+ # redis8
+XNACK queue $group SILENT|FAIL|FATAL IDS =$id+ FORCE? # redis8
+XACKDEL queue $group KEEPREF|DELREF|ACKED IDS =$id+ # 8 redis8
+XAUTOCLAIM queue $group $consumer 0 0 COUNT 2 # 2 redis8
 `

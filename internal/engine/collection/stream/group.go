@@ -29,6 +29,10 @@ type Group struct {
 	consumers  tree[name, Consumer]
 	names      tree[serial, name]
 	lastSerial serial
+	released   tree[serial, ID]
+	// deliveries lists the pending entries that are not released, if indexed is set.
+	deliveries tree[delivery, struct{}]
+	indexed    bool
 	// heldBytes is the consumers' names and trees.
 	heldBytes int
 }
@@ -89,7 +93,9 @@ func (s *Stream) DestroyGroup(groupName []byte) bool {
 	return true
 }
 
-func (g *Group) bytes() int { return g.pending.bytes + g.consumers.bytes + g.names.bytes + g.heldBytes }
+func (g *Group) bytes() int {
+	return g.pending.bytes + g.consumers.bytes + g.names.bytes + g.released.bytes + g.deliveries.bytes + g.heldBytes
+}
 
 // ConsumerCount returns the number of consumers.
 func (g *Group) ConsumerCount() int { return g.consumers.count }
@@ -100,8 +106,13 @@ func (g *Group) Consumer(consumerName []byte) *Consumer { return g.consumers.get
 // Consumers yields the consumers in order of name.
 func (g *Group) Consumers() iter.Seq2[[]byte, *Consumer] { return byName(&g.consumers) }
 
-// ConsumerOf returns the name of the consumer that has a pending entry.
-func (g *Group) ConsumerOf(p Pending) []byte { return *g.names.get(p.consumer) }
+// ConsumerOf returns the name of the consumer that has a pending entry, which is empty if none has.
+func (g *Group) ConsumerOf(p Pending) []byte {
+	if p.Released() {
+		return nil
+	}
+	return *g.names.get(p.consumer)
+}
 
 // PendingCount returns the number of pending entries.
 func (g *Group) PendingCount() int { return g.pending.count }
@@ -185,6 +196,7 @@ func (g GroupEdit) DeleteConsumer(consumerName []byte) (int, bool) {
 	}
 	count := c.pending.count
 	for id := range c.pending.ascend(ID{}) {
+		g.forgetDelivery(id, *g.pending.get(id))
 		g.pending.delete(owner, id)
 	}
 	g.heldBytes -= len(consumerName) + c.pending.bytes
@@ -201,12 +213,14 @@ func (g GroupEdit) Assign(id ID, to *Consumer, deliveredMs, deliveries int64) {
 		g.pending.insert(g.stream.owner, id, assigned)
 		g.give(id, to)
 	} else {
+		g.forgetDelivery(id, *p)
 		if p.consumer != to.serial {
 			g.take(id, *p)
 			g.give(id, to)
 		}
 		*p = assigned
 	}
+	g.noteDelivery(id, assigned)
 }
 
 // Ack ends an entry's being pending, and reports whether it was.
@@ -214,6 +228,7 @@ func (g GroupEdit) Ack(id ID) bool {
 	defer g.account(g.bytes())
 	p, found := g.Pending(id)
 	if found {
+		g.forgetDelivery(id, p)
 		g.take(id, p)
 		g.pending.delete(g.stream.owner, id)
 	}
@@ -227,6 +242,10 @@ func (g GroupEdit) give(id ID, to *Consumer) {
 }
 
 func (g GroupEdit) take(id ID, p Pending) {
+	if p.Released() {
+		g.released.delete(g.stream.owner, p.consumer)
+		return
+	}
 	from := g.consumers.edit(g.stream.owner, g.ConsumerOf(p))
 	g.heldBytes -= from.pending.bytes
 	from.pending.delete(g.stream.owner, id)

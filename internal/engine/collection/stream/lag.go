@@ -1,5 +1,8 @@
 package stream
 
+// A group counts the entries that it has read, from which its lag follows. The
+// rules are those of Redis 8: a counter is either right or Unknown.
+
 // Unknown is a count of entries read that cannot be told, since entries were
 // deleted from the middle of the stream or a group was set to an arbitrary ID.
 const Unknown = -1
@@ -28,10 +31,20 @@ func (s *Stream) addedThrough(id ID) int64 {
 	return max(added-int64(s.length), Unknown)
 }
 
+// counts reports whether a group's counter still leads to its next entry. It does
+// not once entries ahead of the group may have been trimmed or deleted.
+func (s *Stream) counts(g *Group) bool {
+	unread := int64(s.EntriesAdded) - g.EntriesRead
+	return g.EntriesRead != Unknown && unread >= 0 && unread <= int64(s.length) && !g.LastID.Less(s.FirstID()) && !s.hasGapFrom(g.LastID)
+}
+
 // Lag returns how many entries a group has yet to read, or false if that cannot be told.
 func (s *Stream) Lag(g *Group) (int64, bool) {
+	if s.length == 0 {
+		return 0, true
+	}
 	read := g.EntriesRead
-	if s.EntriesAdded == 0 || read == Unknown || s.hasGapFrom(g.LastID) {
+	if !s.counts(g) {
 		read = s.addedThrough(g.LastID)
 	}
 	return int64(s.EntriesAdded) - read, read != Unknown
@@ -39,10 +52,23 @@ func (s *Stream) Lag(g *Group) (int64, bool) {
 
 // Advance moves the group on to id, the entry after its LastID.
 func (g GroupEdit) Advance(id ID) {
-	if s := g.stream; g.EntriesRead != Unknown && !s.hasGapFrom(id) {
-		g.EntriesRead = max(g.EntriesRead+1, Unknown) // a counter that was set absurdly high may overflow
-	} else if s.EntriesAdded > 0 {
+	if s := g.stream; s.counts(g.Group) && g.EntriesRead < int64(s.EntriesAdded) {
+		g.EntriesRead++
+	} else {
 		g.EntriesRead = s.addedThrough(id)
 	}
 	g.LastID = id
+}
+
+// Skip moves the group on to any later ID.
+func (g GroupEdit) Skip(id ID) {
+	low, _ := g.LastID.Next()
+	for next := range g.stream.Range(low, id, false) {
+		if next.ID == id {
+			g.Advance(id)
+			return
+		}
+		break
+	}
+	g.LastID, g.EntriesRead = id, g.stream.addedThrough(id)
 }

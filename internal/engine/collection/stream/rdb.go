@@ -11,7 +11,7 @@ import (
 
 // Encode writes the stream in RDB form, type byte first. Each page becomes a node.
 func (s *Stream) Encode(enc *codec.Encoder) {
-	t := enc.StreamType()
+	t := s.rdbType(enc)
 	enc.Type(t)
 	enc.Length(uint64(s.Pages()))
 	var nodes nodeWriter
@@ -30,6 +30,18 @@ func (s *Stream) Encode(enc *codec.Encoder) {
 		enc.StreamGroup(t, codec.StreamGroup{Name: groupName, LastID: codec.StreamID(g.LastID), EntriesRead: g.EntriesRead})
 		g.encodeMembers(enc, t)
 	}
+	if t.HasProducers() {
+		s.producers.encode(enc)
+	}
+}
+
+// rdbType returns the oldest type that holds the stream.
+func (s *Stream) rdbType(enc *codec.Encoder) codec.Type {
+	released := false
+	for _, g := range s.Groups() {
+		released = released || g.ReleasedCount() > 0
+	}
+	return enc.StreamTypeFor(!s.producers.unused(), released)
 }
 
 func (g *Group) encodeMembers(enc *codec.Encoder, t codec.Type) {
@@ -43,6 +55,12 @@ func (g *Group) encodeMembers(enc *codec.Encoder, t codec.Type) {
 		enc.Length(uint64(c.PendingCount()))
 		for id := range c.pending.ascend(ID{}) {
 			enc.StreamID(codec.StreamID(id))
+		}
+	}
+	if t.HasNacks() {
+		enc.Length(uint64(g.ReleasedCount()))
+		for _, id := range g.released.ascend(0) {
+			enc.StreamID(codec.StreamID(*id))
 		}
 	}
 }
@@ -91,6 +109,9 @@ func Decode(dec *codec.Decoder, t codec.Type) *Stream {
 
 	s.adopt(dec.StreamSummary(t))
 	each(dec, func() { s.decodeGroup(dec, t) })
+	if t.HasProducers() {
+		s.decodeProducers(dec)
+	}
 	return s
 }
 
@@ -145,7 +166,10 @@ func (s *Stream) decodeGroup(dec *codec.Decoder, t codec.Type) {
 	each(dec, func() { g.decodePending(dec) })
 	unowned := g.PendingCount()
 	each(dec, func() { unowned -= g.decodeConsumer(dec, t) })
-	if unowned != 0 {
+	if t.HasNacks() {
+		each(dec, func() { g.decodeRelease(dec) })
+	}
+	if unowned != g.ReleasedCount() {
 		dec.Corrupt("a pending entry has no consumer")
 	}
 }
@@ -160,6 +184,16 @@ func (g GroupEdit) decodePending(dec *codec.Decoder) {
 	}
 	g.pending.insert(g.stream.owner, ID(record.ID),
 		Pending{DeliveredMs: record.DeliveredMs, Deliveries: int64(min(record.Deliveries, math.MaxInt64))})
+}
+
+func (g GroupEdit) decodeRelease(dec *codec.Decoder) {
+	defer g.account(g.bytes())
+	id := ID(dec.StreamID())
+	if p := g.pending.edit(g.stream.owner, id); p == nil || p.consumer != 0 {
+		dec.Corrupt("a released entry is not pending, or is a consumer's")
+	} else {
+		p.consumer, p.DeliveredMs = g.nextRelease(id), 0
+	}
 }
 
 // decodeConsumer returns how many pending entries the consumer has.

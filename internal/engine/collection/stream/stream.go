@@ -21,10 +21,10 @@ import (
 const (
 	// maxPageBytes bounds the work of searching or copying a page, whatever the PageLimits.
 	maxPageBytes      = 64 << 10
-	streamHeaderBytes = 208
+	streamHeaderBytes = 224
 )
 
-// PageLimits say when a page is full. Zero is no limit.
+// PageLimits say when a page is full, by the size that Redis would give it. Zero is no limit.
 type PageLimits struct{ Entries, Bytes int }
 
 // Stream is a stream. Use New to make one.
@@ -42,7 +42,10 @@ type Stream struct {
 	tail   page
 	// tailAdded counts the entries that went into the tail, deleted or not.
 	tailAdded int
-	groups    tree[name, Group]
+	// tailNodeBytes is the size that they would have in Redis.
+	tailNodeBytes int
+	producers     *Producers
+	groups        tree[name, Group]
 	// heldBytes is what the values in the two trees point to.
 	heldBytes int
 }
@@ -58,13 +61,17 @@ func (s *Stream) Pages() int { return s.sealed.count + min(s.tail.count, 1) }
 
 // Bytes returns the memory held.
 func (s *Stream) Bytes() int {
-	return streamHeaderBytes + cap(s.tail.data) + s.sealed.bytes + s.groups.bytes + s.heldBytes
+	return streamHeaderBytes + cap(s.tail.data) + s.sealed.bytes + s.groups.bytes + s.heldBytes + s.producers.bytes()
 }
 
 // Clone returns an independent copy in constant time.
 func (s *Stream) Clone() *Stream {
 	clone := *s
 	s.owner, clone.owner = pages.NewOwner(), pages.NewOwner()
+	if s.producers != nil {
+		producers := *s.producers
+		clone.producers = &producers
+	}
 	return &clone
 }
 
@@ -89,6 +96,7 @@ func (s *Stream) Add(id ID, pairs [][]byte, limits PageLimits) {
 func (s *Stream) addToTail(id ID, f fields) {
 	s.tail.add(id, f)
 	s.tailAdded++
+	s.tailNodeBytes += f.nodeEntryBytes(id, s.tail.base) + listpackIntegerBytes(int64(s.tailAdded)) - listpackIntegerBytes(int64(s.tailAdded-1))
 	s.length++
 	s.LastID = id
 }
@@ -97,11 +105,8 @@ func (s *Stream) tailIsFull(next fields, limits PageLimits) bool {
 	if limits.Entries > 0 && s.tailAdded >= limits.Entries {
 		return true
 	}
-	size := len(s.tail.data) + entryHeaderBytes + next.encodedBytes(next.values)
-	if !next.named(s.tail.names()) {
-		size += next.encodedBytes(next.names)
-	}
-	return size > maxPageBytes || (limits.Bytes > 0 && size > limits.Bytes)
+	size := s.tailNodeBytes + next.textBytes()
+	return size >= maxPageBytes || (limits.Bytes > 0 && size >= limits.Bytes)
 }
 
 // openTail seals the tail, if it has entries, and starts another.
@@ -118,7 +123,7 @@ func (s *Stream) openTail(base ID, shared fields) {
 		s.tail = page{owner: s.owner}
 	}
 	s.tail.open(base, shared)
-	s.tailAdded = 0
+	s.tailAdded, s.tailNodeBytes = 0, shared.nodeHeaderBytes()
 }
 
 // floorPage returns the last page whose base ID is not above id, or nil.

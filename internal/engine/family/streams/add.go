@@ -25,10 +25,13 @@ const (
 type addOptions struct {
 	trim            stream.Trim
 	trims, hasLimit bool
+	policy          policy
 
 	noCreate bool
 	id       stream.ID
 	choice   idChoice
+	// producer is set by IDMP and IDMPAUTO, and iid by the first.
+	producer, iid []byte
 	// pairs is the arguments after the ID.
 	pairs [][]byte
 }
@@ -45,8 +48,13 @@ func scanAddOptions(args [][]byte, adding bool) (o addOptions, fault string) {
 		case len(rest) > 0 && core.Is(word, "limit"):
 			o.trim.Limit, fault = scanSize(rest[0], "ERR The LIMIT argument must be >= 0.")
 			o.hasLimit, rest = true, rest[1:]
+		case o.policy.take(word):
 		case !adding:
 			fault = core.ErrSyntax
+		case len(rest) > 1 && core.Is(word, "idmp"):
+			fault, rest = o.scanProducer("IDMP", rest[0], rest[1]), rest[2:]
+		case len(rest) > 0 && core.Is(word, "idmpauto"):
+			fault, rest = o.scanProducer("IDMPAUTO", rest[0], nil), rest[1:]
 		case core.Is(word, "nomkstream"):
 			o.noCreate = true
 		default:
@@ -114,6 +122,8 @@ func parseAddOptions(c *core.Call, adding bool) (addOptions, bool) {
 	case c.Client.Origin != core.FromNetwork:
 		// Redis relays approximate trimming as exact, and leaves its LIMIT in.
 		o.trim.Limit = 0
+	case o.producer != nil && o.pairs != nil && o.choice != nextByClock:
+		fault = "ERR syntax error, IDMP/IDMPAUTO can be used only with auto-generated IDs"
 	case o.hasLimit && !o.trim.WholePages:
 		fault = "ERR syntax error, LIMIT cannot be used without the special ~ option"
 	case !o.hasLimit:
@@ -144,6 +154,8 @@ func unlazy(args [][]byte, adding bool) spec.LazyRefusal {
 		return spec.TimeSensitive
 	case o.trim.WholePages || o.hasLimit:
 		return spec.LoggedByEffect
+	case o.policy != 0 || o.producer != nil:
+		return spec.Restated
 	}
 	return ""
 }
@@ -195,27 +207,59 @@ func xadd(c *core.Call, j *journal) {
 	case s == nil:
 		s = stream.New()
 	}
+	if o.producer != nil && o.repeats(c, s) {
+		return
+	}
 	id, fault := o.newID(s.LastID, c.Now())
 	if fault != "" {
 		c.Error(fault)
 		return
 	}
 	s.Add(id, o.pairs, stream.PageLimits{Entries: c.Settings.StreamNodeMaxEntries, Bytes: c.Settings.StreamNodeMaxBytes})
-	trimmed := o.trims && s.Trim(o.trim) > 0
+	s.DropOldIIDs(c.Now())
+	trimmed := o.finishAdding(c, j, s, id)
 	edit.Update(valueOf(s), event("xadd"))
 	if trimmed {
 		edit.Notify(event("xtrim"))
 	}
+	replyID(c, id)
+}
 
-	var space [stream.MaxIDBytes]byte
-	text := id.Append(space[:0])
-	c.Bulk(text)
-	if o.choice != givenID || o.trim.WholePages {
-		if j.word("XADD").add(c.Args[1]); trimmed {
-			j.word("MAXLEN").number(int64(s.Len()))
+// finishAdding does and journals all that follows from a new entry. It reports whether it has trimmed.
+func (o *addOptions) finishAdding(c *core.Call, j *journal, s *stream.Stream, id stream.ID) (trimmed bool) {
+	switch {
+	case o.producer == nil && o.policy == 0:
+		trimmed = o.trims && s.Trim(o.trim) > 0
+		if o.choice != givenID || o.trim.WholePages {
+			j.word("XADD").add(c.Args[1])
+			if trimmed {
+				j.word("MAXLEN").number(int64(s.Len()))
+			}
+			j.id(id).add(o.pairs...).commit(c)
 		}
-		j.addText(append(j.text, text...)).add(o.pairs...).commit(c)
+		return trimmed
+	case o.producer != nil && !needsLimits(c, s):
+		s.Remember(o.producer, o.iid, id)
+		j.word("XADD").add(c.Args[1]).word("IDMP").add(o.producer, o.iid).id(id).add(o.pairs...).commit(c)
+	default:
+		j.word("XADD").add(c.Args[1]).id(id).add(o.pairs...).commit(c)
+		if o.producer != nil {
+			record(c, j, s, o.producer, o.iid, id)
+		}
 	}
+	return o.trims && o.trimApart(c, j, s) > 0
+}
+
+// trimApart trims, and journals that as effects of its own. It returns the number of entries removed.
+func (o *addOptions) trimApart(c *core.Call, j *journal, s *stream.Stream) int {
+	if o.policy > keepReferences && s.GroupCount() > 0 {
+		return trimByPolicy(c, j, s, o)
+	}
+	count := s.Trim(o.trim)
+	if count > 0 {
+		j.word("XTRIM").add(c.Args[1]).word("MAXLEN").number(int64(s.Len())).commit(c)
+	}
+	return count
 }
 
 func xtrim(c *core.Call, j *journal) {
@@ -227,17 +271,18 @@ func xtrim(c *core.Call, j *journal) {
 	if !ok {
 		return
 	}
-	removed := 0
-	if s != nil {
-		removed = s.Trim(o.trim)
+	count := 0
+	switch {
+	case s == nil:
+	case o.trim.WholePages || o.policy != 0:
+		count = o.trimApart(c, j, s)
+	default:
+		count = s.Trim(o.trim)
 	}
-	if removed > 0 {
+	if count > 0 {
 		edit.Update(valueOf(s), event("xtrim"))
-		if o.trim.WholePages {
-			j.word("XTRIM").add(c.Args[1]).word("MAXLEN").number(int64(s.Len())).commit(c)
-		}
 	}
-	c.Int(removed)
+	c.Int(count)
 }
 
 func xdel(c *core.Call) {

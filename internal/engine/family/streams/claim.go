@@ -70,7 +70,8 @@ func xclaim(c *core.Call, j *journal) {
 
 	s.join(j, c.Args[3])
 	if s.group.LastID.Less(o.lastID) {
-		s.group.LastID, s.moved = o.lastID, true
+		s.group.Skip(o.lastID)
+		s.moved = true
 	}
 	mark, claimed := c.Mark(), 0
 	for _, id := range ids {
@@ -122,7 +123,7 @@ func (s *session) claim(id stream.ID, o *claimOptions) outcome {
 }
 
 func idleFor(c *core.Call, pending stream.Pending, minIdleMs int64) bool {
-	return minIdleMs <= 0 || c.Now()-pending.DeliveredMs >= minIdleMs
+	return minIdleMs <= 0 || pending.Released() || c.Now()-pending.DeliveredMs >= minIdleMs
 }
 
 const (

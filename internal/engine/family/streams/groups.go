@@ -1,6 +1,8 @@
 package streams
 
 import (
+	"math"
+
 	"github.com/lazuli-db/lazuli/internal/engine/collection/stream"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 )
@@ -40,6 +42,11 @@ func parseGroupOptions(c *core.Call, creating bool) (o groupOptions, ok bool) {
 	return o, true
 }
 
+// entriesReadIn returns the option, but no more than a stream has ever had.
+func (o groupOptions) entriesReadIn(s *stream.Stream) int64 {
+	return min(o.entriesRead, int64(min(s.EntriesAdded, math.MaxInt64)))
+}
+
 func createGroup(c *core.Call) {
 	const maxArgs = 8
 	o, ok := parseGroupOptions(c, true)
@@ -65,7 +72,7 @@ func createGroup(c *core.Call) {
 			return
 		}
 	}
-	if !s.CreateGroup(c.Args[3], id, o.entriesRead) {
+	if !s.CreateGroup(c.Args[3], id, o.entriesReadIn(s)) {
 		c.Error("BUSYGROUP Consumer Group name already exists")
 		return
 	}
@@ -114,7 +121,7 @@ func setGroupID(c *core.Call) {
 			return
 		}
 	}
-	group.LastID, group.EntriesRead = id, o.entriesRead
+	group.LastID, group.EntriesRead = id, o.entriesReadIn(streamOf(edit.Value()))
 	saveQuietly(&edit, "xgroup-setid")
 	c.OK()
 }

@@ -65,8 +65,12 @@ func describeStream(c *core.Call, s *stream.Stream) {
 }
 
 // summaryFields starts a map that has so many more fields. In place of Redis's
-// radix tree it counts pages, and one more for their index.
+// radix tree it counts pages, and one more for their index. Fields that came after
+// Redis 7.2 appear only where they say something, since older clients refuse them.
 func summaryFields(c *core.Call, s *stream.Stream, more int) {
+	if s.Producers() != nil {
+		more += 6
+	}
 	c.Map(7 + more)
 	numberField(c, "length", s.Len())
 	numberField(c, "radix-tree-keys", s.Pages())
@@ -75,6 +79,9 @@ func summaryFields(c *core.Call, s *stream.Stream, more int) {
 	idField(c, "max-deleted-entry-id", s.MaxDeletedID)
 	numberField(c, "entries-added", int64(s.EntriesAdded))
 	idField(c, "recorded-first-entry-id", s.FirstID())
+	if s.Producers() != nil {
+		producerFields(c, s.Producers())
+	}
 }
 
 func describeBriefly(c *core.Call, s *stream.Stream) {
@@ -99,7 +106,7 @@ func describeFully(c *core.Call, s *stream.Stream, limit int) {
 	c.BulkString("groups")
 	c.Array(s.GroupCount())
 	for name, group := range s.Groups() {
-		c.Map(7)
+		c.Map(7 + min(group.ReleasedCount(), 1))
 		nameField(c, name)
 		progressFields(c, s, group)
 		pendingFields(c, group, nil, limit)
@@ -123,13 +130,17 @@ func progressFields(c *core.Call, s *stream.Stream, group *stream.Group) {
 	optionalField(c, "lag", lag, known)
 }
 
-// pendingFields writes two fields, for one consumer or with nil for the group.
+// pendingFields writes two fields for one consumer. With nil it writes those
+// of the group, and a third if that has released entries.
 func pendingFields(c *core.Call, group *stream.Group, only *stream.Consumer, limit int) {
 	count := group.PendingCount()
 	if only != nil {
 		count = only.PendingCount()
 	}
 	numberField(c, "pel-count", count)
+	if only == nil && group.ReleasedCount() > 0 {
+		numberField(c, "nacked-count", group.ReleasedCount())
+	}
 	c.BulkString("pending")
 	c.Array(min(count, limit))
 	for id, pending := range group.PendingFrom(stream.ID{}, only) {
@@ -170,7 +181,7 @@ func describeConsumers(c *core.Call, s *stream.Stream) {
 	for name, consumer := range group.Consumers() {
 		inactiveMs := int64(-1)
 		if consumer.ActiveMs != -1 {
-			inactiveMs = c.Now() - consumer.ActiveMs
+			inactiveMs = max(c.Now()-consumer.ActiveMs, 0)
 		}
 		c.Map(4)
 		nameField(c, name)

@@ -123,7 +123,11 @@ func listPending(c *core.Call, group *stream.Group, q pendingQuery) {
 			c.Array(4)
 			replyID(c, id)
 			c.Bulk(group.ConsumerOf(pending))
-			c.Int64(max(c.Now()-pending.DeliveredMs, 0))
+			if pending.Released() {
+				c.Int(-1)
+			} else {
+				c.Int64(max(c.Now()-pending.DeliveredMs, 0))
+			}
 			c.Int64(pending.Deliveries)
 			count++
 		}

@@ -64,16 +64,20 @@ func replyRange(c *core.Call, s *stream.Stream, ids interval, reverse bool, limi
 
 // replyEntry writes an entry, unless the reply has overflowed. It can outgrow
 // the data, since entries share names and a command may list one many times.
-func replyEntry(c *core.Call, entry stream.Entry) {
+func replyEntry(c *core.Call, entry stream.Entry) { replyEntryAnd(c, entry, 0) }
+
+// replyEntryAnd leaves room for more items after the fields, and reports whether it wrote anything.
+func replyEntryAnd(c *core.Call, entry stream.Entry, more int) bool {
 	if c.Muted || c.ReplyOverflows() {
-		return
+		return false
 	}
 	var digits [20]byte
-	c.Array(2)
+	c.Array(2 + more)
 	replyID(c, entry.ID)
 	c.Array(2 * entry.Len())
 	for name, value := range entry.Fields() {
 		c.Bulk(name)
 		c.Bulk(value.Text(digits[:0]))
 	}
+	return true
 }

@@ -1,6 +1,7 @@
 package streams
 
 import (
+	"math"
 	"slices"
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/stream"
@@ -36,15 +37,18 @@ func findStreams(use spec.KeyFlags) func([]spec.KeyRef, [][]byte) []spec.KeyRef 
 type readOptions struct {
 	keys, ids [][]byte
 	count     int
+	left      quota
 	blocks    bool
 	timeoutMs int64
 
 	hasGroup, noAck bool
 	group, consumer []byte
+	claims          bool
+	minIdleMs       int64
 }
 
 func parseRead(c *core.Call, grouped bool) (o readOptions, ok bool) {
-	o.count = unlimited
+	o.count, o.left = unlimited, quota{entries: unlimited, bytes: unlimited}
 	rest := c.Args[1:]
 	for len(rest) > 1 && !core.Is(rest[0], "streams") || len(rest) == 1 {
 		if rest, ok = o.parseOption(c, rest, grouped); !ok {
@@ -62,6 +66,8 @@ func parseRead(c *core.Call, grouped bool) (o readOptions, ok bool) {
 		c.Errorf("ERR Unbalanced '%s' list of streams: for each stream key an ID or '%c' must be specified.", c.Command.Name, newest)
 	case grouped && !o.hasGroup:
 		c.Error("ERR Missing GROUP option for XREADGROUP")
+	case o.count != unlimited && o.left.entries < o.count:
+		c.Error("ERR MAXCOUNT must be greater than or equal to COUNT")
 	default:
 		o.keys, o.ids = rest[1:1+len(rest)/2], rest[1+len(rest)/2:]
 		return o, true
@@ -97,10 +103,42 @@ func (o *readOptions) parseOption(c *core.Call, args [][]byte, grouped bool) (re
 			o.count = unlimited
 		}
 		return args[2:], ok
+	case len(args) > 1 && core.Is(args[0], "claim") && !grouped:
+		c.Errorf(groupsOnly, "CLAIM")
+	case len(args) > 1:
+		return args[2:], o.parseBound(c, args[0], args[1])
 	default:
 		c.Error(core.ErrSyntax)
 	}
 	return nil, false
+}
+
+func (o *readOptions) parseBound(c *core.Call, option, arg []byte) (ok bool) {
+	var n int64
+	switch {
+	case core.Is(option, "maxcount"):
+		n, ok = c.ParseIntIn(arg, 1, math.MaxInt64, "ERR MAXCOUNT must be a positive integer")
+		o.left.entries = int(n)
+	case core.Is(option, "maxsize"):
+		n, ok = c.ParseIntIn(arg, 1, math.MaxInt64, "ERR MAXSIZE must be a positive integer")
+		o.left.bytes = int(n)
+	case core.Is(option, "claim"):
+		o.minIdleMs, ok = parseNumber(c, arg, "ERR min-idle-time is not an integer or out of range")
+		if o.minIdleMs < 0 {
+			c.Error("ERR min-idle-time must be a positive integer")
+			return false
+		}
+		o.claims = true
+	default:
+		c.Error(core.ErrSyntax)
+	}
+	return ok
+}
+
+// nextStream reports whether the reply has room for entries of one more stream.
+func (o *readOptions) nextStream() bool {
+	o.left.ofStream = o.count
+	return o.left.open()
 }
 
 // readReply gathers what each stream gives: a map in RESP3, and pairs in RESP2.
@@ -109,12 +147,17 @@ type readReply struct {
 	mark, streams int
 }
 
-// begin goes before a stream's array of entries.
-func (r *readReply) begin(key []byte) {
-	if r.streams++; !r.call.RESP3 {
-		r.call.Array(2)
-	}
-	r.call.Bulk(key)
+// add puts a key before the entries that have been written since mark.
+func (r *readReply) add(key []byte, mark, entries int) {
+	c := r.call
+	r.streams++
+	c.Prepend(mark, func() {
+		if !c.RESP3 {
+			c.Array(2)
+		}
+		c.Bulk(key)
+		c.Array(entries)
+	})
 }
 
 // finish ends a reply that has streams.
@@ -138,12 +181,29 @@ func parseSource(c *core.Call, key, id []byte) (from source, ok bool) {
 	case string(id) == ">":
 		c.Error("ERR The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.")
 		return from, false
-	case string(id) != "$":
+	case string(id) != "$" && string(id) != "+":
 		from.after, ok = parseID(c, id)
-	case from.stream != nil:
+	case from.stream == nil:
+	case string(id) == "+" && from.stream.Len() > 0:
+		from.after, _ = from.stream.TopID().Previous()
+	default:
 		from.after = from.stream.LastID
 	}
 	return from, ok
+}
+
+// deliver replies with the entries, of which there are some, and returns their number.
+func (from source) deliver(c *core.Call, left *quota) (count int) {
+	low, _ := from.after.Next()
+	for entry := range from.stream.Range(low, stream.MaxID(), false) {
+		replyEntry(c, entry)
+		left.spend(entry)
+		count++
+		if !left.open() {
+			break
+		}
+	}
+	return count
 }
 
 func xread(c *core.Call) {
@@ -161,10 +221,9 @@ func xread(c *core.Call) {
 	}
 	reply := readReply{call: c, mark: c.Mark()}
 	for i, from := range sources {
-		if from.stream != nil && from.after.Less(from.stream.TopID()) {
-			low, _ := from.after.Next()
-			reply.begin(o.keys[i])
-			replyRange(c, from.stream, interval{low, stream.MaxID()}, false, o.count)
+		if from.stream != nil && from.after.Less(from.stream.TopID()) && o.nextStream() {
+			mark := c.Mark()
+			reply.add(o.keys[i], mark, from.deliver(c, &o.left))
 		}
 	}
 	switch {
@@ -193,9 +252,9 @@ func (from *groupSource) parse(c *core.Call, key, group, id []byte) (ok bool) {
 	const noGroup = "NOGROUP No such key '%s' or consumer group '%s' in XREADGROUP with GROUP option"
 	switch {
 	case !from.session.open(c, key, group, noGroup):
-	case string(id) == "$":
-		c.Error("ERR The $ ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by " +
-			"specifying a proper ID, or use the > ID to get new messages. The $ ID would just return an empty result set.")
+	case string(id) == "$" || string(id) == "+":
+		c.Errorf("ERR The %s ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer by "+
+			"specifying a proper ID, or use the > ID to get new messages. The %[1]s ID would just return an empty result set.", id)
 	case string(id) == ">":
 		from.after, ok = stream.MaxID(), true
 	default:
@@ -204,7 +263,7 @@ func (from *groupSource) parse(c *core.Call, key, group, id []byte) (ok bool) {
 	return ok
 }
 
-func xreadgroup(c *core.Call, j *journal) {
+func (a alarms) xreadgroup(c *core.Call, j *journal) {
 	o, ok := parseRead(c, true)
 	if !ok {
 		return
@@ -219,12 +278,19 @@ func xreadgroup(c *core.Call, j *journal) {
 	for i := range sources {
 		s := &sources[i].session
 		s.join(j, o.consumer)
-		if low, isHistory := sources[i].after.Next(); isHistory {
-			reply.begin(s.key)
-			s.deliverAgain(low, o.count)
-		} else if s.group.LastID.Less(s.stream.TopID()) {
-			reply.begin(s.key)
-			s.deliverNew(o.count, o.noAck)
+		mark, count := c.Mark(), 0
+		switch low, isHistory := sources[i].after.Next(); {
+		case !o.nextStream():
+		case isHistory:
+			reply.add(s.key, mark, s.deliverAgain(low, &o.left))
+		case o.claims:
+			count = s.deliverIdle(&o, a)
+			fallthrough
+		default:
+			count += s.deliverNew(&o)
+		}
+		if count > 0 {
+			reply.add(s.key, mark, count)
 		}
 		s.close()
 	}
@@ -238,43 +304,53 @@ func xreadgroup(c *core.Call, j *journal) {
 	}
 }
 
-// deliverNew replies with entries that the group has not seen. It has some.
-func (s *session) deliverNew(limit int, noAck bool) {
+// deliverNew replies with entries that the group has not seen, and returns their number.
+func (s *session) deliverNew(o *readOptions) (count int) {
+	if !s.group.LastID.Less(s.stream.TopID()) {
+		return 0
+	}
 	c := s.call
-	mark, count := c.Mark(), 0
 	low, _ := s.group.LastID.Next()
 	for entry := range s.stream.Range(low, stream.MaxID(), false) {
-		replyEntry(c, entry)
-		if s.group.Advance(entry.ID); !noAck {
+		if !o.left.open() {
+			break
+		}
+		if o.claims {
+			replyClaimed(c, entry, 0, 0)
+		} else {
+			replyEntry(c, entry)
+		}
+		o.left.spend(entry)
+		s.group.Advance(entry.ID)
+		if !o.noAck {
 			s.assign(entry.ID, c.Now(), 1)
 			s.consumer.ActiveMs = c.Now()
 		}
-		if count++; count == limit {
-			break
-		}
+		s.moved = true
+		count++
 	}
-	s.moved = true
-	c.ArrayAt(mark, count)
+	return count
 }
 
-// deliverAgain replies with the consumer's pending entries from an ID on.
-func (s *session) deliverAgain(from stream.ID, limit int) {
+// deliverAgain replies with the consumer's pending entries from an ID on, and returns their number.
+func (s *session) deliverAgain(from stream.ID, left *quota) (count int) {
 	c := s.call
-	mark, count := c.Mark(), 0
-	for more := true; more && count < limit && !c.ReplyOverflows(); count++ {
+	for more := true; more && left.open() && !c.ReplyOverflows(); count++ {
 		id, pending, found := s.group.NextPending(from, s.consumer)
 		if !found {
 			break
 		}
 		if entry, exists := s.stream.Get(id); exists {
 			replyEntry(c, entry)
+			left.spend(entry)
 			s.assign(id, c.Now(), oneMore(pending.Deliveries))
 		} else {
 			c.Array(2)
 			replyID(c, id)
 			c.NullArray()
+			left.spend(stream.Entry{})
 		}
 		from, more = id.Next()
 	}
-	c.ArrayAt(mark, count)
+	return count
 }

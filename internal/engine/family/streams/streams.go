@@ -4,7 +4,9 @@
 // blocking is journaled as commands that depend on none of them, and that Redis
 // 7.0 runs to the same end: the same entries, groups, consumers, pending
 // entries, delivery counts and entries read. Only the times at which a consumer
-// was last seen and active are not journaled; snapshots hold them.
+// was last seen and active are not journaled; snapshots hold them. What came
+// after Redis 7.0 is journaled in its words too, but for the state that it cannot
+// hold: idempotent producers, and entries that XNACK has released.
 //
 // Its handlers run under the engine's lock.
 package streams
@@ -29,21 +31,25 @@ func Register(e *core.Engine) {
 			return valueOf(stream.Decode(dec, t))
 		},
 	})
-	j := &journal{}
+	j, waits := &journal{}, alarms{}
+	core.OnTick(e, func() { waits.ring(e) })
 	e.Register(core.Family("stream", spec.InStream, entryCommands(j)...)...)
-	e.Register(core.Family("stream", spec.InStream, groupCommands(j)...)...)
+	e.Register(core.Family("stream", spec.InStream, groupCommands(j, waits)...)...)
+	e.Register(core.Family("stream", spec.InStream, newerCommands(j)...)...)
 }
+
+const policies = "[KEEPREF|DELREF|ACKED]"
 
 // write is the flags of any write: none removes a stream or changes its deadline.
 const write = spec.Write | spec.Accumulates
 
 func entryCommands(j *journal) []*core.Command {
-	const trimming = "MAXLEN|MINID [=|~] threshold [LIMIT count]"
+	const trimming = "MAXLEN|MINID [=|~] threshold [LIMIT count] " + policies
 	reads := spec.Keys(spec.Key(1, spec.RO|spec.Access))
 	updates, deletes := spec.Keys(spec.Key(1, spec.RW|spec.Update)), spec.Keys(spec.Key(1, spec.RW|spec.Delete))
 	return []*core.Command{
 		{Name: "xadd", Arity: -5, Flags: write | spec.DenyOOM | spec.Fast, Keys: updates, Unlazy: unlazyAdd, Run: j.with(xadd),
-			Syntax: "key [NOMKSTREAM] [" + trimming + "] *|id field value [field value ...]", Summary: "Appends an entry to a stream."},
+			Syntax: "key [NOMKSTREAM] [IDMP producer iid|IDMPAUTO producer] [" + trimming + "] *|id field value [field value ...]", Summary: "Appends an entry to a stream."},
 		{Name: "xtrim", Arity: -4, Flags: write, Keys: deletes, Unlazy: unlazyTrim, Run: j.with(xtrim),
 			Syntax: "key " + trimming, Summary: "Removes the oldest entries."},
 		{Name: "xdel", Arity: -3, Flags: write | spec.Fast, Keys: deletes, Run: xdel,
@@ -57,19 +63,19 @@ func entryCommands(j *journal) []*core.Command {
 		{Name: "xrevrange", Arity: -4, Flags: spec.ReadOnly, Keys: reads, Run: xrevrange,
 			Syntax: "key end start [COUNT count]", Summary: "Returns the entries between two IDs, newest first."},
 		{Name: "xread", Arity: -4, Flags: spec.ReadOnly | spec.Blocking, Keys: streamsFrom(1), FindKeys: findStreams(spec.RO), Run: xread,
-			Syntax:  "[COUNT count] [BLOCK milliseconds] STREAMS key [key ...] id [id ...]",
+			Syntax:  "[COUNT count] [MAXCOUNT count] [MAXSIZE bytes] [BLOCK milliseconds] STREAMS key [key ...] id [id ...]",
 			Summary: "Returns the entries after an ID in each stream, or waits for some."},
 	}
 }
 
-func groupCommands(j *journal) []*core.Command {
+func groupCommands(j *journal, waits alarms) []*core.Command {
 	first := func(flags spec.KeyFlags) []spec.KeySpec { return spec.Keys(spec.Key(1, flags)) }
 	second := func(flags spec.KeyFlags) []spec.KeySpec { return spec.Keys(spec.Key(2, flags)) }
 	timed := spec.TimeSensitive.Always()
 	return []*core.Command{
 		// Redis publishes XREADGROUP's keys as read-only, but LAZY must know that they change.
-		{Name: "xreadgroup", Arity: -7, Flags: spec.Write | spec.Blocking, Keys: streamsFrom(4), FindKeys: findStreams(spec.RW), Run: j.with(xreadgroup),
-			Syntax:  "GROUP group consumer [COUNT count] [BLOCK milliseconds] [NOACK] STREAMS key [key ...] id [id ...]",
+		{Name: "xreadgroup", Arity: -7, Flags: spec.Write | spec.Blocking, Keys: streamsFrom(4), FindKeys: findStreams(spec.RW), Run: j.with(waits.xreadgroup),
+			Syntax:  "GROUP group consumer [COUNT count] [MAXCOUNT count] [MAXSIZE bytes] [BLOCK milliseconds] [CLAIM min-idle-time] [NOACK] STREAMS key [key ...] id [id ...]",
 			Summary: "Delivers new entries to a consumer, or its pending ones again."},
 		{Name: "xack", Arity: -4, Flags: write | spec.Fast, Keys: first(spec.RW | spec.Update), Run: xack,
 			Syntax: "key group id [id ...]", Summary: "Acknowledges pending entries."},
@@ -100,6 +106,24 @@ func groupCommands(j *journal) []*core.Command {
 			{Name: "consumers", Arity: 4, Flags: spec.ReadOnly, Keys: second(spec.RO | spec.Access), Run: describing(describeConsumers),
 				Syntax: "key group", Summary: "Describes a group's consumers."},
 		}},
+	}
+}
+
+func newerCommands(j *journal) []*core.Command {
+	const ids = " IDS count id [id ...]"
+	key := func(flags spec.KeyFlags) []spec.KeySpec { return spec.Keys(spec.Key(1, spec.RW|flags)) }
+	restated := spec.Restated.Always()
+	return []*core.Command{
+		{Name: "xdelex", Arity: -5, Flags: write | spec.Fast, Keys: key(spec.Delete), Unlazy: restated, Run: j.with(xdelex),
+			Syntax: "key " + policies + ids, Summary: "Removes entries, with regard to the groups that refer to them."},
+		{Name: "xackdel", Arity: -6, Flags: write | spec.Fast, Keys: key(spec.Update | spec.Delete), Unlazy: restated, Run: j.with(xackdel),
+			Syntax: "key group " + policies + ids, Summary: "Acknowledges pending entries and removes them."},
+		{Name: "xnack", Arity: -7, Flags: write | spec.Fast, Keys: key(spec.Update), Run: xnack,
+			Syntax: "key group SILENT|FAIL|FATAL" + ids + " [RETRYCOUNT count] [FORCE]", Summary: "Releases pending entries for any consumer to claim at once."},
+		{Name: "xcfgset", Arity: -2, Flags: write | spec.Fast, Keys: key(spec.Update), Unlazy: restated, Run: j.with(xcfgset),
+			Syntax: "key [IDMP-DURATION seconds] [IDMP-MAXSIZE count]", Summary: "Sets how long a stream remembers its producers' IDs, and how many."},
+		{Name: "xidmprecord", Arity: 5, Flags: write | spec.DenyOOM | spec.Fast, Keys: key(spec.Update), Unlazy: spec.TimeSensitive.Always(), Run: j.with(xidmprecord),
+			Syntax: "key producer iid id", Summary: "Remembers a producer's ID for an entry that exists."},
 	}
 }
 

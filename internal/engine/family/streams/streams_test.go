@@ -154,7 +154,7 @@ func TestGroupReadsAreJournaledByEffect(t *testing.T) {
 	expectJournal(t, s, c, `XREADGROUP GROUP g ann STREAMS s 0 => [[s [[1-0 (nil)] [2-0 [f v]]]]]`,
 		"XCLAIM s g ann 0 2-0 TIME 1700000001000 RETRYCOUNT 2 FORCE JUSTID")
 	expectJournal(t, s, c, `XCLAIM s g ann 0 1 => []`, "XACK s g 1-0")
-	expectJournal(t, s, c, `XCLAIM s g ann 0 9 LASTID 7 => []`, "XGROUP SETID s g 7-0 ENTRIESREAD 4")
+	expectJournal(t, s, c, `XCLAIM s g ann 0 9 LASTID 7 => []`, "XGROUP SETID s g 7-0 ENTRIESREAD -1")
 }
 
 func TestBlockedConsumers(t *testing.T) {
