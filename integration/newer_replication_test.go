@@ -1,0 +1,74 @@
+package integration
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/lazuli-db/lazuli/integration/harness"
+	"github.com/lazuli-db/lazuli/integration/workload"
+)
+
+// needsNewerState picks out the commands that may leave what Redis 7.0 cannot hold.
+func needsNewerState(command workload.Command) bool {
+	name := command.Name()
+	if name == "hsetex" || name == "hgetex" || strings.HasSuffix(name, "expireat") && name[0] == 'h' {
+		return slices.ContainsFunc(command.Args, func(arg string) bool { return strings.HasPrefix(arg, "400000000") })
+	}
+	return name == "xnack" || name == "xcfgset"
+}
+
+// TestOldReplicaFollowsNewerCommands holds effects to the oldest form that says them.
+func TestOldReplicaFollowsNewerCommands(t *testing.T) {
+	t.Parallel()
+	primary, replica := lazuliNode(t, workload.SmallLimits()...), redisNode(t)
+	replica.follow(primary)
+	generator := workload.NewGenerator(1)
+	generator.Repeatable, generator.Newer = true, workload.AllServers
+	c := primary.process.Client()
+	for range 20 * scale() {
+		var requests [][]string
+		for len(requests) < 400 {
+			command := generator.Next()
+			switch {
+			case needsNewerState(command) || (!command.Newer && len(requests)%2 == 0):
+			case len(requests)%5 == 0:
+				requests = append(requests, append([]string{"LAZY"}, command.Args...))
+			default:
+				requests = append(requests, command.Args)
+			}
+		}
+		c.Pipeline(requests...)
+		replica.converge(primary)
+	}
+}
+
+// TestReplicaTakesNewerEffects compares Lazuli with a peer's own replica, so that
+// it does not matter where a peer fails to relay a change.
+func TestReplicaTakesNewerEffects(t *testing.T) {
+	t.Parallel()
+	for _, peer := range newerPeers {
+		t.Run(peer.name, func(t *testing.T) {
+			primary := peer.start(t, "--repl-diskless-sync-delay", "0")
+			theirs, ours := peer.start(t, replicaOf(primary.Port)...).Client(), harness.Lazuli(t, replicaOf(primary.Port)...).Client()
+			theirs.AwaitInfo("master_link_status", "up")
+			ours.AwaitInfo("master_link_status", "up")
+			c := primary.Client()
+			for commands := range slices.Chunk(peer.commands(7, 8000*scale()), 400) {
+				requests := argsOf(commands)
+				if peer.speaks == workload.Redis8 {
+					iid := strconv.Itoa(len(commands[0].Args))
+					requests = append(requests, strings.Fields("XADD events IDMP p "+iid+" MAXLEN ~ 2 DELREF * f v"), strings.Fields("XADD events IDMPAUTO q * f "+iid),
+						strings.Fields("XREADGROUP GROUP group0 idle COUNT 2 CLAIM 0 STREAMS queue >"))
+				}
+				c.Pipeline(append(requests, strings.Fields("SET last 1"), strings.Fields("WAIT 2 0"))...)
+				if diff := cmp.Diff(theirs.Dump(), ours.Dump()); diff != "" {
+					t.Fatalf("the data differs (-peer +Lazuli):\n%s", diff)
+				}
+			}
+		})
+	}
+}
