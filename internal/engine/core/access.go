@@ -34,7 +34,7 @@ func (c *Call) find(entry *keyspace.Entry, db *DB, key []byte, write bool) bool 
 	if !e.due(entry.Deadline()) {
 		if e.due(entry.FieldDeadline()) && e.ActiveExpiry && e.mayExpire() {
 			e.settleKey(db, key, true)
-			e.sweep(db, entry, true)
+			e.reaper.Sweep(db.Index, entry, true)
 		}
 		return entry.Exists()
 	}
@@ -43,7 +43,7 @@ func (c *Call) find(entry *keyspace.Entry, db *DB, key []byte, write bool) bool 
 	if write || (c.Command.Has(spec.Write) && !e.replica) || e.mayExpire() {
 		e.settleKey(db, key, true)
 		if entry.Exists() {
-			e.expire(db, entry)
+			e.reaper.Expire(db.Index, entry)
 		}
 	}
 	return false
@@ -76,12 +76,16 @@ func (c *Call) ReadAny(key []byte) Value {
 
 // Read is ReadAny for a key that must be missing or of the given kind.
 func (c *Call) Read(key []byte, kind codec.Kind) (Value, bool) {
-	v := c.ReadAny(key)
-	if v.Kind != kind && v.Exists() {
+	var entry keyspace.Entry
+	if !c.findToRead(&entry, key) {
+		return Value{}, true
+	}
+	c.touch(&entry)
+	if entry.Kind() != kind {
 		c.Error(ErrWrongType)
 		return Value{}, false
 	}
-	return v, true
+	return entry.Value(), true
 }
 
 // KeyInfo is what Inspect finds. It is zero for a missing key.
@@ -147,7 +151,7 @@ func (c *Call) EditAny(db *DB, key []byte) Edit {
 // Edit opens a key that must be missing or of the given kind.
 func (c *Call) Edit(key []byte, kind codec.Kind) (Edit, bool) {
 	edit := c.EditAny(c.DB, key)
-	if found := edit.Value().Kind; found != kind && found != codec.None {
+	if found := edit.entry.Kind(); found != kind && found != codec.None {
 		c.Error(ErrWrongType)
 		return edit, false
 	}
@@ -177,7 +181,7 @@ func (ed *Edit) Update(v Value, event notify.Event) {
 // Set is Update for a value that replaces the old, with a new deadline or 0 for none.
 func (ed *Edit) Set(v Value, deadline int64, event notify.Event) {
 	if ed.call.Engine.Settings.NotifyClasses&(notify.OverwriteEvents|notify.TypeChangeEvents) != 0 && !datatype.IsEmpty(v) {
-		for _, event := range notify.Replacement(cmp.Or(ed.Value().Kind, ed.deleted), v.Kind) {
+		for _, event := range notify.Replacement(cmp.Or(ed.entry.Kind(), ed.deleted), v.Kind) {
 			ed.Notify(event)
 		}
 	}
@@ -232,7 +236,7 @@ func (ed *Edit) Delete(event notify.Event) bool {
 	if !ed.Exists() {
 		return false
 	}
-	ed.deleted = ed.Value().Kind
+	ed.deleted = ed.entry.Kind()
 	ed.entry.Delete()
 	ed.announce(false, event)
 	return true

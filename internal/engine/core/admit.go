@@ -1,7 +1,6 @@
 package core
 
 import (
-	"cmp"
 	"strings"
 
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
@@ -26,7 +25,7 @@ type gate struct {
 // inside a LAZY, or of all the commands of an EXEC.
 func (e *Engine) admit(cl *Client, r *request) (spec.Flags, string) {
 	cmd, from := r.command, AtTopLevel
-	if cl.transaction.open {
+	if cl.transaction.Open {
 		from = InMulti
 	}
 	switch {
@@ -45,7 +44,7 @@ func (e *Engine) admit(cl *Client, r *request) (spec.Flags, string) {
 	}
 	flags := r.flags()
 	if from == InMulti && cmd.Name == "exec" {
-		flags = cl.transaction.flags(flags)
+		flags = cl.transaction.Flags(flags)
 	}
 	if cl.TakesRedirects && e.replica && e.primary != nil && (flags&spec.Write != 0 || (flags&spec.ReadOnly != 0 && !cl.ReadsReplicas)) {
 		return 0, "REDIRECT " + e.primary()
@@ -96,11 +95,13 @@ func (e *Engine) authorize(cl *Client, r *request, from Context) string {
 	if cl.User == nil {
 		return r.unlazy
 	}
-	refusal := cmp.Or(cl.User.Deny(cl, r.command, r.args, from), r.unlazy)
-	if refusal == "" && r.isLazy() {
-		refusal = cl.User.Deny(cl, r.subject, r.subjectArgs, from)
+	if refusal := cl.User.Deny(cl, r.command, r.args, from); refusal != "" || !r.isLazy() {
+		return refusal
 	}
-	return refusal
+	if r.unlazy != "" {
+		return r.unlazy
+	}
+	return cl.User.Deny(cl, r.subject, r.subjectArgs, from)
 }
 
 // WriteRefusal returns the error with which clients' writes are refused now, or "".
@@ -122,11 +123,6 @@ func (e *Engine) WriteRefusal() string {
 // Stale reports whether this is a replica that may not serve its data.
 func (e *Engine) Stale() bool {
 	return e.replica && e.LinkDown && !e.Settings.ReplicaServeStaleData
-}
-
-func isRedirection(refusal string) bool {
-	code, _, _ := strings.Cut(refusal, " ")
-	return code == "MOVED" || code == "ASK" || code == "REDIRECT" || code == "TRYAGAIN" || code == "CROSSSLOT" || code == "CLUSTERDOWN"
 }
 
 func withoutGenericCode(message string) string { return strings.TrimPrefix(message, "ERR ") }

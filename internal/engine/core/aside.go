@@ -184,11 +184,8 @@ func (a *aside) deliver() {
 	e.sendInEra(cl, false, a.era)
 }
 
-// trial says whether a command met no error, whether it came to its end, and whether it left anything at a key.
-type trial struct{ sound, ended, stored bool }
-
 // try runs a few steps of a command on views of its keys.
-func (e *Engine) try(db *DB, cmd *Command, args [][]byte, key []byte) trial {
+func (e *Engine) try(db *DB, cmd *Command, args [][]byte, key []byte) lazy.Trial {
 	var r request
 	e.resolveInner(&r, cmd, args)
 	c := &Call{Engine: e, Writer: &e.internal.Out, Client: e.internal, Command: cmd, DB: db}
@@ -197,7 +194,7 @@ func (e *Engine) try(db *DB, cmd *Command, args [][]byte, key []byte) trial {
 	defer a.Job.End()
 	a.Try(a.handle)
 	entry := a.Table.Find(key)
-	return trial{sound: a.Failure == "", ended: a.Outcome == heavy.Completed, stored: entry.Exists()}
+	return lazy.Trial{Sound: a.Failure == "", Ended: a.Outcome == heavy.Completed, Stored: entry.Exists()}
 }
 
 // Leaves is how the handler of a cost.ByHandler command reports its work, having

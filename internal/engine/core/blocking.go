@@ -1,9 +1,6 @@
 package core
 
 import (
-	"math"
-
-	"github.com/lazuli-db/lazuli/internal/engine/decimal"
 	"github.com/lazuli-db/lazuli/internal/engine/waiters"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/rdb/codec"
@@ -150,37 +147,10 @@ func (e *Engine) evictWaiters(message string) {
 // ParseTimeoutSeconds reads a timeout in seconds, which may have a fraction,
 // and returns it as Wait.TimeoutMs wants it.
 func (c *Call) ParseTimeoutSeconds(arg []byte) (int64, bool) {
-	seconds, ok := decimal.Parse(arg)
-	switch {
-	case !ok:
-		c.Error("ERR timeout is not a float or out of range")
-	case seconds*1000 >= math.MaxInt64:
-		c.Error("ERR timeout is out of range")
-	default:
-		return c.timeout(int64(max(math.Ceil(seconds*1000), -1)))
-	}
-	return 0, false
+	return waiters.ParseSeconds(c.Writer, arg, c.Now())
 }
 
 // ParseTimeoutMs is ParseTimeoutSeconds for whole milliseconds.
 func (c *Call) ParseTimeoutMs(arg []byte) (int64, bool) {
-	ms, ok := c.ParseIntIn(arg, math.MinInt64, math.MaxInt64, "ERR timeout is not an integer or out of range")
-	if !ok {
-		return 0, false
-	}
-	return c.timeout(ms)
-}
-
-func (c *Call) timeout(ms int64) (int64, bool) {
-	switch {
-	case ms == 0:
-		return 0, true
-	case ms < 0:
-		c.Error("ERR timeout is negative")
-	case ms >= math.MaxInt64-c.Now():
-		c.Error("ERR timeout is out of range")
-	default:
-		return c.Now() + ms + 1, true // Now is rounded down
-	}
-	return 0, false
+	return waiters.ParseMs(c.Writer, arg, c.Now())
 }

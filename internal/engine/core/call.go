@@ -6,12 +6,46 @@ import (
 	"strings"
 
 	"github.com/lazuli-db/lazuli/internal/engine/decimal"
+	"github.com/lazuli-db/lazuli/internal/engine/effects"
 	"github.com/lazuli-db/lazuli/internal/engine/heavy"
+	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/lazy"
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/internal/engine/registry"
 	"github.com/lazuli-db/lazuli/internal/engine/scan"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/protocol"
+)
+
+// Value is what a key holds: packed bytes, or an Object. A collection with no
+// packed bytes, or whose Object has no elements, is empty, and storing it
+// deletes the key. Only a stream may be empty.
+type Value = keyspace.Value
+
+// Object is the large form of a collection.
+type Object = keyspace.Object
+
+// Settings is the part of the configuration that handlers obey.
+type Settings = settings.Settings
+
+// Fence is a place among the effects.
+type Fence = effects.Fence
+
+// The states of a client, as package peer describes them.
+type (
+	Origin    = peer.Origin
+	Context   = peer.Context
+	ReplyMode = peer.ReplyMode
+	OneShot   = peer.OneShot
+)
+
+// Their values.
+const (
+	FromNetwork, FromJournal, FromPrimary  = peer.FromNetwork, peer.FromJournal, peer.FromPrimary
+	AtTopLevel, InMulti, InScript          = peer.AtTopLevel, peer.InMulti, peer.InScript
+	RepliesOn, RepliesOff, RepliesSkipNext = peer.RepliesOn, peer.RepliesOff, peer.RepliesSkipNext
+	Asking, Caching                        = peer.Asking, peer.Caching
 )
 
 // Errors that many commands give.
@@ -107,18 +141,7 @@ func (c *Call) ParseInt(arg []byte) (int64, bool) {
 // ParseIntIn reads an integer from low to high. A message, if given, is the
 // error for whatever is wrong with it.
 func (c *Call) ParseIntIn(arg []byte, low, high int64, message string) (int64, bool) {
-	n, ok := protocol.ParseInt(arg)
-	switch {
-	case ok && low <= n && n <= high:
-		return n, true
-	case message != "":
-		c.Error(message)
-	case !ok:
-		c.Error(ErrNotInteger)
-	default:
-		c.Errorf("ERR value is out of range, value must between %d and %d", low, high)
-	}
-	return 0, false
+	return spec.ParseIntIn(c.Writer, arg, low, high, message)
 }
 
 // ParseCount reads an integer that is not negative.
@@ -178,15 +201,4 @@ func (c *Call) StringFits(offset int64, size int) bool {
 }
 
 // CloneArgs copies arguments into one new buffer.
-func CloneArgs(args [][]byte) [][]byte {
-	size := 0
-	for _, arg := range args {
-		size += len(arg)
-	}
-	data, clones := make([]byte, 0, size), make([][]byte, len(args))
-	for i, arg := range args {
-		data = append(data, arg...)
-		clones[i] = data[len(data)-len(arg) : len(data) : len(data)]
-	}
-	return clones
-}
+func CloneArgs(args [][]byte) [][]byte { return spec.CloneArgs(args) }

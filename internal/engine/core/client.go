@@ -6,31 +6,11 @@ import (
 	"slices"
 
 	"github.com/lazuli-db/lazuli/internal/engine/lazy"
+	"github.com/lazuli-db/lazuli/internal/engine/multi"
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/internal/engine/watch"
 	"github.com/lazuli-db/lazuli/protocol"
-)
-
-// Origin is where a client's commands come from.
-type Origin uint8
-
-// Commands from the journal or a primary have already been admitted and
-// journaled once. They skip both, get no replies, and see expired keys as present.
-const (
-	FromNetwork Origin = iota
-	FromJournal
-	FromPrimary
-)
-
-// Context is where a command is issued, as ACL LOG names it.
-type Context uint8
-
-// The contexts.
-const (
-	AtTopLevel Context = iota
-	InMulti
-	InScript
 )
 
 // User is the identity that a client acts under.
@@ -43,26 +23,6 @@ type User interface {
 	// ReadsAllKeys reports whether the user may run cmd and read any key with it.
 	ReadsAllKeys(cmd *Command, args [][]byte) bool
 }
-
-// ReplyMode is the state of CLIENT REPLY.
-type ReplyMode uint8
-
-// RepliesSkipNext silences the current command and the one after it.
-const (
-	RepliesOn ReplyMode = iota
-	RepliesOff
-	RepliesSkipNext
-	repliesSkipThis
-)
-
-// OneShot is a flag that lasts for the next command or transaction.
-type OneShot uint8
-
-// The one-shot flags.
-const (
-	Asking OneShot = 1 << iota
-	Caching
-)
 
 // Client is the state of one connection. It is guarded by the engine's lock.
 type Client struct {
@@ -113,7 +73,7 @@ type Client struct {
 	lastRoot *Command
 
 	request     request
-	transaction transaction
+	transaction multi.Queue[*Command]
 	watcher     watch.Watcher
 	waiter      *waiter
 	task        func(reply *protocol.Writer)
@@ -275,14 +235,13 @@ func (cl *Client) finishCommand() {
 	if !cl.Out.Muted && cl.replies >= 0 {
 		cl.replies++
 	}
-	switch cl.replyMode {
-	case RepliesSkipNext:
-		cl.replyMode = repliesSkipThis
-	case repliesSkipThis:
-		cl.SetReplyMode(RepliesOn)
-	case RepliesOn, RepliesOff:
+	if cl.replyMode > RepliesOff {
+		cl.replyMode = cl.replyMode.Next()
+		if cl.replyMode == RepliesOn {
+			cl.SetReplyMode(RepliesOn)
+		}
 	}
-	if cl.transaction.open {
+	if cl.transaction.Open {
 		cl.nextShots |= cl.shots
 	}
 	cl.shots, cl.nextShots = cl.nextShots, 0

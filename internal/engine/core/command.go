@@ -3,10 +3,12 @@ package core
 import (
 	"iter"
 	"slices"
-	"strings"
 
+	"github.com/lazuli-db/lazuli/internal/engine/datatype"
 	"github.com/lazuli-db/lazuli/internal/engine/registry"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
+	"github.com/lazuli-db/lazuli/protocol"
+	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
 // Command is one row of the command table.
@@ -25,22 +27,7 @@ func Family(group string, category spec.Categories, commands ...*Command) []*Com
 // Register adds commands to the table. A container that is there already gets
 // the new subcommands, and every container gets HELP.
 func (e *Engine) Register(commands ...*Command) {
-	e.commands.Add(helpCommand, commands...)
-}
-
-func helpCommand(container *Command) *Command {
-	return &Command{
-		Name: "help", Arity: 2, Flags: spec.OKLoading | spec.OKStale, Categories: container.Categories &^ spec.InSlow,
-		Group: container.Group, Summary: "Lists the subcommands.",
-		Run: func(c *Call) {
-			c.Array(1 + 2*len(container.Subcommands))
-			c.Status(strings.ToUpper(container.Name) + " <subcommand> [<arg> [value] [opt] ...]. Subcommands are:")
-			for _, sub := range container.Subcommands {
-				c.Status(strings.TrimSpace(strings.ToUpper(sub.Name[len(container.Name)+1:]) + " " + sub.Syntax))
-				c.Status("    " + sub.Summary)
-			}
-		},
-	}
+	e.commands.Add(func(c *Call) *protocol.Writer { return c.Writer }, commands...)
 }
 
 // RenameCommand changes what clients call a command. An empty name removes it.
@@ -62,3 +49,21 @@ func (e *Engine) Command(name string) *Command {
 func (e *Engine) Resolve(args [][]byte) (*Command, string) {
 	return registry.Resolve(e.commands.Find(args[0], true), args)
 }
+
+// RegisterType adds a data type.
+func (e *Engine) RegisterType(t *datatype.Type) { e.types.Add(t) }
+
+// TypeOf returns the type of a value that exists. It needs no lock.
+func (e *Engine) TypeOf(v Value) *datatype.Type { return e.types.Of(v) }
+
+// TypeOf returns the type of a value that exists.
+func (c *Call) TypeOf(v Value) *datatype.Type { return c.Engine.types.Of(v) }
+
+// Decode reads one RDB value of type t. An empty collection comes back as the
+// zero Value. It needs no lock.
+func (e *Engine) Decode(dec *codec.Decoder, t codec.Type, settings *Settings, scratch []byte) (Value, error) {
+	return e.types.Decode(dec, t, settings, scratch)
+}
+
+// Types returns the data types. It needs no lock.
+func Types(e *Engine) *datatype.Table { return &e.types }

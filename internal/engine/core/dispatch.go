@@ -22,6 +22,42 @@ const (
 	busyPollMs = 50
 )
 
+// Turn is one hold of the lock, in which the requests of any number of clients run.
+type Turn struct{ e *Engine }
+
+// BeginTurn takes the lock. Unlike Lock, it does not wait for a suspended script.
+func BeginTurn(e *Engine) Turn {
+	if !e.mu.TryLock() {
+		e.contenders.Add(1)
+		e.mu.Lock()
+		e.contenders.Add(-1)
+	}
+	e.enter()
+	return Turn{e}
+}
+
+// Warm fetches the keys of up to MaxBatch requests, on the guess that all use the client's database.
+func (t Turn) Warm(cl *Client, requests []protocol.Request) { t.e.warm.Prepare(cl.DB.table, requests) }
+
+// Execute is Engine.Execute for requests that the last Warm had, from its index first on.
+func (t Turn) Execute(cl *Client, requests []protocol.Request, first int) peer.Outcome {
+	return t.e.execute(cl, requests, first)
+}
+
+// Disconnect is Engine.Disconnect. It must not be called while the engine is Busy.
+func (t Turn) Disconnect(cl *Client) {
+	cl.detach()
+	cl.Reset()
+	t.e.afterCommand()
+}
+
+// End releases the lock, and returns how far the journal has been given the effects.
+func (t Turn) End() Fence {
+	defer t.e.mu.Unlock()
+	t.e.flush()
+	return t.e.effects.Flushed()
+}
+
 // Execute runs a client's requests in order, as far as it can without waiting.
 func (e *Engine) Execute(cl *Client, requests []protocol.Request) peer.Outcome {
 	turn := BeginTurn(e)
@@ -50,6 +86,7 @@ func (e *Engine) execute(cl *Client, requests []protocol.Request, firstWarmed in
 			break
 		}
 	}
+	cl.request.release()
 	switch {
 	case cl.waiter != nil:
 		outcome.Wait, outcome.Blocked, outcome.WakeAtMs = true, true, cl.waiter.TimeoutMs
@@ -85,13 +122,12 @@ func (cl *Client) ready() bool {
 // if the request must be offered again later.
 func (e *Engine) process(cl *Client, received *protocol.Request, index int) bool {
 	r := &cl.request
-	defer r.release()
 	refusal := e.resolve(cl, received.Args)
 	cl.LastCommand = r.command
 	if refusal == "" && cl.Origin == FromNetwork {
 		var flags spec.Flags
 		flags, refusal = e.admit(cl, r)
-		if refusal == "" && e.paused(cl, flags) {
+		if refusal == "" && e.WritesPaused() && e.paused(cl, flags) {
 			e.hold(cl)
 			return false
 		}
@@ -102,7 +138,7 @@ func (e *Engine) process(cl *Client, received *protocol.Request, index int) bool
 	switch {
 	case refusal != "":
 		e.reject(cl, r.command, refusal)
-	case cl.transaction.open && !r.command.Has(spec.ControlsTransaction):
+	case cl.transaction.Open && !r.command.Has(spec.ControlsTransaction):
 		cl.enqueue(r)
 	case !e.lazy.Idle(&cl.settling) && !e.settle(cl, r):
 		return false
@@ -127,13 +163,13 @@ func (e *Engine) reject(cl *Client, cmd *Command, refusal string) {
 	if cmd != nil {
 		cmd.Stats.Rejected++
 	}
-	if cmd != nil && cmd.Name == "exec" && cl.transaction.open && !isRedirection(refusal) {
+	if cmd != nil && cmd.Name == "exec" && cl.transaction.Open && !spec.IsRedirection(refusal) {
 		refusal = "EXECABORT Transaction discarded because of: " + withoutGenericCode(refusal)
 	}
 	if cmd != nil && cmd.Name == "exec" {
 		cl.discardTransaction()
 	}
-	cl.transaction.doomed = cl.transaction.open
+	cl.transaction.Doomed = cl.transaction.Open
 	cl.reveals = cl.reveals || strings.HasPrefix(refusal, "ASK ") // that says that a key is gone
 	cl.Out.Error(refusal)
 }

@@ -4,16 +4,16 @@
 //
 //	dispatch.go     takes the lock, and leads each request through the rest
 //	request.go      finds its command (command.go), the one inside a LAZY, and the keys
-//	admit.go        applies ACL, routing, maxmemory (evict.go) and the write gates
+//	admit.go        applies ACL, routing, maxmemory (reap.go) and the write gates
 //	hold.go         sets the client aside during a pause
 //	transaction.go  queues the command after MULTI
 //	lazy.go         runs the LAZY commands that come first (queued.go), or queues this one
 //	aside.go        takes a heavy command out of the lock
 //	call.go         is what the handler gets
-//	access.go       is its only way to a key (db.go, expire.go)
+//	access.go       is its only way to a key (db.go, reap.go)
 //	blocking.go     lets it wait for one
 //	journal.go      records its effects
-//	output.go       hands the reply to the client (client.go, reveal.go)
+//	output.go       hands the reply to the client (client.go)
 //
 // Between commands, tick.go does the chores, image.go cuts snapshots and
 // installs loaded data, and info.go reports. Other parts attach through
@@ -40,14 +40,13 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/engine/datatype"
 	"github.com/lazuli-db/lazuli/internal/engine/effects"
-	"github.com/lazuli-db/lazuli/internal/engine/evict"
 	"github.com/lazuli-db/lazuli/internal/engine/expense"
 	"github.com/lazuli-db/lazuli/internal/engine/heavy"
 	"github.com/lazuli-db/lazuli/internal/engine/info"
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/lazy"
-	"github.com/lazuli-db/lazuli/internal/engine/ownkeys"
 	"github.com/lazuli-db/lazuli/internal/engine/pause"
+	"github.com/lazuli-db/lazuli/internal/engine/reaper"
 	"github.com/lazuli-db/lazuli/internal/engine/registry"
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/internal/engine/stats"
@@ -104,7 +103,6 @@ type Engine struct {
 	now       int64 // in milliseconds; it stands still while a command runs
 	baseBytes int64
 	replica   bool
-	ownKeys   ownkeys.Deadlines
 
 	commands    registry.Table[*Call]
 	lazyCommand *Command
@@ -124,21 +122,20 @@ type Engine struct {
 	calls      []*Call
 	depth      int
 	authorized request // what Authorize works on
-	victim     []byte  // a copy of the key being expired
 
-	warm       warm.Batch
-	effects    effects.Buffer
-	waiters    waiters.Room[*Client]
-	lazy       lazy.Scheduler
-	heavy      heavy.Pool
-	candidates evict.Pool
-	expenses   expense.Watchers[*Call]
-	primary    func() string // its address, for REDIRECT
-	pause      pause.State
-	gate       gate
-	withheld   string // see Withhold
-	era        uint32
-	busy       string // the error for clients while a script has yielded the lock
+	warm     warm.Batch
+	effects  effects.Buffer
+	waiters  waiters.Room[*Client]
+	lazy     lazy.Scheduler
+	heavy    heavy.Pool
+	reaper   reaper.Reaper
+	expenses expense.Watchers[*Call]
+	primary  func() string // its address, for REDIRECT
+	pause    pause.State
+	gate     gate
+	withheld string // see Withhold
+	era      uint32
+	busy     string // the error for clients while a script has yielded the lock
 
 	ticks           int
 	choresSuspended bool
@@ -160,8 +157,9 @@ func New(options Options) *Engine {
 	}
 	e.awake.L = &e.mu
 	e.effects = effects.NewBuffer(options.Journal)
-	e.lazy.Init(lazyHost{e}, &e.Stats)
-	e.heavy.Init(lazyHost{e}, &e.Stats)
+	e.lazy.Init(host{e}, &e.Stats)
+	e.heavy.Init(host{e}, &e.Stats)
+	e.reaper = reaper.Reaper{Host: host{e}, Queue: &e.lazy, Types: &e.types, Stats: &e.Stats, Random: e.Rand}
 	e.readClock()
 	e.space = keyspace.NewSpace(e.Rand.Uint64())
 	for index := range e.Settings.Databases {

@@ -24,7 +24,7 @@ func (e *Engine) Unpause(reason pause.Reason) {
 func (e *Engine) WritesPaused() bool { return e.pause.HoldsWrites(e.now) }
 
 func (e *Engine) paused(cl *Client, flags spec.Flags) bool {
-	return e.WritesPaused() && !cl.Replica && (flags&(spec.Write|spec.MayReplicate) != 0 || e.pause.HoldsAll(e.now))
+	return !cl.Replica && (flags&(spec.Write|spec.MayReplicate) != 0 || e.pause.HoldsAll(e.now))
 }
 
 // hold sets a client aside until releaseHeld. Its request has not begun.

@@ -1,9 +1,6 @@
 package core
 
 import (
-	"fmt"
-	"strconv"
-
 	"github.com/lazuli-db/lazuli/internal/engine/info"
 	"github.com/lazuli-db/lazuli/internal/engine/stats"
 )
@@ -17,15 +14,19 @@ func (e *Engine) Info(names ...string) []info.Section { return e.info.Report(nam
 
 func (e *Engine) registerInfo() {
 	e.AddInfo("Clients", e.clientsInfo)
-	e.AddInfo("Memory", e.memoryInfo)
+	e.AddInfo("Memory", func(i *info.Section) { e.Memory().Report(i, e.Settings, e.space) })
 	e.AddInfo("Stats", e.Stats.Report)
-	e.AddInfo("Commandstats", e.commandsInfo)
+	e.AddInfo("Commandstats", e.commands.ReportCalls)
 	e.AddInfo("Errorstats", e.Stats.ReportErrors)
-	e.AddInfo("Latencystats", e.latencyInfo)
+	e.AddInfo("Latencystats", func(i *info.Section) { e.commands.ReportLatency(i, e.Settings) })
 	e.AddInfo("Cluster", func(i *info.Section) { i.Flag("cluster_enabled", e.Settings.ClusterEnabled) })
 	e.AddInfo("Lazy", func(i *info.Section) { e.lazy.Report(i, e.now) })
 	e.AddInfo("Lazy", e.heavy.Report)
-	e.AddInfo("Keyspace", e.keyspaceInfo)
+	e.AddInfo("Keyspace", func(i *info.Section) {
+		for _, db := range e.dbs {
+			stats.ReportKeys(i, db.Index, db.table, e.now)
+		}
+	})
 }
 
 func (e *Engine) clientsInfo(i *info.Section) {
@@ -56,66 +57,13 @@ func (e *Engine) clientsInfo(i *info.Section) {
 	i.Int("total_blocking_keys_on_nokey", keysOnAnyChange)
 }
 
-// Memory is where the engine's memory goes, in bytes.
-type Memory struct {
-	Used, Peak, Base, Data int64
-	// OffHeap is the part of Data outside the Go heap, and Reclaimable what
-	// compaction could give back beside it.
-	OffHeap, Reclaimable int64
-}
-
 // Memory returns the engine's use of memory.
-func (e *Engine) Memory() Memory {
+func (e *Engine) Memory() stats.Memory {
 	used := e.UsedMemory()
 	e.peakBytes = max(e.peakBytes, used)
-	return Memory{
+	return stats.Memory{
 		Used: used, Peak: e.peakBytes, Base: e.baseBytes, Data: e.space.UsedBytes(),
 		OffHeap: e.space.UsedBytes() - e.space.HeapBytes(), Reclaimable: e.space.ReclaimableBytes(),
-	}
-}
-
-func (e *Engine) memoryInfo(i *info.Section) {
-	m := e.Memory()
-	percent := func(part, whole int64) string { return fmt.Sprintf("%.2f%%", 100*float64(part)/float64(max(whole, 1))) }
-	i.Bytes("used_memory", m.Used)
-	i.Bytes("used_memory_peak", m.Peak)
-	i.Text("used_memory_peak_perc", percent(m.Used, m.Peak))
-	i.Int64("used_memory_overhead", m.Used-m.Data)
-	i.Int64("used_memory_startup", m.Base)
-	i.Int64("used_memory_dataset", m.Data)
-	i.Text("used_memory_dataset_perc", percent(m.Data, m.Used-m.Base))
-	i.Int64("allocator_frag_bytes", m.Reclaimable)
-	i.Bytes("maxmemory", e.Settings.MaxMemoryBytes)
-	i.Text("maxmemory_policy", e.Settings.MaxMemoryPolicy.String())
-	i.Int64("mem_not_counted_for_evict", e.space.CaptureBytes())
-	i.Text("mem_allocator", "lazuli-slab")
-	i.Int("lazyfree_pending_objects", e.space.RetiredKeys())
-}
-
-func (e *Engine) commandsInfo(i *info.Section) {
-	for cmd := range e.Commands() {
-		cmd.Stats.ReportCalls(i, cmd.Name)
-	}
-}
-
-func (e *Engine) latencyInfo(i *info.Section) {
-	if !e.Settings.LatencyTracking {
-		return
-	}
-	for cmd := range e.Commands() {
-		cmd.Stats.ReportLatency(i, cmd.Name, e.Settings.LatencyPercentiles)
-	}
-}
-
-func (e *Engine) keyspaceInfo(i *info.Section) {
-	for _, db := range e.dbs {
-		if db.Len() > 0 {
-			line := fmt.Sprintf("keys=%d,expires=%d,avg_ttl=%d", db.Len(), db.table.VolatileLen(), max(db.table.MeanDeadline()-e.now, 0))
-			if timed := db.table.TimedLen(); timed > 0 { // under the names of both Redis and Valkey
-				line += fmt.Sprintf(",subexpiry=%d,keys_with_volatile_items=%[1]d", timed)
-			}
-			i.Text("db"+strconv.Itoa(db.Index), line)
-		}
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/lazuli-db/lazuli/internal/engine/effects"
+	"github.com/lazuli-db/lazuli/internal/engine/registry"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/protocol"
 )
@@ -101,6 +102,7 @@ func (e *Engine) Relay(cl *Client, requests []protocol.Request, raw []byte) erro
 			continue
 		}
 	}
+	cl.request.release()
 	if e.replica && selected {
 		e.effects.DB = cl.DB.Index
 	}
@@ -115,28 +117,8 @@ func (e *Engine) checkRelayed(cl *Client, args [][]byte) error {
 	if refusal != "" {
 		return nil
 	}
-	if db := e.missingDB(cmd, args); db != nil {
+	if db := registry.MissingDB(cmd, args, len(e.dbs)); db != nil {
 		return fmt.Errorf("the data uses database %s, but \"databases\" is %d: raise that setting", db, len(e.dbs))
-	}
-	return nil
-}
-
-// missingDB returns the argument that names a database that does not exist, or nil.
-func (e *Engine) missingDB(cmd *Command, args [][]byte) []byte {
-	var named [][]byte
-	if cmd.Has(spec.CarriesDeadline) {
-		for _, ref := range cmd.AppendKeys(nil, args) {
-			if ref.OtherDB != 0 {
-				named = append(named, args[ref.OtherDB])
-			}
-		}
-	} else if cmd.Name == "select" || cmd.Name == "swapdb" {
-		named = args[1:]
-	}
-	for _, arg := range named {
-		if index, _ := protocol.ParseInt(arg); index >= int64(len(e.dbs)) {
-			return arg
-		}
 	}
 	return nil
 }

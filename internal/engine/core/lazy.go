@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/lazuli-db/lazuli/internal/engine/lazy"
+	"github.com/lazuli-db/lazuli/internal/engine/registry"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
 
@@ -38,7 +39,7 @@ func receiveLazy(c *Call) {
 	}
 	e.lazy.Examine(&receipt)
 	e.Stats.LazyEnqueued++
-	if r.restated || receipt.DueFields || (cmd.Reach != nil && receipt.Length > c.Settings.MaxBulkBytes) || e.missingDB(cmd, args) != nil {
+	if r.restated || receipt.DueFields || (cmd.Reach != nil && receipt.Length > c.Settings.MaxBulkBytes) || registry.MissingDB(cmd, args, len(e.dbs)) != nil {
 		runAtReceipt(c, cmd, args)
 		return
 	}
@@ -101,7 +102,7 @@ func (e *Engine) settle(cl *Client, r *request) bool {
 // SELECT, so that it waits for them before it begins and holds nobody else up.
 func (e *Engine) transactionAccesses(cl *Client) (found []lazy.Access) {
 	var r request
-	for _, queued := range cl.transaction.queued {
+	for _, queued := range cl.transaction.Queued {
 		if queued.Command.Name == "select" {
 			break
 		}

@@ -4,57 +4,61 @@ import (
 	"slices"
 
 	"github.com/lazuli-db/lazuli/internal/engine/cost"
+	"github.com/lazuli-db/lazuli/internal/engine/evict"
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/lazy"
+	"github.com/lazuli-db/lazuli/internal/engine/reaper"
 	"github.com/lazuli-db/lazuli/internal/engine/registry"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
-	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
-// lazyHost is the engine as a lazy.Host and a heavy.Host.
-type lazyHost struct{ *Engine }
+// host is the engine as packages lazy, heavy and reaper know it.
+type host struct{ *Engine }
 
-func (h lazyHost) Released()               { h.releaseHeld() }
-func (h lazyHost) Contended() bool         { return h.contenders.Load() > 0 }
-func (h lazyHost) Yield()                  { h.yield() }
-func (h lazyHost) Due(deadline int64) bool { return h.due(deadline) }
-func (h lazyHost) MayExpire() bool         { return h.mayExpire() }
-func (h lazyHost) Fits(bytes int64) bool   { return !h.overLimitWith(bytes) }
+func (h host) Space() *keyspace.Space  { return h.space }
+func (h host) Meter() evict.Meter      { return h.meter() }
+func (h host) MayRemove() bool         { return h.mayRemove() }
+func (h host) Released()               { h.releaseHeld() }
+func (h host) Contended() bool         { return h.contenders.Load() > 0 }
+func (h host) Yield()                  { h.yield() }
+func (h host) Due(deadline int64) bool { return h.due(deadline) }
+func (h host) MayExpire() bool         { return h.mayExpire() }
+func (h host) Fits(bytes int64) bool   { return !h.overLimitWith(bytes) }
 
-func (h lazyHost) Bounds() lazy.Bounds {
+func (h host) Bounds() lazy.Bounds {
 	s := h.Settings
 	return lazy.Bounds{Passive: s.LazyQueueEnabled, Commands: s.LazyQueueMaxCommands, Bytes: s.LazyQueueMaxBytes, MemoryBytes: s.MaxMemoryBytes}
 }
 
-func (h lazyHost) Measure(db int, key []byte) lazy.Measure {
+func (h host) Measure(db int, key []byte) lazy.Measure {
 	entry := h.dbs[db].table.Find(key)
 	return lazy.Measure{Deadline: entry.Deadline(), FieldDeadline: entry.FieldDeadline(), Length: int64(len(entry.Value().Packed)), Bytes: int64(entry.Bytes())}
 }
 
-func (h lazyHost) Expire(db int, key []byte) {
+func (h host) Expire(db int, key []byte) {
 	entry := h.dbs[db].table.Find(key)
-	h.expire(h.dbs[db], &entry)
+	h.reaper.Expire(db, &entry)
 }
 
-func (h lazyHost) Sweep(db int, key []byte) {
+func (h host) Sweep(db int, key []byte) {
 	entry := h.dbs[db].table.Find(key)
-	h.sweep(h.dbs[db], &entry, true)
+	h.reaper.Sweep(db, &entry, true)
 }
 
-func (h lazyHost) Table(db int) *keyspace.Table { return h.dbs[db].table }
+func (h host) Table(db int) *keyspace.Table { return h.dbs[db].table }
 
-func (h lazyHost) Holds(table *keyspace.Table) bool {
+func (h host) Holds(table *keyspace.Table) bool {
 	return slices.ContainsFunc(h.dbs, func(db *DB) bool { return db.table == table })
 }
 
-func (h lazyHost) Lapsed(v Value, nowMs int64) bool {
+func (h host) Lapsed(v Value, nowMs int64) bool {
 	t := h.types.Of(v)
-	return t.Fields.CountDue(v, nowMs, sliceSteps) == t.Len(v)
+	return t.Fields.CountDue(v, nowMs, reaper.SliceSteps) == t.Len(v)
 }
 
 // Run calls the handler as the internal client, which journals nothing and
 // sees no key as expired: both were dealt with at receipt.
-func (h lazyHost) Run(item *lazy.Item) lazy.Work {
+func (h host) Run(item *lazy.Item) lazy.Work {
 	e, cl := h.Engine, h.internal
 	cl.DB = e.dbs[item.DB]
 	e.resolveInner(&cl.request, e.commands.ByID[item.Command], item.Args)
@@ -118,37 +122,11 @@ func (e *Engine) supersede(db *DB, r *request, plain bool) {
 	if e.lazy.Len() == 0 || cmd.Replaces == nil || e.Settings.NotifyClasses.ShowsCommands() || !cmd.Replaces(args) {
 		return
 	}
-	found := e.lazy.Needless(db.Index, args, r.keys())
-	switch {
-	case len(found.Keys) == 0 || (plain && !found.All):
-	case !found.Removes && !e.try(db, cmd, args, nil).sound:
-	case found.Removes && plain && !e.standIn(db, found.Keys):
-	default:
-		e.lazy.Supersede(db.Index, found.Keys)
-		r.supersedes = true
-	}
-}
-
-// standIn is for keys that are about to be deleted by a command that counts them. If a few
-// steps show for each whether the queue would leave anything there, it makes that so.
-func (e *Engine) standIn(db *DB, keys [][]byte) bool {
-	trials := make([]trial, len(keys))
-	for i, key := range keys {
-		if last := e.lazy.Last(db.Index, key); last != nil {
-			if cmd := e.commands.ByID[last.Command]; cmd.Replaces != nil && cmd.Replaces(last.Args) {
-				trials[i] = e.try(db, cmd, last.Args, key)
-			}
+	overwrite := lazy.Overwrite{DB: db.Index, Table: db.table, Command: cmd.ID, Args: args, Keys: r.keys(), Plain: plain}
+	r.supersedes = e.lazy.Overwrite(overwrite, func(id int, args [][]byte, key []byte) lazy.Trial {
+		if cmd := e.commands.ByID[id]; cmd.Replaces != nil && cmd.Replaces(args) {
+			return e.try(db, cmd, args, key)
 		}
-		if !trials[i].sound || !trials[i].ended {
-			return false
-		}
-	}
-	for i, key := range keys {
-		if entry := db.table.Find(key); trials[i].stored {
-			entry.Put(Value{Kind: codec.String}, 0)
-		} else {
-			entry.Delete()
-		}
-	}
-	return true
+		return lazy.Trial{}
+	}) || r.supersedes
 }

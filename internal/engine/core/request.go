@@ -33,7 +33,7 @@ type request struct {
 	refsFound bool
 }
 
-func (r *request) isLazy() bool { return r.subject != r.command }
+func (r *request) isLazy() bool { return r.subject != r.command || r.unlazy != "" }
 
 func (r *request) flags() spec.Flags {
 	if r.subject.FlagsFor != nil {

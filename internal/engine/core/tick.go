@@ -2,9 +2,6 @@ package core
 
 import "github.com/lazuli-db/lazuli/internal/engine/settings"
 
-// sliceSteps bounds the keys or commands that one slice of background work handles.
-const sliceSteps = 128
-
 // IdleBufferBytes is the largest buffer that an idle client keeps.
 const IdleBufferBytes = 4 << 10
 
@@ -46,8 +43,8 @@ func (e *Engine) checkClients() {
 func (e *Engine) Work() bool {
 	e.Lock()
 	defer e.Unlock()
-	more := e.expireSome()
-	more = (e.makeRoom() && e.OverMemoryLimit()) || more
+	more := e.ActiveExpiry && e.mayRemove() && (e.reaper.ExpireOwn() || (!e.replica && e.reaper.ExpireDue()))
+	more = (e.reaper.MakeRoom() && e.OverMemoryLimit()) || more
 	more = e.space.Maintain() || more
 	return e.lazy.RunPassively(e.Rand) || more
 }

@@ -1,31 +1,14 @@
 package core
 
-import "github.com/lazuli-db/lazuli/internal/engine/spec"
-
-// QueuedCommand is a command that waits for EXEC.
-type QueuedCommand struct {
-	Command *Command
-	Args    [][]byte
-}
-
-type transaction struct {
-	open   bool
-	doomed bool // a command was refused while queueing
-	queued []QueuedCommand
-	bytes  int
-	// anyFlags has the flags of any queued command, and lackedFlags those that any lacks.
-	anyFlags, lackedFlags spec.Flags
-}
-
-// flags returns the flags of EXEC as its commands make them.
-func (t *transaction) flags(exec spec.Flags) spec.Flags {
-	return (exec | t.anyFlags&(spec.Write|spec.DenyOOM|spec.MayReplicate)) &^ (t.lackedFlags & (spec.OKLoading | spec.OKStale))
-}
+import (
+	"github.com/lazuli-db/lazuli/internal/engine/multi"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
+)
 
 func transactionCommands() []*Command {
 	const control = spec.NoScript | spec.OKLoading | spec.OKStale | spec.ControlsTransaction
 	return Family("transactions", spec.InTransaction,
-		&Command{Name: "multi", Arity: 1, Flags: control | spec.Fast | spec.OKBusy, Run: multi,
+		&Command{Name: "multi", Arity: 1, Flags: control | spec.Fast | spec.OKBusy, Run: beginTransaction,
 			Summary: "Starts a transaction."},
 		&Command{Name: "exec", Arity: 1, Flags: control | spec.SkipSlowlog, Run: exec,
 			Summary: "Runs the queued commands as one step."},
@@ -38,33 +21,16 @@ func transactionCommands() []*Command {
 	)
 }
 
-// Transaction describes a client's transaction.
-type Transaction struct {
-	Open, Stale bool
-	Queued      []QueuedCommand
-	Bytes       int
-	Watches     int
-}
-
 // Transaction returns the state of the client's transaction.
-func (cl *Client) Transaction() Transaction {
-	t := &cl.transaction
-	return Transaction{Open: t.open, Stale: cl.watcher.Stale(), Queued: t.queued, Bytes: t.bytes, Watches: cl.watcher.Len()}
+func (cl *Client) Transaction() multi.Summary[*Command] {
+	return cl.transaction.Summary(&cl.watcher)
 }
 
 func (cl *Client) enqueue(r *request) {
 	t, args := &cl.transaction, r.args
 	cl.Out.Status("QUEUED")
-	if t.doomed {
-		return
-	}
-	t.queued = append(t.queued, QueuedCommand{Command: r.command, Args: CloneArgs(args)})
-	for _, arg := range args {
-		t.bytes += len(arg) + 24
-	}
-	flags := r.flags()
-	t.anyFlags, t.lackedFlags = t.anyFlags|flags, t.lackedFlags|^flags
-	if limit := cl.engine.Settings.QueryBufferBytes; cl.Origin == FromNetwork && int64(t.bytes) > limit {
+	t.Add(r.command, args, r.flags())
+	if limit := cl.engine.Settings.QueryBufferBytes; cl.Origin == FromNetwork && int64(t.Bytes) > limit {
 		cl.engine.Stats.QueryLimitDisconnections.Add(1)
 		cl.drop()
 	}
@@ -72,20 +38,20 @@ func (cl *Client) enqueue(r *request) {
 
 func (cl *Client) discardTransaction() {
 	cl.watcher.Clear()
-	cl.transaction = transaction{}
+	cl.transaction = multi.Queue[*Command]{}
 }
 
-func multi(c *Call) {
-	if c.Client.transaction.open {
+func beginTransaction(c *Call) {
+	if c.Client.transaction.Open {
 		c.Error("ERR MULTI calls can not be nested")
 		return
 	}
-	c.Client.transaction.open = true
+	c.Client.transaction.Open = true
 	c.OK()
 }
 
 func discard(c *Call) {
-	if !c.Client.transaction.open {
+	if !c.Client.transaction.Open {
 		c.Error("ERR DISCARD without MULTI")
 		return
 	}
@@ -96,20 +62,20 @@ func discard(c *Call) {
 func exec(c *Call) {
 	e, cl := c.Engine, c.Client
 	t := cl.transaction
-	if !t.open {
+	if !t.Open {
 		c.Error("ERR EXEC without MULTI")
 		return
 	}
 	stale := cl.watcher.Stale() || cl.watcher.AnyExpired(e.keyDue)
 	cl.discardTransaction()
 	switch {
-	case t.doomed:
+	case t.Doomed:
 		c.Error("EXECABORT Transaction discarded because of previous errors.")
 	case stale:
 		c.NullArray()
 	default:
-		c.Array(len(t.queued))
-		for _, queued := range t.queued {
+		c.Array(len(t.Queued))
+		for _, queued := range t.Queued {
 			c.runInTransaction(queued)
 		}
 	}
@@ -117,7 +83,7 @@ func exec(c *Call) {
 
 // runInTransaction runs one command of an EXEC, unless the user's rules or the
 // server's role have changed since it was admitted.
-func (c *Call) runInTransaction(queued QueuedCommand) {
+func (c *Call) runInTransaction(queued multi.Queued[*Command]) {
 	e, cl := c.Engine, c.Client
 	r := &c.nested
 	e.resolveInner(r, queued.Command, queued.Args)
@@ -137,7 +103,7 @@ func (c *Call) runInTransaction(queued QueuedCommand) {
 
 func watchKeys(c *Call) {
 	e, cl, db := c.Engine, c.Client, c.DB
-	if cl.transaction.open {
+	if cl.transaction.Open {
 		c.Error("ERR WATCH inside MULTI is not allowed")
 		return
 	}

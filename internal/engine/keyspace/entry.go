@@ -65,7 +65,20 @@ func (e *Entry) Value() Value {
 	if !e.Exists() {
 		return Value{}
 	}
-	return e.table.space.value(e.record())
+	// This is Space.value, which is too large to be inlined. Each call copies a Value.
+	r := e.record()
+	if r.holdsObject() {
+		return Value{Kind: r.kind(), Object: e.table.space.objects[r.handle()].object}
+	}
+	return Value{Kind: r.kind(), Packed: r.payload()}
+}
+
+// Kind returns the kind of the key's value, or codec.None.
+func (e *Entry) Kind() codec.Kind {
+	if !e.Exists() {
+		return codec.None
+	}
+	return e.record().kind()
 }
 
 // Freeze returns the value as it is now, for use by any goroutine at any time.

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
+	"github.com/lazuli-db/lazuli/protocol"
 )
 
 // Table finds commands. The zero value is empty.
@@ -21,8 +22,8 @@ type Table[C any] struct {
 }
 
 // Add adds commands. A container that is there already gets the new
-// subcommands, and a new one also gets the one that help makes for it.
-func (t *Table[C]) Add(help func(container *Row[C]) *Row[C], commands ...*Row[C]) {
+// subcommands, and a new one also gets HELP, which writes to what replyOf returns.
+func (t *Table[C]) Add(replyOf func(C) *protocol.Writer, commands ...*Row[C]) {
 	if t.byName == nil {
 		t.byName, t.byAlias = map[string]*Row[C]{}, map[string]*Row[C]{}
 	}
@@ -34,7 +35,7 @@ func (t *Table[C]) Add(help func(container *Row[C]) *Row[C], commands ...*Row[C]
 			t.add(cmd)
 			t.byName[cmd.Name], t.byAlias[cmd.Name] = cmd, cmd
 			if len(subcommands) > 0 {
-				subcommands = append(subcommands, help(cmd))
+				subcommands = append(subcommands, help(cmd, replyOf))
 			}
 		} else if len(subcommands) == 0 {
 			panic("registry: command registered twice: " + cmd.Name)

@@ -1,5 +1,7 @@
 package spec
 
+import "strings"
+
 func lower(char byte) byte {
 	if char-'A' < 26 {
 		return char + 'a' - 'A'
@@ -33,3 +35,9 @@ const (
 	ErrSyntax     = "ERR syntax error"
 	ErrNotInteger = "ERR value is not an integer or out of range"
 )
+
+// IsRedirection reports whether an error is one of cluster routing.
+func IsRedirection(refusal string) bool {
+	code, _, _ := strings.Cut(refusal, " ")
+	return code == "MOVED" || code == "ASK" || code == "REDIRECT" || code == "TRYAGAIN" || code == "CROSSSLOT" || code == "CLUSTERDOWN"
+}
