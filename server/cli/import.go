@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"flag"
@@ -102,7 +103,7 @@ func importSettings(path string) (config.Config, error) {
 	switch {
 	case strings.HasSuffix(name, ".manifest"):
 		cfg.Dir, cfg.AppendDirname, cfg.AppendFilename = filepath.Dir(dir), filepath.Base(dir), strings.TrimSuffix(name, ".manifest")
-	case len(head) == 0 || !strings.Contains("RV*#", string(head)):
+	case !bytes.ContainsAny(head, "RV*#"): // REDIS, VALKEY, a command or a timestamp
 		err = cmp.Or(err, fmt.Errorf("%s is neither an RDB file nor an append-only file; if it is compressed, unpack it first", path))
 	default:
 		cfg.AppendFilename = name // which may start as an RDB file, and end there
