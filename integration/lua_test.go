@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -68,4 +69,21 @@ func TestLuaPowersSameAsRedis(t *testing.T) {
 			t.Fail()
 		}
 	}
+}
+
+// A coroutine is a goroutine of its own, from which the script lets go of the engine and of its event loop.
+func TestKillScriptInsideCoroutine(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t, "--busy-reply-threshold", "10")
+	caller, other := server.Client(), server.Client()
+	const endless = "for _ in coroutine.wrap(function() while true do coroutine.yield(redis.call('ping')) end end) do end"
+	if err := caller.Send([]string{"EVAL", endless, "0"}); err != nil {
+		t.Fatal(err)
+	}
+	harness.Eventually(t, "the script is busy", func() bool { return other.Do("PING").IsError() })
+	other.Expect("SCRIPT KILL", "OK")
+	if reply, err := caller.Receive(); err != nil || !strings.Contains(reply.String(), "Script killed") {
+		t.Errorf("got %s, %v", reply, err)
+	}
+	caller.Expect("PING", "PONG")
 }

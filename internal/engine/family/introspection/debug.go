@@ -40,7 +40,7 @@ func debugCommand() *core.Command {
 		{Name: "pause-cron", Arity: 3, Flags: debugFlags, Run: switching(core.SuspendChores),
 			Syntax: "<0 | 1>", Summary: "Suspends the periodic chores of the engine's features."},
 		{Name: "set-disable-deny-scripts", Arity: 3, Flags: debugFlags, Run: switching(admitScripts),
-			Syntax: "<0 | 1>", Summary: "Lets scripts call DEBUG PROTOCOL and DEBUG SLEEP."},
+			Syntax: "<0 | 1>", Summary: "Lets scripts call DEBUG PROTOCOL, DEBUG SLEEP and CLIENT LIST."},
 		{Name: "populate", Arity: -3, Flags: spec.Admin | spec.NoScript | spec.Write | spec.DenyOOM | spec.SeesAllKeys, Run: populate,
 			Syntax: "count [prefix [size]]", Summary: "Creates the strings key:0, key:1 and so on, where they are missing. They are journaled."},
 		{Name: "object", Arity: 3, Flags: reads, Run: debugObject,
@@ -77,7 +77,7 @@ func switching(set func(e *core.Engine, on bool)) func(*core.Call) {
 }
 
 func admitScripts(e *core.Engine, on bool) {
-	for _, name := range []string{"debug|protocol", "debug|sleep"} {
+	for _, name := range []string{"debug|protocol", "debug|sleep", "client|list"} {
 		if cmd := e.Command(name); on {
 			cmd.Flags &^= spec.NoScript
 		} else {

@@ -277,10 +277,11 @@ func TestErrorsAreCountedOnce(t *testing.T) {
 		EVAL "return redis.pcall('get')" 0           => -ERR Wrong number of args...
 		EVAL "redis.pcall('get'); return 1" 0        => :1
 		EVAL "return {err = 'OWN text'}" 0           => -OWN text
+		EVAL "return {err = 'OWN\\r\\nline two'}" 0 => -OWN  line two
 	`)
 	expectInfo(t, s, "errorstat_ERR", "count=4")
-	expectInfo(t, s, "errorstat_OWN", "count=1")
-	expectInfo(t, s, "cmdstat_eval", "calls=5,usec=0,usec_per_call=0.00,rejected_calls=0,failed_calls=3")
+	expectInfo(t, s, "errorstat_OWN", "count=2")
+	expectInfo(t, s, "cmdstat_eval", "calls=6,usec=0,usec_per_call=0.00,rejected_calls=0,failed_calls=4")
 	expectInfo(t, s, "cmdstat_get", "calls=0,usec=0,usec_per_call=0.00,rejected_calls=2,failed_calls=0")
 }
 

@@ -60,8 +60,12 @@ func (r *replier) error(message string, counted bool) {
 	if counted {
 		r.OnError = nil
 	}
-	r.Error(strings.TrimRight(message, "\r\n"))
+	r.Error(oneLine(strings.TrimRight(message, "\r\n"))) // so that it is counted under the code that the client sees
 	r.OnError, r.failed = onError, true
+}
+
+func oneLine(text string) string {
+	return strings.ReplaceAll(strings.ReplaceAll(text, "\r", " "), "\n", " ")
 }
 
 // fits takes room for a value, and reports whether it is a string that there was room for.
@@ -118,7 +122,7 @@ func (r *replier) scalar(table *vm.Table) bool {
 		return true
 	}
 	if digits := table.Field("big_number"); r.fits(digits) {
-		r.BigNumber(strings.NewReplacer("\r", " ", "\n", " ").Replace(digits.Text()))
+		r.BigNumber(oneLine(digits.Text()))
 		return true
 	}
 	if verbatim := table.Field("verbatim_string").Table(); verbatim != nil {

@@ -15,16 +15,17 @@ type parser struct {
 	lastLine int32
 
 	current *function
-	// scope is the visible variables, of which those from firstLocal on are the current function's.
+	// scope is the variables of all open blocks, of which those from firstLocal on are the current function's.
 	scope      []*variable
 	firstLocal int
+	visible    map[string]*variable
 	inLoop     bool
 
 	nesting, operators int
 }
 
 func parse(source string) *function {
-	p := parser{scanner: scanner{source: source, line: 1}, current: &function{hasVarargs: true}}
+	p := parser{scanner: scanner{source: source, line: 1}, current: &function{hasVarargs: true}, visible: map[string]*variable{}}
 	p.advance()
 	p.current.body = p.block()
 	p.expect(endToken)
@@ -83,28 +84,37 @@ func (p *parser) newVariables() []*variable {
 }
 
 func (p *parser) declare(variables ...*variable) {
+	for _, v := range variables {
+		v.shadows, p.visible[v.name] = p.visible[v.name], v
+	}
 	p.scope = append(p.scope, variables...)
 	if len(p.scope)-p.firstLocal > maxLocals {
 		fail(p.token.line, "function has more than %d local variables", maxLocals)
 	}
 }
 
+// forget ends the scope of all but the first count variables.
+func (p *parser) forget(count int) {
+	for _, v := range slices.Backward(p.scope[count:]) {
+		p.visible[v.name] = v.shadows
+	}
+	p.scope = p.scope[:count]
+}
+
 // resolve returns what a name stands for. Each function between its use and its declaration captures it.
 func (p *parser) resolve(name string) expression {
-	for _, v := range slices.Backward(p.scope) {
-		if v.name != name {
-			continue
-		}
-		v.used = true
-		for f := p.current; f != v.owner && !slices.Contains(f.captures, v); f = f.outer {
-			if len(f.captures) == maxCaptures {
-				fail(p.lastLine, "function at line %d has more than %d upvalues", f.line, maxCaptures)
-			}
-			v.captured, f.captures = true, append(f.captures, v)
-		}
-		return local{v}
+	v := p.visible[name]
+	if v == nil {
+		return &global{name, p.lastLine}
 	}
-	return &global{name, p.lastLine}
+	v.used = true
+	for f := p.current; f != v.owner && !slices.Contains(f.captures, v); f = f.outer {
+		if len(f.captures) == maxCaptures {
+			fail(p.lastLine, "function at line %d has more than %d upvalues", f.line, maxCaptures)
+		}
+		v.captured, f.captures = true, append(f.captures, v)
+	}
+	return local{v}
 }
 
 func (p *parser) atEndOfBlock() bool {
@@ -132,10 +142,10 @@ func (p *parser) statements() (body []statement) {
 
 // block reads one in which, besides its own, the given variables are visible.
 func (p *parser) block(variables ...*variable) []statement {
-	visible := len(p.scope)
+	outer := len(p.scope)
 	p.declare(variables...)
 	body := p.statements()
-	p.scope = p.scope[:visible]
+	p.forget(outer)
 	return body
 }
 
@@ -249,12 +259,13 @@ func (p *parser) conditional(line int32) statement {
 
 // repeatLoop keeps the body's variables visible in the condition.
 func (p *parser) repeatLoop(line int32) statement {
-	visible, wasInLoop := len(p.scope), p.inLoop
+	outer, wasInLoop := len(p.scope), p.inLoop
 	p.inLoop = true
 	body := p.statements()
 	p.close("until", "repeat", line)
 	condition := p.expression()
-	p.scope, p.inLoop = p.scope[:visible], wasInLoop
+	p.forget(outer)
+	p.inLoop = wasInLoop
 	return &repeatLoop{branch{condition, body}, p.lastLine}
 }
 
@@ -307,6 +318,7 @@ func (p *parser) function(line int32, isMethod bool) *function {
 	}
 	f.body = p.statements()
 	p.close("end", "function", line)
-	p.current, p.scope, p.firstLocal, p.inLoop = f.outer, p.scope[:p.firstLocal], firstLocal, wasInLoop
+	p.forget(p.firstLocal)
+	p.current, p.firstLocal, p.inLoop = f.outer, firstLocal, wasInLoop
 	return f
 }

@@ -5,6 +5,7 @@ import "github.com/lazuli-db/lazuli/internal/engine/lua/vm"
 // variable is a local variable or a parameter.
 type variable struct {
 	name                     string
+	shadows                  *variable // the one that its name stood for before
 	owner                    *function
 	used, captured, assigned bool
 	register                 uint8 // set by the generator
