@@ -109,6 +109,8 @@ type Settings struct {
 	ZsetMaxListpackEntries int
 	ZsetMaxListpackValue   int
 	ListMaxListpackSize    int
+	StreamIdmpSeconds      int64
+	StreamIdmpMaxSize      int64
 	StreamNodeMaxEntries   int
 	StreamNodeMaxBytes     int
 	HLLSparseMaxBytes      int
@@ -173,6 +175,8 @@ func Default() Settings {
 		ZsetMaxListpackEntries:  128,
 		ZsetMaxListpackValue:    64,
 		ListMaxListpackSize:     -2,
+		StreamIdmpSeconds:       100,
+		StreamIdmpMaxSize:       100,
 		StreamNodeMaxEntries:    100,
 		StreamNodeMaxBytes:      4096,
 		HLLSparseMaxBytes:       3000,

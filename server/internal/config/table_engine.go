@@ -46,6 +46,8 @@ func dataSettings(e *core.Settings) []setting {
 		{"zset-max-listpack-value zset-max-ziplist-value", 0, bytes(&e.ZsetMaxListpackValue), "The longest member of a packed sorted set."},
 		{"list-max-listpack-size list-max-ziplist-size", 0, integer(&e.ListMaxListpackSize, math.MinInt32, math.MaxInt32),
 			"The most elements of a packed list, or from -1 to -5 its size: 4, 8, 16, 32 or 64 KiB."},
+		{"stream-idmp-duration", 0, integer(&e.StreamIdmpSeconds, 1, 86400), "For how many seconds a stream remembers an idempotent producer's ID, unless XCFGSET says otherwise."},
+		{"stream-idmp-maxsize", 0, integer(&e.StreamIdmpMaxSize, 1, 10000), "How many IDs of each producer a stream remembers, unless XCFGSET says otherwise."},
 		{"stream-node-max-entries", 0, longCount(&e.StreamNodeMaxEntries), "The most entries in one node of a stream. 0 is no limit."},
 		{"stream-node-max-bytes", 0, bytes(&e.StreamNodeMaxBytes), "The most bytes in one node of a stream. 0 is no limit."},
 		{"hll-sparse-max-bytes", 0, bytes(&e.HLLSparseMaxBytes), "The size at which a HyperLogLog turns dense."},

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/enginetest"
 )
 
@@ -170,4 +171,10 @@ func TestReadsAreCappedAcrossStreams(t *testing.T) {
 		XREADGROUP GROUP g c MAXCOUNT 2 STREAMS s t > >  => [[s [[3-0 [f v]]]] [t [[1-0 [f v]]]]]
 		XREADGROUP GROUP g c MAXCOUNT 2 STREAMS t s 0 0  => [[t [[1-0 [f v]]]] [s [[1-0 [f v]]]]]
 	`)
+}
+
+func TestProducerSettingsAreJournaled(t *testing.T) {
+	s := enginetest.New(t, func(s *core.Settings) { s.StreamIdmpMaxSize = 1 })
+	expectJournal(t, s, s.Connect(), "XADD s IDMP p a * f 1 => 1700000000000-0", "SELECT 0", "MULTI",
+		"XADD s 1700000000000-0 f 1", "XCFGSET s IDMP-DURATION 100 IDMP-MAXSIZE 1", "XIDMPRECORD s p a 1700000000000-0", "EXEC")
 }

@@ -1,6 +1,7 @@
 package streams
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math/bits"
 
@@ -64,7 +65,8 @@ func limitsOf(c *core.Call, s *stream.Stream) stream.ProducerLimits {
 	case c.Client.Origin != core.FromNetwork:
 		return stream.DefaultProducerLimits
 	}
-	return stream.DefaultProducerLimits
+	usual := stream.DefaultProducerLimits
+	return stream.ProducerLimits{Seconds: cmp.Or(c.Settings.StreamIdmpSeconds, usual.Seconds), Count: cmp.Or(c.Settings.StreamIdmpMaxSize, usual.Count)}
 }
 
 func setLimits(c *core.Call, j *journal, s *stream.Stream, limits stream.ProducerLimits) {
