@@ -3,7 +3,6 @@ package connection
 import (
 	"bytes"
 	"math"
-	"net"
 	"slices"
 	"strings"
 
@@ -98,11 +97,15 @@ func textProperty(name string) func(*core.Client) string {
 	return map[string]func(*core.Client) string{
 		"addr":     func(cl *core.Client) string { return cl.Peer.Addr },
 		"laddr":    func(cl *core.Client) string { return cl.Peer.LocalAddr },
-		"ip":       func(cl *core.Client) string { host, _, _ := net.SplitHostPort(cl.Peer.Addr); return host },
+		"ip":       func(cl *core.Client) string { return hostOf(cl.Peer.Addr) },
 		"name":     func(cl *core.Client) string { return cl.Name },
 		"lib-name": func(cl *core.Client) string { return cl.LibName },
 		"lib-ver":  func(cl *core.Client) string { return cl.LibVersion },
 	}[name]
+}
+
+func hostOf(addr string) string {
+	return strings.Trim(addr[:max(strings.LastIndexByte(addr, ':'), 0)], "[]")
 }
 
 func (d *Directory) parseProperty(c *core.Call, name string, value []byte) filter {

@@ -37,7 +37,9 @@ func TestCommandLogKeepsLargeRequestsAndReplies(t *testing.T) {
 	expectLog("large-reply", ":82 [GET c]")
 	expectLog("large-request", ":102 [SET c vvvv... (71 more bytes)]; :101 [SET b vvvv... (70 more bytes)]")
 	c.Do("AUTH", strings.Repeat("p", 100))
-	s.Configure(func(s *core.Settings) { s.LargeRequests.MaxLen, s.LargeRequests.OverBytes, s.SlowlogMaxArgBytes = 1, -1, 128 })
+	s.Configure(func(s *core.Settings) {
+		s.LargeRequests.MaxLen, s.LargeRequests.OverBytes, s.SlowlogMaxArgBytes = 1, -1, 128
+	})
 	c.Do("SET", "d", strings.Repeat("v", 200))
 	expectLog("large-request", ":122 [AUTH (red... (6 more bytes)]")
 	c.Script(`
