@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/rdb"
 )
 
 // Retained is an earlier snapshot that aof-retention keeps, with the journal since.
@@ -53,7 +54,9 @@ func (m *Manager) retainStored() error {
 	if err := layout.FS.RemoveAll(temporary); err != nil {
 		return err
 	}
-	if err := m.store.Checkpoint(temporary); err != nil {
+	if err := m.store.Checkpoint(temporary); errors.Is(err, fs.ErrNotExist) {
+		return &rdb.DamageError{Path: layout.Path(SnapshotDir), Cause: err} // it copies files that a start can do without
+	} else if err != nil {
 		return err
 	}
 	if err := layout.FS.Rename(temporary, layout.Path(RetainedDir, Retained{meta.TimeMs, position.Segment}.Name())); err != nil {

@@ -20,8 +20,8 @@ import (
 
 const (
 	inspectionInterval = time.Second
-	// stopScrubTime is how long a stop spends on reading what the next start will need.
-	stopScrubTime = time.Second
+	// stopScrubBytes is how much a stop reads of what the next start will need.
+	stopScrubBytes = 256 << 20
 )
 
 // stamp is what shows, without reading it, that a file has been changed.
@@ -161,9 +161,16 @@ func (m *Manager) Scrub(ctx context.Context, how reread.Options) error {
 
 // scrubBriefly reads as much of what a start needs as a stop can wait for.
 func (m *Manager) scrubBriefly() {
-	ctx, cancel := context.WithTimeout(context.Background(), stopScrubTime)
+	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	s := scrub{Manager: m, ctx: ctx, layout: Layout{FS: reread.New(ctx, m.Layout.FS, reread.Options{}), Dir: m.Layout.Dir}}
+	read := 0
+	how := reread.Options{OnRead: func(bytes int) {
+		read += bytes
+		if read > stopScrubBytes {
+			cancel()
+		}
+	}}
+	s := scrub{Manager: m, ctx: ctx, layout: Layout{FS: reread.New(ctx, m.Layout.FS, how), Dir: m.Layout.Dir}}
 	s.current()
 }
 

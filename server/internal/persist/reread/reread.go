@@ -30,6 +30,8 @@ type Options struct {
 	BytesPerSecond func() int64
 	// Uncached asks for the disk's own bytes, where the file system can give them.
 	Uncached bool
+	// OnRead, if set, is told of the bytes that have been read.
+	OnRead func(bytes int)
 }
 
 type fileSystem struct {
@@ -115,6 +117,9 @@ func (f *file) fill(at int64) (err error) {
 	f.window, f.windowAt = f.buffer[:max(n, 0)], at
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
+	}
+	if f.files.options.OnRead != nil {
+		f.files.options.OnRead(n)
 	}
 	return f.files.pay(n)
 }
