@@ -51,6 +51,27 @@ groups:
         annotations:
           summary: The primary has come back empty, and this replica may hold the only copy.
 
+      - alert: LazuliReplicaHalted
+        expr: lazuli_replica_halted{job="lazuli"} == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: This replica has stopped at something that it cannot apply.
+
+      - alert: LazuliFailoverImpossible
+        expr: lazuli_failover_possible{job="lazuli"} == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The loss of the primary would not be got over. See failover_obstacle in INFO.
+
+      - alert: LazuliCommitsStalled
+        expr: lazuli_sync_stalled{job="lazuli"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: This node refuses reads and writes, since no peer confirms its data.
+
       - alert: LazuliLazyBacklog
         expr: lazuli_lazy_oldest_age_seconds{job="lazuli"} > 60 and lazuli_lazy_pending_commands > 10000
         for: 5m

@@ -128,3 +128,39 @@ tests:
           - exp_labels: {job: lazuli, severity: warning}
             exp_annotations:
               summary: Memory is near maxmemory, and nothing is being evicted.
+
+  - interval: 1m
+    input_series:
+      - {series: 'lazuli_replica_halted{job="lazuli"}', values: 0+0x19 1+0x20}
+    alert_rule_test:
+      - {eval_time: 19m, alertname: LazuliReplicaHalted}
+      - eval_time: 40m
+        alertname: LazuliReplicaHalted
+        exp_alerts:
+          - exp_labels: {job: lazuli, severity: critical}
+            exp_annotations:
+              summary: This replica has stopped at something that it cannot apply.
+
+  - interval: 1m
+    input_series:
+      - {series: 'lazuli_failover_possible{job="lazuli"}', values: 1+0x19 0+0x20}
+    alert_rule_test:
+      - {eval_time: 19m, alertname: LazuliFailoverImpossible}
+      - eval_time: 40m
+        alertname: LazuliFailoverImpossible
+        exp_alerts:
+          - exp_labels: {job: lazuli, severity: warning}
+            exp_annotations:
+              summary: The loss of the primary would not be got over. See failover_obstacle in INFO.
+
+  - interval: 1m
+    input_series:
+      - {series: 'lazuli_sync_stalled{job="lazuli"}', values: 0+0x19 1+0x20}
+    alert_rule_test:
+      - {eval_time: 19m, alertname: LazuliCommitsStalled}
+      - eval_time: 40m
+        alertname: LazuliCommitsStalled
+        exp_alerts:
+          - exp_labels: {job: lazuli, severity: critical}
+            exp_annotations:
+              summary: This node refuses reads and writes, since no peer confirms its data.

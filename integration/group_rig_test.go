@@ -125,7 +125,7 @@ type valve struct {
 
 func newValve(t *testing.T, target string) *valve {
 	t.Helper()
-	listener, err := net.Listen("tcp", harness.Address(harness.FreePort(t)))
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -156,6 +156,7 @@ func cutPower(t *testing.T, p *harness.Process) {
 // dropTail takes away the last frames of a killed node's journal, as far as they had not been synced.
 func dropTail(t *testing.T, p *harness.Process, frames int) {
 	t.Helper()
+	const framesToKeep = 10 // a snapshot may stand among the first
 	segments, _ := filepath.Glob(filepath.Join(p.Dir, "lazuli-data", "journal", "*"))
 	if len(segments) == 0 {
 		return
@@ -166,7 +167,7 @@ func dropTail(t *testing.T, p *harness.Process, frames int) {
 		t.Fatal(err)
 	}
 	end := len(text)
-	for range frames {
+	for range min(frames, strings.Count(string(text), "\n#C ")-framesToKeep) {
 		if at := strings.LastIndex(string(text[:end]), "\n#C "); at >= 0 {
 			end = at + 1
 		}

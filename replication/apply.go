@@ -86,11 +86,12 @@ func (s *session) applyAll(selected bool) error {
 
 func (s *session) receive(into *protocol.Reader) error {
 	space := into.Space()
+	s.waiting.Store(true)
 	n, err := s.wire.Read(space)
+	s.waiting.Store(false)
 	if n == 0 && err != nil {
 		return err
 	}
-	s.behind.Store(n == len(space))
 	n, err = s.unframe(space[:n])
 	into.Fill(n)
 	return err
@@ -181,26 +182,34 @@ func (s *session) tell(message []byte) {
 
 // acknowledge reports progress soon after it is made, and that there is none twice a second.
 //
-// It holds back while there is more to read, and just after the process was
-// stopped. If the primary has died meanwhile, its kernel still delivers what it had
+// It holds back while the replica works off a backlog, as it does after the process
+// was stopped. If the primary has died meanwhile, its kernel still delivers what it had
 // been given, but answers any byte of ours with a reset, and throws the rest away.
 func (s *session) acknowledge() {
-	const idleInterval, busyInterval = 500 * time.Millisecond, 900 * time.Millisecond
+	const (
+		idleInterval, backlogInterval = 500 * time.Millisecond, 900 * time.Millisecond
+		backlogBytes                  = 256 << 10
+	)
 	var last ack
 	var silence time.Duration
+	var received int64
+	var backlog bool
 	for slept := time.Now(); sleep(s.ctx, pollInterval); slept = time.Now() {
-		if silence += pollInterval; time.Since(slept) > 3*pollInterval && silence < 2*idleInterval {
-			continue
+		before := received
+		received, silence = s.wire.received.Load(), silence+pollInterval
+		if time.Since(slept) > 3*pollInterval || received-before >= backlogBytes {
+			backlog = true
+		} else if received == before && s.waiting.Load() {
+			backlog = false
 		}
-		current, due := s.ack(), silence >= idleInterval
-		if s.behind.Load() {
-			due = silence >= min(busyInterval, s.node.options.Settings().Timeout/2)
-		} else if current != last {
-			due = true
+		current := s.ack()
+		due := current != last || silence >= idleInterval
+		if backlog {
+			due = silence >= min(backlogInterval, s.node.options.Settings().Timeout/2)
 		}
 		if due {
 			s.sendAck()
-			last, silence = current, 0
+			last, silence, backlog = current, 0, false
 		}
 	}
 }

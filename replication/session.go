@@ -37,8 +37,8 @@ type session struct {
 
 	applied   atomic.Int64 // the offset that the journal has released
 	ackWanted bool
-	// behind says that the last read left more in the socket, and unheard that a write has failed.
-	behind, unheard atomic.Bool
+	// waiting says that the stream is being waited for, and unheard that a write has failed.
+	waiting, unheard atomic.Bool
 
 	uplink synclink.Uplink    // nil without synchronous replication
 	frames *synclink.Receiver // nil unless the primary has agreed to it

@@ -113,9 +113,13 @@ func (s *Server) admitToSentinel(raw net.Conn) (wire net.Conn, leave func()) {
 	if cfg.TLS.Replication {
 		wire = s.ports.Encrypt(raw)
 	}
-	if cfg.ProtectedMode && !conn.PeerOf(raw).Local && s.parts.Users.Open() && cfg.Failover.SentinelPassword == "" {
-		_ = raw.Close()
-		return nil, nil
+	switch {
+	case cfg.ProtectedMode && !conn.PeerOf(raw).Local && s.parts.Users.Open() && cfg.Failover.SentinelPassword == "":
+		s.refuse(raw, wire, errProtected, "protected-mode")
+	case !s.conns.Admit(cfg.MaxClients):
+		s.refuse(raw, wire, "ERR max number of clients reached", "maxclients")
+	default:
+		return wire, s.conns.Cancel
 	}
-	return wire, func() {}
+	return nil, nil
 }

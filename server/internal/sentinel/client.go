@@ -134,8 +134,8 @@ func (c *client) run(raw [][]byte) {
 		c.Strings(c.server.options.Name)
 	case name == "info":
 		c.info()
-	case name == "client" && len(args) > 1 && (strings.EqualFold(args[0], "setname") || strings.EqualFold(args[0], "setinfo")):
-		c.OK() // nothing here lists clients
+	case name == "client" && len(args) > 1 && slices.Contains([]string{"setname", "setinfo", "tracking", "no-evict", "no-touch"}, strings.ToLower(args[0])):
+		c.OK() // libraries send these on every connection, and the port has no keys and no list of clients
 	default:
 		c.Error("ERR unknown command '" + name[:min(len(name), 128)] + "', or wrong arguments, on the Sentinel port")
 	}
