@@ -8,13 +8,17 @@ LINT := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 TEST := go test -count=1 -vet=off
 NFPM := go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 
-.PHONY: build run test race lint docs bench dist clean
+.PHONY: build run pair test race lint docs bench dist clean
 
 build:
 	go build -o bin/lazuli ./cmd/lazuli
 
 run: build
 	bin/lazuli $(ARGS)
+
+# A failover group of two with its etcd, to try. Ctrl-C ends it and removes its data.
+pair: build
+	deploy/try-pair.sh bin/lazuli
 
 test: build
 	LAZULI_BIN=$(CURDIR)/bin/lazuli $(TEST) ./...

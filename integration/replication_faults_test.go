@@ -4,11 +4,16 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc64"
+	"io"
+	"net"
 	"slices"
+	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 
 	"github.com/lazuli-db/lazuli/integration/harness"
+	"github.com/lazuli-db/lazuli/protocol"
 )
 
 func TestReplicaReadsAllThatADeadPrimarySent(t *testing.T) {
@@ -95,4 +100,46 @@ func TestLazyRestoreReachesAnOlderRedis(t *testing.T) {
 	primary.Expect("GET k", "value")
 	primary.Expect("WAIT 1 0", ":1")
 	replica.Expect("GET k", "value")
+}
+
+// A scripted primary sends what a later release might.
+func TestReplicaHaltsAtWhatOnlyItsPrimaryCanRun(t *testing.T) {
+	t.Parallel()
+	replica := lazuliNode(t)
+	for _, command := range [][]string{
+		{"RESTORE", "k", "0", "\x00\x01v\xff\x00checksum"},
+		{"FUNCTION", "LOAD", "#!lua name=lib\nfuture.register()"},
+		{"SET", "k", "v", "NEWOPTION"},
+	} {
+		replica.Expect("REPLICAOF 127.0.0.1 "+scriptedPrimary(t, command), "OK")
+		replica.AwaitInfo("master_link_halted", "1")
+		replica.awaitLog(`error="` + command[0])
+	}
+}
+
+// scriptedPrimary returns the port of a server that knows no LAZY, and whose stream is one command.
+func scriptedPrimary(t *testing.T, command []string) (port string) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = listener.Close() })
+	answers := map[string]string{
+		"REPLCONF": "+OK\r\n", "LAZY": "-ERR unknown command 'LAZY'\r\n",
+		"PSYNC": string(protocol.AppendCommand(protocol.AppendCommand([]byte("+CONTINUE\r\n"), "SELECT", "0"), command...)),
+	}
+	go func() {
+		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+			go func() {
+				defer conn.Close()
+				client := harness.Over(t, conn)
+				for request, err := client.Receive(); err == nil; request, err = client.Receive() {
+					if words := strings.Fields(strings.Trim(request.String(), "[]")); len(words) == 1 || words[1] != "ACK" {
+						_, _ = io.WriteString(conn, answers[words[0]])
+					}
+				}
+			}()
+		}
+	}()
+	return strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
 }

@@ -113,6 +113,9 @@ func selects(requests []protocol.Request) (bool, error) {
 }
 
 func (s *session) apply(requests []protocol.Request, raw []byte) error {
+	if err := checkPayloads(requests); err != nil {
+		return err
+	}
 	journal := s.node.journal
 	for journal.Reserve(len(raw)); journal.Err() != nil; journal.Reserve(len(raw)) {
 		if !sleep(s.ctx, pollInterval) {

@@ -10,6 +10,8 @@ import (
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/protocol"
+	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
 // A primary passes on only what has succeeded, so a command that fails here
@@ -23,8 +25,18 @@ type failures struct {
 	certain, doubtful error
 }
 
-// errPayload is RESTORE's for a payload that LAZY would not have passed on.
-const errPayload = "ERR DUMP payload version"
+// checkPayloads finds a RESTORE that this release cannot read. LAZY passes on no
+// such payload, and a large one would fail later, in the queue.
+func checkPayloads(requests []protocol.Request) error {
+	for _, request := range requests {
+		if args := request.Args; len(args) > 3 && core.Is(args[0], "restore") {
+			if _, err := codec.OpenPayload(args[3]); err != nil {
+				return haltError{fmt.Errorf("RESTORE of RDB version %d: %w", codec.PayloadVersion(args[3]), err)}
+			}
+		}
+	}
+	return nil
+}
 
 // observe has the client's errors noted.
 func (f *failures) observe(e *core.Engine, client *core.Client) {
@@ -38,7 +50,7 @@ func (f *failures) observe(e *core.Engine, client *core.Client) {
 		f.mu.Lock()
 		defer f.mu.Unlock()
 		first := &f.certain
-		if queueable && !strings.HasPrefix(message, errPayload) {
+		if queueable {
 			first = &f.doubtful
 		}
 		// A replica's own writes may be in the way, and the operator has chosen that.

@@ -28,6 +28,10 @@ func restoreUnlazy(args [][]byte) spec.LazyRefusal {
 	if payload := args[3]; len(payload) > 0 && codec.Type(payload[0]) >= codec.TypeValkeyHash {
 		return spec.Restated // and its fields may have deadlines, of which the queue would know nothing
 	}
+	// A replica may run another release. It must get a payload that it can read, and none that fails here.
+	if _, err := codec.OpenPayload(args[3]); err != nil || codec.PayloadVersion(args[3]) > codec.PortableVersion {
+		return spec.Restated
+	}
 	return ""
 }
 
