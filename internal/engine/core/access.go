@@ -175,7 +175,7 @@ func (ed *Edit) Update(v Value, event notify.Event) {
 		ed.announce(false, event)
 		return
 	}
-	ed.put(v, ed.Deadline(), event)
+	ed.put(&v, ed.Deadline(), event)
 }
 
 // Set is Update for a value that replaces the old, with a new deadline or 0 for none.
@@ -186,14 +186,14 @@ func (ed *Edit) Set(v Value, deadline int64, event notify.Event) {
 		}
 	}
 	ed.noteOwn(deadline)
-	ed.put(v, deadline, event)
+	ed.put(&v, deadline, event)
 }
 
-func (ed *Edit) put(v Value, deadline int64, event notify.Event) {
+func (ed *Edit) put(v *Value, deadline int64, event notify.Event) {
 	existed := ed.Exists()
 	switch {
-	case !datatype.IsEmpty(v):
-		ed.entry.Put(v, deadline)
+	case v.Kind == codec.String || !datatype.IsEmpty(*v):
+		ed.entry.Put(*v, deadline)
 		ed.announce(!existed, event)
 	case existed:
 		ed.Notify(event)

@@ -43,7 +43,7 @@ func (b *Bare) Pipeline(lines ...string) func() {
 		if err != nil {
 			b.t.Fatalf("%s: %v", line, err)
 		}
-		requests[i].Args = args
+		requests[i].Args, requests[i].Raw = args, protocol.AppendCommand(nil, args...)
 	}
 	return func() {
 		for rest := requests; len(rest) > 0; {

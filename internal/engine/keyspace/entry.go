@@ -162,8 +162,8 @@ func (e *Entry) mark() {
 
 // Put stores a value and its deadline. Packed bytes are copied.
 func (e *Entry) Put(v Value, deadline int64) {
-	if v.Kind != codec.Hash && e.table.fieldDeadlines.Len() == 0 {
-		e.put(v, deadline)
+	if v.Object == nil && v.Kind != codec.Hash && e.table.fieldDeadlines.Len() == 0 {
+		e.write(byte(v.Kind), v.Packed, len(v.Packed), deadline)
 		return
 	}
 	before, after := e.FieldDeadline(), v.FieldDeadline()

@@ -99,6 +99,12 @@ func setUnlazy(args [][]byte) (reason spec.LazyRefusal) {
 }
 
 func set(c *core.Call) {
+	if len(c.Args) == 3 { // the commonest write of all
+		edit := c.EditAny(c.DB, c.Args[1])
+		edit.Set(text(c.Args[2]), 0, event("set"))
+		c.OK()
+		return
+	}
 	var o options
 	if !o.parse(c.Args[3:], true) {
 		c.Error(core.ErrSyntax)
