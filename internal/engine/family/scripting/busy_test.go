@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lazuli-db/lazuli/engine"
 	"github.com/lazuli-db/lazuli/internal/engine/enginetest"
 )
 
@@ -16,7 +15,7 @@ const overrun = "redis.log(redis.LOG_DEBUG, 'overrun'); "
 
 func newSlowServer(t *testing.T) *enginetest.Server {
 	s := enginetest.New(t)
-	engine.SetScriptLog(s.Engine, func(_ slog.Level, message string) {
+	s.Parts.Scripts.SetLog(func(_ slog.Level, message string) {
 		if message == "overrun" {
 			s.Advance(6 * time.Second)
 		}
