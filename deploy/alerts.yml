@@ -30,6 +30,34 @@ groups:
         annotations:
           summary: The data has changed, and the last snapshot is over two hours old.
 
+      - alert: LazuliStorageDamaged
+        expr: lazuli_storage_damaged{job="lazuli"} == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Stored data is damaged and has not healed, so a start would be refused.
+
+      - alert: LazuliStorageDamageFound
+        expr: increase(lazuli_storage_damage_found_total{job="lazuli"}[1h]) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Files were found damaged or missing in the last hour, so the disk is suspect.
+
+      - alert: LazuliScrubStale
+        expr: lazuli_scrub_age_seconds{job="lazuli"} > 2 * 24 * 3600
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The stored data has not been reread for two days.
+
+      - alert: LazuliDiskLow
+        expr: lazuli_disk_low{job="lazuli"} == 1 or increase(lazuli_disk_reliefs_total{job="lazuli"}[15m]) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The disk is low on space, so journal and history are being given up.
+
       - alert: LazuliReplicaLagging
         expr: lazuli_replica_lag_seconds{job="lazuli"} > 30 or lazuli_replica_lag_bytes{job="lazuli"} > 256 * 1024 * 1024
         for: 2m

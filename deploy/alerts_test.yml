@@ -164,3 +164,51 @@ tests:
           - exp_labels: {job: lazuli, severity: critical}
             exp_annotations:
               summary: This node refuses reads and writes, since no peer confirms its data.
+
+  - interval: 1m
+    input_series:
+      - {series: 'lazuli_storage_damaged{job="lazuli"}', values: 0+0x19 1+0x20}
+    alert_rule_test:
+      - {eval_time: 19m, alertname: LazuliStorageDamaged}
+      - eval_time: 40m
+        alertname: LazuliStorageDamaged
+        exp_alerts:
+          - exp_labels: {job: lazuli, severity: critical}
+            exp_annotations:
+              summary: Stored data is damaged and has not healed, so a start would be refused.
+
+  - interval: 1m
+    input_series:
+      - {series: 'lazuli_storage_damage_found_total{job="lazuli"}', values: 0+0x19 1+0x20}
+    alert_rule_test:
+      - {eval_time: 19m, alertname: LazuliStorageDamageFound}
+      - eval_time: 40m
+        alertname: LazuliStorageDamageFound
+        exp_alerts:
+          - exp_labels: {job: lazuli, severity: warning}
+            exp_annotations:
+              summary: Files were found damaged or missing in the last hour, so the disk is suspect.
+
+  - interval: 1m
+    input_series:
+      - {series: 'lazuli_scrub_age_seconds{job="lazuli"}', values: 60+0x19 200000+0x20}
+    alert_rule_test:
+      - {eval_time: 19m, alertname: LazuliScrubStale}
+      - eval_time: 40m
+        alertname: LazuliScrubStale
+        exp_alerts:
+          - exp_labels: {job: lazuli, severity: warning}
+            exp_annotations:
+              summary: The stored data has not been reread for two days.
+
+  - interval: 1m
+    input_series:
+      - {series: 'lazuli_disk_low{job="lazuli"}', values: 0+0x19 1+0x20}
+    alert_rule_test:
+      - {eval_time: 19m, alertname: LazuliDiskLow}
+      - eval_time: 40m
+        alertname: LazuliDiskLow
+        exp_alerts:
+          - exp_labels: {job: lazuli, severity: warning}
+            exp_annotations:
+              summary: The disk is low on space, so journal and history are being given up.
