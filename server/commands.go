@@ -170,9 +170,9 @@ func (s *Server) setUpProcess() error {
 	s.running.Go(func() {
 		every(s.ctx, tickInterval, func() {
 			s.engine.Lock()
-			memory, limit := s.engine.Memory(), s.engine.Settings.MaxMemoryBytes
+			memory, limit, saving := s.engine.Memory(), s.engine.Settings.MaxMemoryBytes, s.disk.Snapshotting()
 			s.engine.Unlock()
-			collector.Tune(process.Usage{Bytes: memory.Used, HeapBytes: memory.Used - memory.OffHeap, LimitBytes: limit})
+			collector.Tune(process.Usage{Bytes: memory.Used, HeapBytes: memory.Used - memory.OffHeap, LimitBytes: limit, Snapshotting: saving})
 		})
 	})
 	s.services = append(s.services, func(ctx context.Context) {

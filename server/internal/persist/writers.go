@@ -58,6 +58,9 @@ func (m *Manager) mustHoldWriters() bool {
 	return outrunsDisk || m.snapshotKeepsTooMuch() || (m.lacksOwnWrites() && m.state.err == nil)
 }
 
+// Snapshotting reports whether a snapshot is under way. It needs the engine's lock held.
+func (m *Manager) Snapshotting() bool { return m.state.running }
+
 // keptShare is the part of maxmemory that a snapshot may keep, on top of it.
 const keptShare = 10
 

@@ -21,7 +21,11 @@ type Collector struct {
 }
 
 // Usage is used_memory, the part of it that is on the Go heap, and maxmemory.
-type Usage struct{ Bytes, HeapBytes, LimitBytes int64 }
+type Usage struct {
+	Bytes, HeapBytes, LimitBytes int64
+	// Snapshotting says that a snapshot is under way, which may keep memory on top of the limit.
+	Snapshotting bool
+}
 
 const (
 	// Garbage may reach the larger of these, or the size of what a collection has to scan.
@@ -69,7 +73,9 @@ func (c *Collector) Tune(used Usage) {
 	idle := c.quiet >= quietTicks && (resident-live > slack || c.peakUsed-used.Bytes > allowed)
 	// In a full cache, what leaves the heap is needed at once outside it.
 	displaced := full && c.peakHeap-used.HeapBytes > allowed/2
-	if started := time.Now(); (idle || displaced) && started.After(c.restUntil) {
+	// A snapshot needs the headroom in which the runtime would keep free pages.
+	crowded := full && used.Snapshotting && resident-live > allowed
+	if started := time.Now(); (idle || displaced || crowded) && started.After(c.restUntil) {
 		debug.FreeOSMemory()
 		c.quiet, c.peakUsed, c.peakHeap = -10*quietTicks, used.Bytes, used.HeapBytes
 		c.restUntil = started.Add(restFactor * time.Since(started))
