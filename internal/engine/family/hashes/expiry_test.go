@@ -169,11 +169,11 @@ func TestDueFieldsThatAreLeft(t *testing.T) {
 			HSETNX h b 5                  => :1
 			HSETEX h KEEPTTL FIELDS 1 c 5 => :1
 			HPERSIST h FIELDS 1 d         => [:-2]
-			HDEL h e e                    => :0
+			HDEL h e e                    => :1
 			HTTL h FIELDS 3 a b c         => [:-1 :-1 :-1]
 			HLEN h                        => :5
 		`)
-		if got := s.Info("expired_subkeys"); got != "5" {
+		if got := s.Info("expired_subkeys"); got != "4" {
 			t.Errorf("%s fields are counted", got)
 		}
 	})

@@ -97,7 +97,7 @@ func hsetnx(c *core.Call) {
 }
 
 func hdel(c *core.Call) {
-	edit, ok := open(c, c.Args[2:], 1)
+	edit, ok := c.Edit(c.Args[1], codec.Hash) // a field that is due goes like any other, as in Redis
 	if !ok {
 		return
 	}
