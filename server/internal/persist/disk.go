@@ -30,7 +30,15 @@ func (d disk) Create(name string, category vfs.DiskWriteCategory) (vfs.File, err
 	if err := unix.Fchmod(int(file.Fd()), 0o600); err != nil && !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, unix.EPERM) {
 		return nil, errors.Join(err, file.Close())
 	}
-	return file, nil
+	return yielding(file), nil
+}
+
+func (d disk) OpenReadWrite(name string, category vfs.DiskWriteCategory, options ...vfs.OpenOption) (vfs.File, error) {
+	file, err := d.FS.OpenReadWrite(name, category, options...)
+	if err != nil {
+		return nil, err
+	}
+	return yielding(file), nil
 }
 
 // Layout names the parts of a data directory.

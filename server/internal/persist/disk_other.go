@@ -1,0 +1,7 @@
+//go:build !linux
+
+package persist
+
+import "github.com/cockroachdb/pebble/v2/vfs"
+
+func yielding(file vfs.File) vfs.File { return file }
