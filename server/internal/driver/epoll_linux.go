@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"syscall"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -41,6 +42,8 @@ type epoll struct {
 	gateConn           syscall.RawConn
 	gateOpen           bool
 	passGate           func(fd uintptr) bool
+
+	backoff, skipSpins int // of linger
 
 	raw    [2 * MaxTransfers]unix.EpollEvent
 	events []Event
@@ -91,20 +94,21 @@ func (d *epoll) Wake() {
 }
 
 func (d *epoll) Poll(wait Wait) []Event {
-	timeoutMs := 0
-	switch wait {
-	case Return:
-	case Linger:
-		timeoutMs = 1
-	case Share:
+	if wait == Share {
 		d.Wake()
+	}
+	if wait == Share || wait == Sleep {
 		d.sleep()
-	case Sleep:
-		d.sleep()
+	}
+	var ready []unix.EpollEvent
+	if wait == Linger {
+		ready = d.linger()
+	} else {
+		ready = epollWait(d.set, d.raw[:], 0)
 	}
 	const broken = unix.EPOLLERR | unix.EPOLLHUP
 	d.events = d.events[:0]
-	for _, e := range epollWait(d.set, d.raw[:], timeoutMs) {
+	for _, e := range ready {
 		if e.Fd != wakeToken {
 			d.events = append(d.events, Event{
 				Token: e.Fd, Readable: e.Events&(unix.EPOLLIN|unix.EPOLLRDHUP|broken) != 0,
@@ -113,6 +117,26 @@ func (d *epoll) Poll(wait Wait) []Event {
 		}
 	}
 	return d.events
+}
+
+// linger spins for a moment before it waits, since waking a thread can take as
+// long as the rest of a request. That is worth its time only if the next request
+// nearly always comes at once, so each spin in vain doubles the number that are skipped.
+func (d *epoll) linger() []unix.EpollEvent {
+	const spinTime, maxSkipped = 50 * time.Microsecond, 255
+	if d.skipSpins > 0 {
+		d.skipSpins--
+		return epollWait(d.set, d.raw[:], 1)
+	}
+	for started := time.Now(); time.Since(started) < spinTime; {
+		if ready := epollWait(d.set, d.raw[:], 0); len(ready) > 0 {
+			d.backoff = max(d.backoff-1, 0)
+			return ready
+		}
+	}
+	d.backoff = min(2*d.backoff+1, maxSkipped)
+	d.skipSpins = d.backoff
+	return epollWait(d.set, d.raw[:], 1)
 }
 
 func (d *epoll) sleep() {
