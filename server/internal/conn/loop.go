@@ -40,6 +40,7 @@ type loop struct {
 	held        []*Conn // with output that waits for the journal or the gate
 	noticing    []*Conn // the inbox before
 	fence       effects.Fence
+	gathering   gathering
 	buffers     buffers
 
 	transfers    [driver.MaxTransfers]driver.Transfer
@@ -60,6 +61,7 @@ func (l *loop) run() {
 		}
 		l.takeNews() // what the turn has done to other clients
 		l.send()
+		l.gather()
 		l.host.evictClients()
 		l.poll()
 	}
@@ -139,8 +141,10 @@ func (l *loop) poll() {
 func (l *loop) chooseWait(now time.Duration) driver.Wait {
 	const shareEvery, crowdedShareEvery = time.Millisecond, 250 * time.Microsecond
 	spare, crowded := l.host.spareProcessors.Load(), l.crowded(now)
-	idle := len(l.queue)+len(l.sending) == 0
+	idle := len(l.queue)+len(l.sending) == 0 && !l.gathering.underWay
 	switch unshared := now - l.shared; {
+	case l.gathering.underWay && l.group.kind == driver.Portable:
+		return driver.Share // or nothing could arrive
 	case idle && l.quiet && l.mayWait():
 		return driver.Sleep
 	case spare <= 0 && (unshared >= shareEvery || (crowded && unshared >= crowdedShareEvery)):

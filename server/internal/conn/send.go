@@ -43,7 +43,7 @@ func (l *loop) wantSend(c *Conn) {
 func (l *loop) send() {
 	// Replicas are fed from the journal, so it is written whether or not a reply waits for it.
 	// A failure shows again to those that do.
-	_, _ = l.host.committer.reach(l.fence)
+	_, _ = l.reach(l.fence)
 	if l.moved.Load() {
 		l.moved.Store(false)
 		for _, c := range l.held {
@@ -127,7 +127,7 @@ func (l *loop) clearHead(c *Conn) bool {
 	}
 	if h.stage == awaitsJournal {
 		// If the journal fails, replies to reads still go out, but those that came with a write become errors.
-		switch reached, err := l.host.committer.reach(h.Fence); {
+		switch reached, err := l.reach(h.Fence); {
 		case err != nil && h.Acknowledges:
 			return c.disown(err)
 		case reached:
