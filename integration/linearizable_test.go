@@ -98,14 +98,17 @@ func TestPlainAndLazyCommandsAreLinearizable(t *testing.T) {
 		})
 	}
 	group.Wait()
-	model := porcupine.Model{
+	if !porcupine.CheckOperations(setModel(), history) {
+		t.Error("no order of the commands explains their replies")
+	}
+}
+
+func setModel() porcupine.Model {
+	return porcupine.Model{
 		Init: func() any { return [3]uint16{} },
 		Step: func(state, input, output any) (bool, any) {
 			after, reply := input.(setOperation).apply(state.([3]uint16))
 			return reply == output, after
 		},
-	}
-	if !porcupine.CheckOperations(model, history) {
-		t.Error("no order of the commands explains their replies")
 	}
 }
