@@ -2,8 +2,6 @@ package sets
 
 import (
 	"cmp"
-	"math"
-	"math/bits"
 	"slices"
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/pages"
@@ -111,18 +109,6 @@ func intersection(c *core.Call, sources []set.Set) set.Set {
 	return others.sift(smallest)
 }
 
-// countCommon stops at limit, unless that is 0.
-func countCommon(c *core.Call, sources []set.Set, limit int64) (count int64) {
-	smallest, others := common(c, sources)
-	for members := range smallest.Batches() {
-		count += int64(len(members) - bits.OnesCount64(uint64(others.rejects(members))))
-		if limit > 0 && count >= limit {
-			return limit
-		}
-	}
-	return count
-}
-
 func union(c *core.Call, sources []set.Set) (result set.Set) {
 	largest := slices.MaxFunc(sources, bySize)
 	if largest.IsBulky() {
@@ -169,28 +155,4 @@ func difference(c *core.Call, sources []set.Set) set.Set {
 		result.Settle(c.Settings)
 	}
 	return result
-}
-
-func sintercard(c *core.Call) {
-	keyCount, ok := c.ParseIntIn(c.Args[1], 1, math.MaxInt64, "ERR numkeys should be greater than 0")
-	if !ok {
-		return
-	}
-	if keyCount > int64(len(c.Args)-2) {
-		c.Error("ERR Number of keys can't be greater than number of args")
-		return
-	}
-	var limit int64
-	for options := c.Args[2+keyCount:]; len(options) > 0; options = options[2:] {
-		if len(options) < 2 || !core.Is(options[0], "limit") {
-			c.Error(core.ErrSyntax)
-			return
-		}
-		if limit, ok = c.ParseIntIn(options[1], 0, math.MaxInt64, "ERR LIMIT can't be negative"); !ok {
-			return
-		}
-	}
-	if sources, ok := readAll(c, c.Args[2:2+keyCount]); ok {
-		c.Int64(countCommon(c, sources, limit))
-	}
 }

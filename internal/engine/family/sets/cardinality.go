@@ -67,6 +67,11 @@ func (s *sieve) count(source set.Set, limit int) (count int) {
 	return count
 }
 
+func countIntersection(c *core.Call, sources []set.Set, limit int) int {
+	smallest, others := common(c, sources)
+	return others.count(smallest, limit)
+}
+
 // countUnion gathers only the members that the largest set lacks.
 func countUnion(c *core.Call, sources []set.Set, limit int) int {
 	slices.SortFunc(sources, bySize)

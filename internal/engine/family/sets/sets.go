@@ -56,7 +56,7 @@ func commands() []*core.Command {
 			Cost: cost.BySize(), Syntax: "key [key ...]", Summary: "Returns the members that any set has."},
 		{Name: "sdiff", Arity: -2, Flags: spec.ReadOnly, Keys: sources, Run: replying(difference),
 			Cost: cost.By(differenceCost), Syntax: "key [key ...]", Summary: "Returns the members that only the first set has."},
-		{Name: "sintercard", Arity: -3, Flags: spec.ReadOnly, Keys: spec.Keys(spec.CountedKeys(1, visible)), Run: sintercard,
+		{Name: "sintercard", Arity: -3, Flags: spec.ReadOnly, Keys: spec.Keys(spec.CountedKeys(1, visible)), Run: counting(countIntersection, false),
 			Cost: cost.By(intersectionCost), Syntax: "numkeys key [key ...] [LIMIT limit]", Summary: "Counts the members that all sets have."},
 		{Name: "sunioncard", Arity: -3, Flags: spec.ReadOnly, Keys: spec.Keys(spec.CountedKeys(1, visible)), Run: counting(countUnion, true),
 			Cost: cost.BySize(), Syntax: "numkeys key [key ...] [APPROX] [LIMIT limit]", Summary: "Counts the members that any set has, exactly even with APPROX."},

@@ -19,9 +19,15 @@ type journal struct {
 	ids []stream.ID
 }
 
-// with returns the handler that runs a command with this journal.
+// with returns the handler that runs a command with this journal, or outside the lock with one of its own.
 func (j *journal) with(run func(c *core.Call, j *journal)) func(*core.Call) {
-	return func(c *core.Call) { run(c, j) }
+	return func(c *core.Call) {
+		if core.JobOf(c) != nil {
+			run(c, &journal{})
+		} else {
+			run(c, j)
+		}
+	}
 }
 
 // add adds arguments, which must stay as they are until commit.

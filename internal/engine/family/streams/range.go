@@ -52,14 +52,42 @@ func listRange(c *core.Call, start, end []byte, reverse bool) {
 
 // replyRange writes an array of at most limit entries. The limit is positive.
 func replyRange(c *core.Call, s *stream.Stream, ids interval, reverse bool, limit int) {
+	if core.JobOf(c) != nil {
+		streamRange(c, s, ids, reverse, limit)
+		return
+	}
 	mark, count := c.Mark(), 0
 	for entry := range s.Range(ids.low, ids.high, reverse) {
+		count++
+		if leaves(c, s, count) {
+			return
+		}
 		replyEntry(c, entry)
-		if count++; count == limit {
+		if count == limit {
 			break
 		}
 	}
 	c.ArrayAt(mark, count)
+}
+
+// streamRange counts the entries first, so that the reply can leave as it is made.
+func streamRange(c *core.Call, s *stream.Stream, ids interval, reverse bool, limit int) {
+	count := 0
+	for range s.Range(ids.low, ids.high, reverse) {
+		c.Breathe()
+		count++
+		if count == limit {
+			break
+		}
+	}
+	c.Array(count)
+	for entry := range s.Range(ids.low, ids.high, reverse) {
+		if count == 0 {
+			break
+		}
+		replyEntry(c, entry)
+		count--
+	}
 }
 
 // replyEntry writes an entry, unless the reply has overflowed. It can outgrow

@@ -199,7 +199,7 @@ func (from source) deliver(c *core.Call, left *quota) (count int) {
 		replyEntry(c, entry)
 		left.spend(entry)
 		count++
-		if !left.open() {
+		if !left.open() || leaves(c, from.stream, count) {
 			break
 		}
 	}
@@ -263,6 +263,34 @@ func (from *groupSource) parse(c *core.Call, key, group, id []byte) (ok bool) {
 	return ok
 }
 
+// groupReadLeaves reports to core.Leaves whether a read has many entries to deliver, before it changes anything.
+// One with CLAIM stays under the lock, where its alarms are.
+func (o *readOptions) groupReadLeaves(c *core.Call, sources []groupSource) bool {
+	enough := max(c.Engine.HeavyElements, 1)
+	if core.JobOf(c) != nil || o.claims || o.count < enough {
+		return false
+	}
+	work := 0
+	for i := range sources {
+		s := &sources[i].session
+		if sources[i].after != stream.MaxID() {
+			if consumer := s.group.Consumer(o.consumer); consumer != nil {
+				work += consumer.PendingCount()
+			}
+			continue
+		}
+		if low, more := s.group.LastID.Next(); more && s.stream.Len() >= enough {
+			for range s.stream.Range(low, stream.MaxID(), false) {
+				work++
+				if work >= enough {
+					break
+				}
+			}
+		}
+	}
+	return work >= enough && core.Leaves(c, work)
+}
+
 func (a alarms) xreadgroup(c *core.Call, j *journal) {
 	o, ok := parseRead(c, true)
 	if !ok {
@@ -273,6 +301,9 @@ func (a alarms) xreadgroup(c *core.Call, j *journal) {
 		if sources = append(sources, groupSource{}); !sources[i].parse(c, key, o.group, o.ids[i]) {
 			return
 		}
+	}
+	if o.groupReadLeaves(c, sources) {
+		return
 	}
 	reply := readReply{call: c, mark: c.Mark()}
 	for i := range sources {
