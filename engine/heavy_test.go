@@ -201,6 +201,44 @@ func TestAReplicaQueuesAHeavyCommandAndWhatDependsOnIt(t *testing.T) {
 	reader.Script("SMEMBERS e => [1]\nPTTL e => :5000")
 }
 
+func TestAReplicaLearnsThatAQueuedCommandHasFailed(t *testing.T) {
+	g := gate(t, "sunionstore")
+	relay := followAPrimary(t, g.Server)
+	var failed []string
+	for _, cl := range g.Engine.Clients() {
+		if cl.Origin == core.FromPrimary {
+			cl.Out.OnError = func(string) {
+				name, _ := core.Running(g.Engine)
+				failed = append(failed, name)
+			}
+		}
+	}
+	relay("SET text v", "SUNIONSTORE d text", "PEXPIREAT d never")
+	close(g.gate)
+	g.Engine.LockDrained()
+	defer g.Engine.Unlock()
+	if !slices.Equal(failed, []string{"sunionstore", "pexpireat"}) {
+		t.Errorf("the failures are %q", failed)
+	}
+}
+
+func TestHeavyWritesCannotPutOffADrain(t *testing.T) {
+	g := gate(t, "sunionstore")
+	defer close(g.gate)
+	counter := g.Connect()
+	first := offer(g.Server, g.Connect(), "SUNIONSTORE d1 a").Task
+	<-g.arrived
+	offer(g.Server, counter, "DBSIZE")
+	g.gate <- struct{}{}
+	first()
+	offer(g.Server, g.Connect(), "SUNIONSTORE d2 a")
+	offer(g.Server, counter, "DBSIZE")
+	if !offer(g.Server, g.Connect(), "SUNIONSTORE d3 a").Wait {
+		t.Error("a third write overtakes the client that waits for the queue")
+	}
+	counter.Close()
+}
+
 // followAPrimary makes the server a replica, and returns the way to send it the primary's commands.
 func followAPrimary(t *testing.T, s *enginetest.Server) (relay func(lines ...string)) {
 	apply := relayTo(t, s)

@@ -19,7 +19,7 @@ import (
 )
 
 // churn keeps snapshots, expiry and eviction going on, in a database of their own, until stop is called.
-// The servers must evict only keys with a deadline. It returns once the first has been seen to do all three.
+// Its keys have the nearest deadlines, so no others are evicted. It returns once the first has been seen to do all three.
 func churn(t *testing.T, servers ...*harness.Process) (stop func()) {
 	var clients []*harness.Client
 	for _, server := range servers {
@@ -27,10 +27,10 @@ func churn(t *testing.T, servers ...*harness.Process) (stop func()) {
 	}
 	primary, value := clients[0], strings.Repeat("v", 100_000)
 	used, _ := strconv.Atoi(primary.Info("used_memory"))
-	primary.Expect(fmt.Sprint("CONFIG SET maxmemory-policy volatile-random maxmemory ", used+8<<20), "OK")
+	primary.Expect(fmt.Sprint("CONFIG SET maxmemory-policy volatile-ttl maxmemory ", used+8<<20), "OK")
 	primary.Expect("SELECT 15", "OK")
 	round := func(n int) {
-		primary.Pipeline([]string{"SET", fmt.Sprint("brief", n), "v", "PX", "1"}, []string{"SET", fmt.Sprint("long", n), value, "EX", "1000"})
+		primary.Pipeline([]string{"SET", fmt.Sprint("brief", n), "v", "PX", "1"}, []string{"SET", fmt.Sprint("long", n), value, "EX", "60"})
 		if n%10 == 0 {
 			clients[n/10%len(clients)].Do("BGSAVE", "SCHEDULE")
 		}

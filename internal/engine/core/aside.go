@@ -9,6 +9,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/lazy"
 	"github.com/lazuli-db/lazuli/internal/engine/registry"
+	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -19,6 +20,7 @@ type aside struct {
 	engine *Engine
 	call   *Call
 	origin lazy.Origin
+	item   *lazy.Item
 	// client waits for the reply. It is nil for a command that was queued.
 	client *Client
 	era    uint32
@@ -41,7 +43,7 @@ func (e *Engine) setAside(c *Call, args [][]byte) *aside {
 		effects: effects.Buffer{DB: db.Index}, depth: 1, // its one unit stays open, for Install to take
 	}
 	job.Writer.RESP3, job.Writer.Muted = c.RESP3, c.Muted
-	return &aside{Job: job, engine: e, era: e.era, call: &Call{
+	return &aside{Job: job, engine: e, item: c.queued, era: e.era, call: &Call{
 		Writer: &job.Writer, Engine: private, Client: &Client{engine: private, Origin: c.Client.Origin, Imports: c.Client.Imports, DB: db},
 		Command: c.Command, Args: args, DB: db, Settings: e.Settings, callState: callState{job: job},
 	}}
@@ -51,7 +53,8 @@ func (e *Engine) setAside(c *Call, args [][]byte) *aside {
 func (e *Engine) leave(c *Call) {
 	cl, r := c.Client, c.request
 	c.blocked = true // it is counted when it ends
-	if !r.supersedes && !e.heavy.Admits(e.Settings) {
+	// Writes that overlap must not keep the queue from those who wait for it to empty.
+	if !r.supersedes && ((c.Command.Has(spec.Write) && e.lazy.Draining()) || !e.heavy.Admits(e.Settings)) {
 		c.retried = true // and MONITOR sees it when it is offered again
 		e.hold(cl)
 		return
@@ -106,6 +109,8 @@ func (a *aside) Install() {
 	a.Job.Install(db.table, func(key []byte) {
 		if a.origin == lazy.Unjournaled {
 			e.invalidate(db, key, a.client)
+			edit := Edit{entry: db.table.Find(key), call: &Call{Engine: e, Client: a.client}, db: db}
+			edit.noteOwn(edit.Deadline())
 		}
 		e.Signal(db, key)
 	})
@@ -120,7 +125,9 @@ func (a *aside) Install() {
 		}
 	}
 	if a.client == nil && a.Failure != "" {
-		e.Stats.LazyFailed++
+		c := e.pushQueued(a.item)
+		c.Error(a.Failure)
+		e.pop(c)
 	}
 }
 

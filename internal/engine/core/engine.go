@@ -166,7 +166,7 @@ func New(options Options) *Engine {
 		e.dbs = append(e.dbs, &DB{Index: index, table: e.space.NewTable()})
 	}
 	e.internal = e.newClient(nil, FromJournal)
-	e.internal.Out.OnError = func(string) { e.Stats.LazyFailed++ }
+	e.internal.Out.OnError = e.queuedFailed
 	e.Register(transactionCommands()...)
 	e.lazyCommand = lazyCommand()
 	e.Register(e.lazyCommand)

@@ -59,18 +59,30 @@ func (h host) Lapsed(v Value, nowMs int64) bool {
 // Run calls the handler as the internal client, which journals nothing and
 // sees no key as expired: both were dealt with at receipt.
 func (h host) Run(item *lazy.Item) lazy.Work {
-	e, cl := h.Engine, h.internal
+	c := h.pushQueued(item)
+	defer h.pop(c)
+	c.mayLeave = c.Command.Cost.Class == cost.Growing
+	if c.attempt() {
+		return nil
+	}
+	return h.setAside(c, item.Args)
+}
+
+func (e *Engine) pushQueued(item *lazy.Item) *Call {
+	cl := e.internal
 	cl.DB = e.dbs[item.DB]
 	e.resolveInner(&cl.request, e.commands.ByID[item.Command], item.Args)
 	c := e.push(cl, &cl.request, &cl.Out)
-	defer e.pop(c)
-	c.queued, c.mayLeave = item, c.Command.Cost.Class == cost.Growing
-	if !c.mayLeave {
-		c.Command.Run(c)
-	} else if !c.attempt() {
-		return e.setAside(c, item.Args)
+	c.queued = item
+	return c
+}
+
+// queuedFailed is the internal client's OnError.
+func (e *Engine) queuedFailed(message string) {
+	e.Stats.LazyFailed++
+	if item := e.calls[e.depth-1].queued; item != nil && item.OnError != nil {
+		item.OnError(message)
 	}
-	return nil
 }
 
 // perform runs a command whose cost grows with the data, or one that has come from the primary.
@@ -92,7 +104,7 @@ func (e *Engine) perform(c *Call) {
 	var space [4]lazy.Access
 	accesses := e.accesses(space[:0], c.DB, c.request)
 	queueable := slices.ContainsFunc(accesses, func(a lazy.Access) bool { return a.Write }) &&
-		registry.Refusal(c.Command, c.Args) != spec.UnknownKeys
+		registry.Refusal(c.Command, c.Args) != spec.UnknownKeys && !e.lazy.Draining() // or it could put off a snapshot for ever
 	e.supersede(c.DB, c.request, false)
 	ready := !queueable || e.lazy.Clear(accesses)
 	c.mayLeave = growing && queueable
@@ -100,7 +112,7 @@ func (e *Engine) perform(c *Call) {
 		return
 	}
 	e.announceReceipt(accesses, c.Client)
-	item := &lazy.Item{Command: c.Command.ID, DB: c.DB.Index, Args: CloneArgs(c.Args), ReceivedMs: e.now, Origin: lazy.Relayed}
+	item := &lazy.Item{Command: c.Command.ID, DB: c.DB.Index, Args: CloneArgs(c.Args), ReceivedMs: e.now, Origin: lazy.Relayed, OnError: c.OnError}
 	e.lazy.Relay(item, accesses, ready && e.heavy.Admits(e.Settings))
 }
 

@@ -53,6 +53,8 @@ type Item struct {
 	GrowthBytes int64
 	// Origin is who queued it.
 	Origin Origin
+	// OnError, if set, learns that it has failed.
+	OnError func(message string)
 
 	seq        uint64
 	bytes      int

@@ -3,6 +3,7 @@ package hashes
 import (
 	"github.com/lazuli-db/lazuli/internal/engine/collection/hash"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/rdb/codec"
@@ -26,12 +27,12 @@ func expiryCommands(j *journal) []*core.Command {
 	key := func(flags spec.KeyFlags) []spec.KeySpec { return spec.Keys(spec.Key(1, flags)) }
 	updates, timed := key(spec.RW|spec.Update), spec.TimeSensitive.Always()
 	setter := func(name string, unit spec.TimeUnit, argument, summary string) *core.Command {
-		return &core.Command{Name: name, Arity: -6, Flags: write, Keys: updates, Unlazy: timed, Run: func(c *core.Call) { hexpire(c, j, unit) },
+		return &core.Command{Name: name, Arity: -6, Flags: write, Keys: updates, Unlazy: timed, Run: func(c *core.Call) { hexpire(c, j, unit) }, Cost: cost.ByArguments(),
 			Syntax: "key " + argument + " [NX|XX|GT|LT] " + fields, Summary: summary}
 	}
 	getter := func(name string, unit spec.TimeUnit, summary string) *core.Command {
 		return &core.Command{Name: name, Arity: -5, Flags: spec.ReadOnly | spec.Fast, Keys: key(spec.RO | spec.Access),
-			Run: reading(func(c *core.Call, h hash.Hash) { httl(c, &h, unit) }), Syntax: "key " + fields, Summary: summary}
+			Run: reading(func(c *core.Call, h hash.Hash) { httl(c, &h, unit) }), Cost: cost.ByArguments(), Syntax: "key " + fields, Summary: summary}
 	}
 	return []*core.Command{
 		setter("hexpire", spec.Seconds, "seconds", "Makes fields expire after some seconds."),
@@ -43,14 +44,14 @@ func expiryCommands(j *journal) []*core.Command {
 		getter("hexpiretime", spec.UnixSeconds, "Returns the Unix time at which fields expire."),
 		getter("hpexpiretime", spec.UnixMilliseconds, "Returns the Unix time in milliseconds at which fields expire."),
 		{Name: "hpersist", Arity: -5, Flags: write, Keys: updates, Unlazy: timed, Run: j.with(hpersist),
-			Syntax: "key " + fields, Summary: "Removes the expiry of fields."},
+			Cost: cost.ByArguments(), Syntax: "key " + fields, Summary: "Removes the expiry of fields."},
 		{Name: "hgetex", Arity: -5, Flags: write, Keys: key(spec.RW | spec.Access | spec.Update), Unlazy: timed, Run: j.with(hgetex),
-			Syntax: "key [" + expiry + "|PERSIST] " + fields, Summary: "Returns the values of fields and changes their expiry."},
+			Cost: cost.ByArguments(), Syntax: "key [" + expiry + "|PERSIST] " + fields, Summary: "Returns the values of fields and changes their expiry."},
 		{Name: "hsetex", Arity: -6, Flags: write | spec.DenyOOM, Keys: updates, Unlazy: hsetexUnlazy, Run: j.with(hsetex),
-			Syntax:  "key [NX|XX] [FNX|FXX] [" + expiry + "|KEEPTTL] FIELDS count field value [field value ...]",
+			Cost: cost.ByArguments(), Syntax: "key [NX|XX] [FNX|FXX] [" + expiry + "|KEEPTTL] FIELDS count field value [field value ...]",
 			Summary: "Sets fields with an expiry, all of them or none."},
 		{Name: "hgetdel", Arity: -5, Flags: write, Keys: key(spec.RW | spec.Access | spec.Delete), Unlazy: spec.Restated.Always(), Run: j.with(hgetdel),
-			Syntax: "key " + fields, Summary: "Returns the values of fields and removes them."},
+			Cost: cost.ByArguments(), Syntax: "key " + fields, Summary: "Returns the values of fields and removes them."},
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/glob"
 	"github.com/lazuli-db/lazuli/internal/engine/info"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
@@ -61,9 +62,9 @@ func (b *Broker) commands() []*core.Command {
 		{Name: "punsubscribe", Arity: -1, Flags: listens, Run: b.patterns.unsubscribe,
 			Syntax: "[pattern ...]", Summary: "Stops listening to the patterns, or to all."},
 		{Name: "ssubscribe", Arity: -2, Flags: listens, Keys: shardChannels, Run: b.ssubscribe,
-			Syntax: "shardchannel [shardchannel ...]", Summary: "Listens to shard channels."},
+			Cost: cost.ByArguments(), Syntax: "shardchannel [shardchannel ...]", Summary: "Listens to shard channels."},
 		{Name: "sunsubscribe", Arity: -1, Flags: listens, Keys: shardChannels, Run: b.shards.unsubscribe,
-			Syntax: "[shardchannel ...]", Summary: "Stops listening to the shard channels, or to all."},
+			Cost: cost.ByArguments(), Syntax: "[shardchannel ...]", Summary: "Stops listening to the shard channels, or to all."},
 		{Name: "publish", Arity: 3, Flags: publishes, Run: func(c *core.Call) { b.publish(c, false) },
 			Syntax: "channel message", Summary: "Sends a message to a channel's subscribers."},
 		{Name: "spublish", Arity: 3, Flags: publishes, Keys: spec.Keys(spec.Key(1, spec.NotKey)), Run: func(c *core.Call) { b.publish(c, true) },

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/glob"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
@@ -55,7 +56,7 @@ func parseScanCursor(text []byte) (scanCursor, bool) {
 func (h handlers) scanCommand() *core.Command {
 	return &core.Command{Name: "clusterscan", Arity: -2, Flags: spec.ReadOnly | spec.SeesAllKeys, Run: h.scan,
 		Keys: spec.Keys(spec.Key(1, spec.NotKey)), FindKeys: scanKeys,
-		Syntax: "cursor [MATCH pattern] [COUNT count] [TYPE type] [SLOT slot]", Summary: "Is SCAN over the whole cluster."}
+		Cost: cost.InPlace(), Syntax: "cursor [MATCH pattern] [COUNT count] [TYPE type] [SLOT slot]", Summary: "Is SCAN over the whole cluster."}
 }
 
 func scanKeys(found []spec.KeyRef, args [][]byte) []spec.KeyRef {
