@@ -3,6 +3,7 @@ package replication
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -23,6 +24,8 @@ type failures struct {
 	mu sync.Mutex
 	// certain is the first that LAZY cannot explain, and doubtful the first that it can.
 	certain, doubtful error
+	// queued is the engine's count of failures in its queue, as last seen. It needs the engine's lock.
+	queued int64
 }
 
 // checkPayloads finds a RESTORE that this release cannot read. LAZY passes on no
@@ -41,6 +44,7 @@ func checkPayloads(requests []protocol.Request) error {
 // observe has the client's errors noted.
 func (f *failures) observe(e *core.Engine, client *core.Client) {
 	count := client.Out.OnError
+	f.queued = e.Stats.LazyFailed
 	client.Out.OnError = func(message string) {
 		count(message)
 		name, queueable := core.Running(e)
@@ -58,6 +62,16 @@ func (f *failures) observe(e *core.Engine, client *core.Client) {
 			*first = fmt.Errorf("%s failed here: %.200s", strings.ToUpper(name), message)
 		}
 	}
+}
+
+// observeQueue notes the failures of commands that were put off for being heavy. It needs the engine's lock.
+func (f *failures) observeQueue(e *core.Engine) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if e.Stats.LazyFailed > f.queued && f.doubtful == nil && e.Settings.ReplicaReadOnly {
+		f.doubtful = errors.New("a command failed here after it had been queued")
+	}
+	f.queued = e.Stats.LazyFailed
 }
 
 // judgeFailures returns a haltError if the data may now differ from the primary's.

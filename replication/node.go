@@ -230,6 +230,9 @@ func (n *Node) tick() {
 	}
 	n.engine.RetryKeyless() // the journal may have been synced, or switched off
 	n.advanceFailover()
+	if l := n.link; l != nil && l.state == connected {
+		l.session.failures.observeQueue(n.engine)
+	}
 	if len(n.feeds) > 0 {
 		settings := n.options.Settings()
 		n.dropLaggards(settings)
