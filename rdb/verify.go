@@ -51,7 +51,7 @@ func (s *Store) Inspect() error {
 	if file := s.damaged.Load(); file != nil {
 		return s.damage(errors.New("a read has failed its checksum"))
 	}
-	if s.db == nil {
+	if s.meta.Version == 0 {
 		return nil
 	}
 	want, err := s.Tables()
@@ -64,7 +64,8 @@ func (s *Store) Inspect() error {
 		return s.damage(err)
 	}
 	found, err := again.Tables()
-	if err = errors.Join(err, again.Close()); err == nil && !slices.Equal(found, want) {
+	// After a failure to reopen it, the store knows no tables to compare.
+	if err = errors.Join(err, again.Close()); err == nil && s.db != nil && !slices.Equal(found, want) {
 		return s.damage(fmt.Errorf("the manifest names %d tables, which are not the %d that were stored", len(found), len(want)))
 	}
 	return err

@@ -197,6 +197,9 @@ func (m *Manager) save() error {
 // storeSnapshot reads from top to bottom in the order of durability.
 func (m *Manager) storeSnapshot() (c cut, err error) {
 	m.inspect()
+	if m.state.saves == 0 || m.state.err != nil {
+		m.inspectManifest() // Pebble is about to reopen it, and would take a part for the whole
+	}
 	m.assess()
 	if err := m.claim(); err != nil {
 		return c, err
