@@ -249,3 +249,17 @@ func TestAReplicaCanObeyMaxmemory(t *testing.T) {
 	})
 	c.Expect("DBSIZE", ":2000")
 }
+
+// A tool that puts back what CONFIG GET gave knows only which of Redis's settings are fixed.
+func TestSettingsThatRedisLacksTakeTheirOwnValue(t *testing.T) {
+	t.Parallel()
+	known, c := harness.Redis(t).Client().Do("CONFIG", "GET", "*").Strings(), harness.Lazuli(t).Client()
+	for pair := range slices.Chunk(c.Do("CONFIG", "GET", "*").Strings(), 2) {
+		if slices.Contains(known, pair[0]) {
+			continue
+		}
+		if reply := c.Do("CONFIG", "SET", pair[0], pair[1]); reply.IsError() {
+			t.Error(reply)
+		}
+	}
+}

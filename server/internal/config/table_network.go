@@ -16,7 +16,7 @@ func (c *Config) networkSettings() []setting {
 		{"maxclients", fallible, integer(&c.MaxClients, 1, math.MaxUint32), "Connections beyond this many are refused. It is lowered to fit the limit on open files."},
 		{"maxmemory-clients", 0, memoryShare(&c.MaxMemoryClients),
 			"Closes the largest clients while the input, output and transactions of all take more than this, or this share of `maxmemory`. 0 is no limit."},
-		{"io-backend", fixed, oneOf(&c.IOBackend, "auto", "io_uring", "epoll", "portable"), "How sockets are served. `auto` takes the first of these that the system allows."},
+		{"io-backend", fixed | repeatable, oneOf(&c.IOBackend, "auto", "io_uring", "epoll", "portable"), "How sockets are served. `auto` takes the first of these that the system allows."},
 		{"io-threads", fixed, integer(&c.IOThreads, 0, 128), "How many event loops serve connections. 0 runs one, and adds more while it is saturated and cores are free."},
 		{"timeout", 0, count(&e.IdleTimeoutSeconds), "Closes a client that has been idle for this many seconds. 0 never does."},
 		{"tcp-keepalive", 0, count(&c.TCPKeepAliveSeconds), "Seconds of silence before a new connection is probed. 0 turns probes off."},
