@@ -43,18 +43,27 @@ type Option string
 
 // The options of SCAN, HSCAN and ZSCAN.
 const (
-	ByType   Option = "type"
+	byType   Option = "type"
 	NoValues Option = "novalues"
 	NoScores Option = "noscores"
 )
 
-// ParseOptions reads MATCH, COUNT and the command's own option.
-func (s *Scan) ParseOptions(options [][]byte, own Option) bool {
+// ParseOptions reads MATCH and COUNT, and TYPE too if it is allowed.
+func (s *Scan) ParseOptions(options [][]byte, allowType bool) bool {
+	if allowType {
+		return ParseWith(s, options, byType)
+	}
+	return ParseWith(s, options, "")
+}
+
+// ParseWith reads MATCH, COUNT and the command's own option. It is no method, since
+// other programs reach Scan through package engine.
+func ParseWith(s *Scan, options [][]byte, own Option) bool {
 	w := s.reply
 	for len(options) > 0 {
 		paired, isOwn := len(options) > 1, own != "" && spec.Is(options[0], string(own))
 		switch {
-		case isOwn && own != ByType:
+		case isOwn && own != byType:
 			s.NamesOnly, options = true, options[1:]
 			continue
 		case spec.Is(options[0], string(NoValues)):

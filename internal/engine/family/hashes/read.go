@@ -77,7 +77,7 @@ func hscan(c *core.Call) {
 		return
 	}
 	v, ok := c.Read(c.Args[1], codec.Hash)
-	if !ok || (v.Exists() && !s.ParseOptions(c.Args[3:], scan.NoValues)) {
+	if !ok || (v.Exists() && !scan.ParseWith(&s, c.Args[3:], scan.NoValues)) {
 		return
 	}
 	h := hash.ViewAt(v, c.Now())

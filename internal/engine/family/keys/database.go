@@ -6,7 +6,6 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/glob"
-	"github.com/lazuli-db/lazuli/internal/engine/scan"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -47,7 +46,7 @@ func matchKeys(c *core.Call) {
 
 func scanKeys(c *core.Call) {
 	s, ok := c.ParseCursor(c.Args[1])
-	if !ok || !s.ParseOptions(c.Args[2:], scan.ByType) || core.Leaves(c, min(s.Count, c.DB.Len())) {
+	if !ok || !s.ParseOptions(c.Args[2:], true) || core.Leaves(c, min(s.Count, c.DB.Len())) {
 		return
 	}
 	s.Finish(c.ScanKeys(c.DB, s.Cursor, s.Count, func(key []byte, kind codec.Kind) {

@@ -158,7 +158,7 @@ func sscan(c *core.Call) {
 		return
 	}
 	v, ok := c.Read(c.Args[1], codec.Set)
-	if !ok || (v.Exists() && !scan.ParseOptions(c.Args[3:], "")) {
+	if !ok || (v.Exists() && !scan.ParseOptions(c.Args[3:], false)) {
 		return
 	}
 	s := set.View(v)

@@ -103,7 +103,7 @@ func zscan(c *core.Call) {
 		return
 	}
 	s, ok := Read(c, c.Args[1])
-	if !ok || (s.Len() > 0 && !walk.ParseOptions(c.Args[3:], scan.NoScores)) {
+	if !ok || (s.Len() > 0 && !scan.ParseWith(&walk, c.Args[3:], scan.NoScores)) {
 		return
 	}
 	walk.Finish(s.Scan(walk.Cursor, walk.Count, func(e zset.Entry) {
