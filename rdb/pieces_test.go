@@ -97,7 +97,10 @@ var bigValues = map[string]struct {
 	"set":        {"SADD k the-member-number-@", []string{"SADD k @", "SREM k the-member-number-#", "SPOP k"}},
 	"hash":       {"HSET k field-@ value-@", []string{"HSET k field-# @", "HSET k @ v", "HDEL k field-#"}},
 	"timed hash": {"HSETEX k PXAT 2000000000000 FIELDS 1 field-@ v", []string{"HSET k field-# @", "HEXPIRE k 9# FIELDS 1 field-#", "HDEL k field-#"}},
-	"zset":       {"ZADD k @ member-@", []string{"ZADD k # @", "ZINCRBY k # member-#", "ZPOPMIN k 50", "ZREM k member-#"}},
+	"stream": {"XADD k @ field value-@", []string{
+		"XADD k * field @", "XDEL k #", "XTRIM k MINID 9", "XACK k group #", "XCLAIM k group other 0 #", "XREADGROUP GROUP group third COUNT 3 STREAMS k >",
+	}},
+	"zset": {"ZADD k @ member-@", []string{"ZADD k # @", "ZINCRBY k # member-#", "ZPOPMIN k 50", "ZREM k member-#"}},
 }
 
 func (r *rig) run(random *rand.Rand, counter *int, n int, line string) {
@@ -122,6 +125,10 @@ func TestASnapshotStoresOnlyWhatChangedInABigValue(t *testing.T) {
 			r, random, counter := newRig(t), rand.New(rand.NewPCG(1, 2)), elements
 			change := func() { r.run(random, &counter, elements, kind.changes[random.IntN(len(kind.changes))]) }
 			r.fill(kind.add, elements)
+			if name == "stream" {
+				r.Do("XGROUP", "CREATE", "k", "group", "0")
+				r.Do("XREADGROUP", "GROUP", "group", "first", "COUNT", "30000", "STREAMS", "k", ">")
+			}
 			full := r.save(func() {})
 			for round := range enginetest.Seeds(12) {
 				change()

@@ -18,6 +18,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/datatype"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
+	"github.com/lazuli-db/lazuli/internal/pieces"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
@@ -28,6 +29,7 @@ func Register(e *core.Engine) {
 		Len:      func(v core.Value) int { return streamOf(v).Len() },
 		Encoding: func(core.Value) string { return "stream" },
 		Encode:   func(enc *codec.Encoder, v core.Value) { streamOf(v).Encode(enc) },
+		Layout:   func(l *pieces.Layout, v core.Value) bool { streamOf(v).Layout(l); return true },
 		Decode: func(dec *codec.Decoder, t codec.Type, _ *core.Settings, _ []byte) core.Value {
 			return valueOf(stream.Decode(dec, t))
 		},
