@@ -34,11 +34,12 @@ func (n *Node) failoverCommand(c *core.Call) {
 		return
 	}
 	if len(c.Args) == 2 && core.Is(c.Args[1], "abort") {
-		if n.managed() && n.options.Overseer.AbortHandover() {
+		switch {
+		case n.managed() && n.options.Overseer.AbortHandover():
 			c.OK()
-		} else if n.failover == nil {
+		case n.failover == nil:
 			c.Error("ERR No failover in progress.")
-		} else {
+		default:
 			n.abortFailover("FAILOVER ABORT")
 			c.OK()
 		}
