@@ -13,6 +13,7 @@ import (
 	"github.com/lazuli-db/lazuli/server/internal/cluster/bus"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/commands"
 	"github.com/lazuli-db/lazuli/server/internal/migrate"
+	"github.com/lazuli-db/lazuli/server/internal/osfs"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
 
@@ -39,7 +40,7 @@ func (s *Server) setUpCluster() error {
 	if err != nil {
 		return err
 	}
-	layout := persist.Layout{FS: persist.Disk(), Dir: s.dump.Home}
+	layout := persist.Layout{FS: osfs.Disk(), Dir: s.dump.Home}
 	node, err := cluster.New(cluster.Options{
 		Engine: e, Replication: s.replication, Broker: s.parts.Broker, Config: s.config, Port: s.nodePort, Log: s.log.Logger,
 		Group: s.group, Etcd: pool, IDFile: layout.Path(nodeIDFile), SeenFile: layout.Path(seenFile),

@@ -12,6 +12,7 @@ import (
 	"github.com/lazuli-db/lazuli/server/internal/etcdpool"
 	"github.com/lazuli-db/lazuli/server/internal/group"
 	"github.com/lazuli-db/lazuli/server/internal/listen"
+	"github.com/lazuli-db/lazuli/server/internal/osfs"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 	"github.com/lazuli-db/lazuli/server/internal/sentinel"
 )
@@ -25,7 +26,7 @@ func (s *Server) setUpSynchrony() (err error) {
 	defer s.engine.Unlock()
 	s.group, err = group.New(group.Options{
 		Engine: s.engine, Journal: s.disk.Journal(), Gate: s.gate, Config: s.config, Log: s.log.Logger,
-		Layout: persist.Layout{FS: persist.Disk(), Dir: s.dump.Home},
+		Layout: persist.Layout{FS: osfs.Disk(), Dir: s.dump.Home},
 	})
 	if err != nil {
 		return err

@@ -27,6 +27,7 @@ import (
 	"github.com/lazuli-db/lazuli/server/internal/listen"
 	"github.com/lazuli-db/lazuli/server/internal/logging"
 	"github.com/lazuli-db/lazuli/server/internal/metrics"
+	"github.com/lazuli-db/lazuli/server/internal/osfs"
 	"github.com/lazuli-db/lazuli/server/internal/pace"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 	"github.com/lazuli-db/lazuli/server/internal/process"
@@ -162,7 +163,7 @@ func (s *Server) setUpEngine(cfg config.Config) (err error) {
 	}
 	s.closers = append(s.closers, s.dump.Close)
 	s.disk, err = persist.Open(persist.Options{
-		Layout: persist.Layout{FS: persist.Disk(), Dir: s.dump.Home}, Config: s.config, Log: s.log.Logger, Now: time.Now,
+		Layout: persist.Layout{FS: osfs.Disk(), Dir: s.dump.Home}, Config: s.config, Log: s.log.Logger, Now: time.Now,
 		Diskless: persist.CanDoWithoutDisk(&cfg),
 		Fatal:    s.fatal, OnWrite: s.metrics.ObserveWrite, OnSync: s.metrics.ObserveSync, Dump: s.dump, Yield: s.yielder.Yield,
 	})

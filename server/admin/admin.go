@@ -21,6 +21,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/rdb"
 	"github.com/lazuli-db/lazuli/server/internal/config"
+	"github.com/lazuli-db/lazuli/server/internal/osfs"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
 
@@ -47,7 +48,7 @@ func optionsFor(dir string) persist.Options {
 	// What aof-retention has kept is not the tools' to delete.
 	cfg.RetentionSeconds = 100 * 365 * 24 * 3600
 	return persist.Options{
-		Layout: persist.Layout{FS: persist.Disk(), Dir: dir}, Config: func() *config.Config { return &cfg },
+		Layout: persist.Layout{FS: osfs.Disk(), Dir: dir}, Config: func() *config.Config { return &cfg },
 		Log: slog.New(slog.DiscardHandler), Now: time.Now, Fatal: func(err error) { panic(err) },
 	}
 }

@@ -60,11 +60,12 @@ func (t Tool) loadAsOf(ctx context.Context, e *core.Engine, dir string, untilMs 
 			break
 		}
 		l, err = t.load(ctx, e, dir, untilMs, persist.RetainedDir, earlier.Name())
-		if (err == nil || errors.As(err, new(*aof.DamageError))) && l.meta.TimeMs != earlier.TimeMs {
+		switch {
+		case (err == nil || errors.As(err, new(*aof.DamageError))) && l.meta.TimeMs != earlier.TimeMs:
 			err = &rdb.DamageError{Path: layout.Path(persist.RetainedDir, earlier.Name()), Cause: errors.New("its manifest is lost or incomplete")}
-		} else if errors.As(err, new(*aof.DamageError)) {
+		case errors.As(err, new(*aof.DamageError)):
 			return l, fmt.Errorf("%w\nThe journal is sound up to %[2]s: to go on without the later writes, add --until %[2]s", err, formatTime(l.AsOfMs-1))
-		} else if err == nil && !l.Stopped && endsAtGap(layout, l.meta, latest) {
+		case err == nil && !l.Stopped && endsAtGap(layout, l.meta, latest):
 			if untilMs == 0 {
 				return l, fmt.Errorf("the journal has a gap after %[1]s: to go on without the later writes, add --until %[1]s", formatTime(l.AsOfMs))
 			}

@@ -15,6 +15,7 @@ import (
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/rdb"
+	"github.com/lazuli-db/lazuli/server/internal/osfs"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
 
@@ -48,7 +49,7 @@ func (t Tool) keepFiles(dir, target string) {
 	err := os.MkdirAll(target, 0o700)
 	for _, entry := range entries {
 		if entry.Type().IsRegular() {
-			err = errors.Join(err, vfs.LinkOrCopy(persist.Disk(), filepath.Join(dir, entry.Name()), filepath.Join(target, entry.Name())))
+			err = errors.Join(err, vfs.LinkOrCopy(osfs.Disk(), filepath.Join(dir, entry.Name()), filepath.Join(target, entry.Name())))
 		}
 	}
 	if err != nil {

@@ -18,6 +18,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/family"
 	"github.com/lazuli-db/lazuli/server/internal/config"
 	"github.com/lazuli-db/lazuli/server/internal/dumpfile"
+	"github.com/lazuli-db/lazuli/server/internal/osfs"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
 
@@ -114,7 +115,7 @@ func importSettings(path string) (config.Config, error) {
 // firstStart does what a server does in an empty directory, and stops.
 func (j *job) firstStart(cfg *config.Config) (keys int, err error) {
 	disk, err := persist.Open(persist.Options{
-		Layout: persist.Layout{FS: persist.Disk(), Dir: j.home}, Config: func() *config.Config { return cfg }, Now: time.Now, Fatal: exit,
+		Layout: persist.Layout{FS: osfs.Disk(), Dir: j.home}, Config: func() *config.Config { return cfg }, Now: time.Now, Fatal: exit,
 		Log:        slog.New(slog.NewTextHandler(j.Out, &slog.HandlerOptions{Level: slog.LevelWarn})),
 		OnProgress: func(done, total int64) { j.Progress("importing", done, total) },
 	})

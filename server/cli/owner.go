@@ -7,10 +7,11 @@ import (
 	"os"
 	"syscall"
 
+	"github.com/lazuli-db/lazuli/server/internal/osfs"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
 
-func dataPath(home string) string { return persist.Layout{FS: persist.Disk(), Dir: home}.Path() }
+func dataPath(home string) string { return persist.Layout{FS: osfs.Disk(), Dir: home}.Path() }
 
 // owner is a user and a group. The zero value is root.
 type owner struct{ uid, gid int }

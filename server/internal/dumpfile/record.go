@@ -20,6 +20,7 @@ import (
 	"slices"
 
 	"github.com/lazuli-db/lazuli/server/internal/config"
+	"github.com/lazuli-db/lazuli/server/internal/osfs"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
 
@@ -48,7 +49,7 @@ type knownFile struct {
 	SnapshotMs int64 `json:"snapshot_ms,omitempty"`
 }
 
-func layoutOf(home string) persist.Layout { return persist.Layout{FS: persist.Disk(), Dir: home} }
+func layoutOf(home string) persist.Layout { return persist.Layout{FS: osfs.Disk(), Dir: home} }
 
 func readRecord(home string) (r record, err error) {
 	path := layoutOf(home).Path(recordFile)

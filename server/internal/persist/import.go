@@ -164,11 +164,13 @@ func (m *Manager) importCommands(reader *bufio.Reader, last bool) error {
 	m.engine.Lock()
 	unfinished := r.reader.Buffered() > 0 || r.client.Transaction().Open
 	m.engine.Unlock()
-	if unfinished && !last {
+	switch {
+	case !unfinished:
+	case !last:
 		return errors.New("it ends within a command, but is not the last file")
-	} else if unfinished && !m.Config().LoadTruncated {
+	case !m.Config().LoadTruncated:
 		return errors.New("it ends within a command or transaction, and aof-load-truncated is no")
-	} else if unfinished {
+	default:
 		m.Log.Warn("Redis's append-only file ends within a command or transaction, which is left out")
 	}
 	return nil

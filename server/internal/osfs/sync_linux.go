@@ -1,4 +1,4 @@
-package persist
+package osfs
 
 import (
 	"syscall"

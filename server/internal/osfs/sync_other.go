@@ -1,6 +1,6 @@
 //go:build !linux
 
-package persist
+package osfs
 
 import "github.com/cockroachdb/pebble/v2/vfs"
 
