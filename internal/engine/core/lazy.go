@@ -44,7 +44,7 @@ func receiveLazy(c *Call) {
 		return
 	}
 	c.Journal(args...)
-	e.supersede(c.DB, r, false)
+	e.supersede(c.DB, r, nil)
 	e.announceReceipt(accesses, c.Client)
 	// In a transaction or script it could not be held, so it would overtake those who drain the queue.
 	awaited := e.lazy.Draining() && c.From != AtTopLevel
@@ -89,7 +89,7 @@ func (e *Engine) settle(cl *Client, r *request) bool {
 	case r.command.Name == "exec":
 		need.Accesses = e.transactionAccesses(cl)
 	default:
-		e.supersede(cl.DB, r, true)
+		e.supersede(cl.DB, r, &cl.settling)
 	}
 	progress := e.lazy.Settle(&cl.settling, need)
 	if progress == lazy.AwaitsJob {

@@ -105,7 +105,7 @@ func (e *Engine) perform(c *Call) {
 	accesses := e.accesses(space[:0], c.DB, c.request)
 	queueable := slices.ContainsFunc(accesses, func(a lazy.Access) bool { return a.Write }) &&
 		registry.Refusal(c.Command, c.Args) != spec.UnknownKeys && !e.lazy.Draining() // or it could put off a snapshot for ever
-	e.supersede(c.DB, c.request, false)
+	e.supersede(c.DB, c.request, nil)
 	ready := !queueable || e.lazy.Clear(accesses)
 	c.mayLeave = growing && queueable
 	if ready && c.attempt() {
@@ -127,9 +127,9 @@ func (e *Engine) announceReceipt(accesses []lazy.Access, by *Client) {
 }
 
 // supersede discards the queued commands that a request makes needless. The request
-// must then be journaled, and run or queued, before the lock is released. Plain says
-// that it is to run at once, and that its client gets the reply.
-func (e *Engine) supersede(db *DB, r *request, plain bool) {
+// must then be journaled, and run or queued, before the lock is released. Plain is
+// the settling of a client that is to run it at once and get the reply, or else nil.
+func (e *Engine) supersede(db *DB, r *request, plain *lazy.Settling) {
 	cmd, args := r.subject, r.subjectArgs
 	if e.lazy.Len() == 0 || cmd.Replaces == nil || e.Settings.NotifyClasses.ShowsCommands() || !cmd.Replaces(args) {
 		return
@@ -140,5 +140,5 @@ func (e *Engine) supersede(db *DB, r *request, plain bool) {
 			return e.try(db, cmd, args, key)
 		}
 		return lazy.Trial{}
-	}) || r.supersedes
+	})
 }

@@ -53,7 +53,7 @@ func (r *request) keys() []spec.KeyRef {
 // release lets go of the client's buffers, and of an unusually long list of keys.
 func (r *request) release() {
 	const keptKeys = 64
-	r.args, r.subjectArgs, r.supersedes = nil, nil, false
+	r.args, r.subjectArgs = nil, nil
 	if cap(r.refs) > keptKeys {
 		r.refs = nil
 	}
@@ -83,7 +83,7 @@ func (e *Engine) resolveFor(cl *Client, args [][]byte) (*Command, string) {
 
 // resolveInner fills in r for a command that is known.
 func (e *Engine) resolveInner(r *request, cmd *Command, args [][]byte) {
-	r.command, r.args, r.subject, r.subjectArgs, r.unlazy, r.refsFound = cmd, args, cmd, args, "", false
+	r.command, r.args, r.subject, r.subjectArgs, r.unlazy, r.refsFound, r.supersedes = cmd, args, cmd, args, "", false, false
 	if cmd != e.lazyCommand {
 		return
 	}

@@ -13,8 +13,8 @@ type Overwrite struct {
 	Command int
 	Args    [][]byte
 	Keys    []spec.KeyRef
-	// Plain says that it is to run at once, and that its client gets the reply.
-	Plain bool
+	// Plain is set if it is to run at once, and its client gets the reply. It is that client's settling.
+	Plain *Settling
 }
 
 // Trial is the outcome of a few steps of a command: whether it met no error,
@@ -28,11 +28,16 @@ type Try func(command int, args [][]byte, key []byte) Trial
 func (s *Scheduler) Overwrite(o Overwrite, try Try) bool {
 	found := s.Needless(o.DB, o.Args, o.Keys)
 	switch {
-	case len(found.Keys) == 0 || (o.Plain && !found.All):
+	case len(found.Keys) == 0 || (o.Plain != nil && !found.All):
 	case !found.Removes && !try(o.Command, o.Args, nil).Sound:
-	case found.Removes && o.Plain && !s.standIn(o, found.Keys, try):
+	case found.Removes && o.Plain != nil && !s.standIn(o, found.Keys, try):
 	default:
 		s.Supersede(o.DB, found.Keys)
+		if o.Plain != nil {
+			// Its plan may still lead to what is gone. Following that would release
+			// the lock, and show others the keys without the discarded writes.
+			s.Stop(o.Plain)
+		}
 		return true
 	}
 	return false
