@@ -10,7 +10,7 @@ import (
 // Pause holds clients' writes, or all their commands, until endMs. Nothing
 // expires or is evicted meanwhile. A pause in force only gets longer or stricter.
 func (e *Engine) Pause(reason pause.Reason, all bool, endMs int64) {
-	e.lazy.FinishUnjournaled()
+	e.lazy.FinishForPause(e.waiters.Awaited)
 	e.pause.Begin(reason, all, endMs, e.now)
 }
 

@@ -240,10 +240,12 @@ func (s *Scheduler) DiscardIn(db int) {
 	s.queue.Forget(db)
 }
 
-// FinishUnjournaled completes the commands that have yet to be journaled, without releasing the lock.
-func (s *Scheduler) FinishUnjournaled() {
+// FinishForPause completes the commands whose end would add to the journal, without releasing
+// the lock: those that have yet to be journaled, and those whose result a blocked client awaits.
+func (s *Scheduler) FinishForPause(awaited func(db int, key []byte) bool) {
+	serves := func(u use) bool { return u.write && awaited(u.key.db, []byte(u.key.name)) }
 	for it := range s.jobs {
-		if it.Origin == Unjournaled {
+		if it.Origin == Unjournaled || (it.Origin == Plain && slices.ContainsFunc(it.uses, serves)) {
 			s.runThrough(it)
 		}
 	}
