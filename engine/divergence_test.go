@@ -61,8 +61,8 @@ func TestAReplicasStreamHasNoDatabaseUntilItSelectsOne(t *testing.T) {
 		want int
 	}{{"PING", -1}, {"SELECT 0", 0}, {"SELECT 3", 3}, {"PING", 3}} {
 		args, _ := protocol.SplitLine([]byte(step.line))
-		if err := e.Relay(primary, []protocol.Request{{Args: args}}, nil); err != nil || e.StreamDB() != step.want {
-			t.Errorf("after %s the database is %d, not %d (%v)", step.line, e.StreamDB(), step.want, err)
+		if err := e.Relay(primary, []protocol.Request{{Args: args}}, nil); err != nil || core.EffectsDB(e) != step.want {
+			t.Errorf("after %s the database is %d, not %d (%v)", step.line, core.EffectsDB(e), step.want, err)
 		}
 	}
 }

@@ -112,7 +112,8 @@ func TestClusterNodesUseTLSAndPasswords(t *testing.T) {
 	first, second := r.nodes[0], r.nodes[1]
 	first.Expect("CLUSTER MEET 127.0.0.1 "+ports[1], "OK")
 	first.Expect("CLUSTER ADDSLOTSRANGE 0 16383", "OK")
-	second.await("GET a", "-MOVED 15495 127.0.0.1:"+ports[0])
+	second.await("GET a", "-MOVED 15495 "+first.Addr()) // a client stays with the kind of port that it came in by
+	expectText(t, second.Do("CLUSTER", "SHARDS").String(), "tls-port :"+ports[0])
 	second.Expect("SUBSCRIBE news", "[subscribe news :1]")
 	first.Expect("PUBLISH news hello", ":0")
 	expectReceived(t, second.Client, "[message news hello]")

@@ -125,6 +125,7 @@ func TestLongWorkShowsProgressAndCanBeInterrupted(t *testing.T) {
 	must(t, export.Start())
 	lines := bufio.NewScanner(messages)
 	for lines.Scan() && !strings.HasPrefix(lines.Text(), "writing") {
+		continue
 	}
 	expectText(t, lines.Text(), "%, about", "left")
 	must(t, export.Process.Signal(syscall.SIGINT))
@@ -132,6 +133,7 @@ func TestLongWorkShowsProgressAndCanBeInterrupted(t *testing.T) {
 	_, err = io.Copy(io.Discard, data)
 	must(t, err)
 	for lines.Scan() && !strings.HasPrefix(lines.Text(), "lazuli:") {
+		continue
 	}
 	expectText(t, lines.Text(), "export was interrupted")
 	if export.Wait() == nil {

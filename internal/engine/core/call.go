@@ -32,7 +32,7 @@ type Settings = settings.Settings
 // Fence is a place among the effects.
 type Fence = effects.Fence
 
-// The states of a client, as package peer describes them.
+//nolint:revive // package peer describes these states of a client
 type (
 	Origin    = peer.Origin
 	Context   = peer.Context
@@ -40,7 +40,7 @@ type (
 	OneShot   = peer.OneShot
 )
 
-// Their values.
+//nolint:revive // and their values
 const (
 	FromNetwork, FromJournal, FromPrimary  = peer.FromNetwork, peer.FromJournal, peer.FromPrimary
 	AtTopLevel, InMulti, InScript          = peer.AtTopLevel, peer.InMulti, peer.InScript

@@ -8,7 +8,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 )
 
-// These are what other parts attach, as package hooks describes them.
+//nolint:revive // package hooks describes what other parts attach
 type (
 	Hooks     = hooks.Set[*Client, *Command, *Call]
 	Tracker   = hooks.Tracker[*Client]

@@ -9,8 +9,10 @@ type TimeUnit struct {
 
 // The units.
 var (
-	Seconds, UnixSeconds           = TimeUnit{Ms: 1000}, TimeUnit{Ms: 1000, Absolute: true}
-	Milliseconds, UnixMilliseconds = TimeUnit{Ms: 1}, TimeUnit{Ms: 1, Absolute: true}
+	Seconds          = TimeUnit{Ms: 1000}
+	Milliseconds     = TimeUnit{Ms: 1}
+	UnixSeconds      = TimeUnit{Ms: 1000, Absolute: true}
+	UnixMilliseconds = TimeUnit{Ms: 1, Absolute: true}
 )
 
 // Origin returns the Unix time in milliseconds from which the unit counts.

@@ -165,7 +165,7 @@ func TestPushesArriveWholeAndInOrder(t *testing.T) {
 
 func TestAHijackedConnectionLosesNoByte(t *testing.T) {
 	large := numbered(400_000)
-	onEveryDriver(t, func(t *testing.T, r *rig) {
+	onEveryDriver(t, func(_ *testing.T, r *rig) {
 		c := r.connect()
 		c.Do("SET", "large", large)
 		c.write("GET large\r\nHIJACK\r\n*1\r\n$1\r\na\r\n*1\r\n$2\r\nb")

@@ -37,11 +37,12 @@ func counting(count counter, approximates bool) func(*core.Call) {
 
 func parseLimit(c *core.Call, options [][]byte, approximates bool) (int, bool) {
 	var limit int64
-	for ok := true; len(options) > 0; options = options[1:] {
+	for ; len(options) > 0; options = options[1:] {
 		switch {
 		case approximates && core.Is(options[0], "approx"):
 		case len(options) > 1 && core.Is(options[0], "limit"):
 			options = options[1:]
+			var ok bool
 			if limit, ok = c.ParseIntIn(options[0], 0, math.MaxInt64, "ERR LIMIT can't be negative"); !ok {
 				return 0, false
 			}
