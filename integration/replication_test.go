@@ -42,9 +42,12 @@ func TestReplicationConverges(t *testing.T) {
 				load.run(primary, 50)
 				return replica.Info("master_link_status") == "up"
 			})
-			fullSyncs := "1"
+			fullSyncs, partialSyncs := "1", int64(0)
 			if !load.lazuli {
-				fullSyncs = primary.Info("sync_full") // a FLUSHALL makes Redis abandon one
+				// A FLUSHALL makes Redis abandon a sync, even one that the replica has loaded.
+				primary.Expect("SET streamed 1", "OK")
+				replica.converge(primary)
+				fullSyncs, partialSyncs = primary.Info("sync_full"), primary.number("sync_partial_ok")
 			}
 			for range 4 * scale() {
 				replica.converge(primary)
@@ -54,7 +57,7 @@ func TestReplicationConverges(t *testing.T) {
 			load.run(primary, 200)
 			replica.converge(primary)
 			primary.expectInfo("sync_full", fullSyncs)
-			primary.expectInfo("sync_partial_ok", "1")
+			primary.expectInfo("sync_partial_ok", strconv.FormatInt(partialSyncs+1, 10))
 		})
 	}
 }
