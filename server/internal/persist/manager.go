@@ -54,9 +54,6 @@ type Options struct {
 	Yield func()
 	// OnProgress, if set, is told how many bytes of a load or an import have been read.
 	OnProgress func(done, total int64)
-	// CanResync, if set, is asked when a start meets damage on a node that is not
-	// configured as a replica. It reports whether another node has all the data.
-	CanResync func() bool
 }
 
 // Manager is the persistence of one engine.

@@ -63,7 +63,7 @@ func (m *Manager) Recover(ctx context.Context) error {
 }
 
 func (m *Manager) canResync() bool {
-	return m.lock != nil && (m.locked(m.engine.IsReplica) || (m.CanResync != nil && m.CanResync()))
+	return m.lock != nil && m.locked(m.engine.IsReplica)
 }
 
 // resumeState carries on from what has been loaded.
