@@ -198,6 +198,42 @@ func TestGroupAfterPowerCut(t *testing.T) {
 	a.awaitReply("GET n", "21")
 }
 
+// A primary whose data has changed while it was stopped must not pass that on.
+func TestGroupDistrustsReplacedData(t *testing.T) {
+	t.Parallel()
+	for name, replace := range map[string]func(t *testing.T, dir, dump string){
+		"removed": func(t *testing.T, dir, _ string) {
+			for _, part := range []string{"journal", "snapshot"} {
+				if err := os.RemoveAll(filepath.Join(dir, "lazuli-data", part)); err != nil {
+					t.Fatal(err)
+				}
+			}
+		},
+		"imported": func(t *testing.T, dir, dump string) { tool(t, "import", "--force", "--dir", dir, dump) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			other, dump := harness.Lazuli(t), filepath.Join(t.TempDir(), "other.rdb")
+			other.Client().Expect("SET n 100", "OK")
+			other.Stop()
+			tool(t, "export", "--dir", other.Dir, dump)
+
+			nodes, _ := startGroup(t, 2)
+			a, b := nodes[0], nodes[1]
+			a.Client().Expect("INCR n", ":1")
+			a.Freeze()
+			b.Kill()
+			a.Kill()
+			replace(t, a.Dir, dump)
+			a.Serve("--failover-timeout", "500")
+			a.await("failover_obstacle", "no-candidate")
+			b.Serve("--failover-timeout", "500")
+			b.awaitReply("INCR n", ":2")
+			a.awaitReply("GET n", "2")
+		})
+	}
+}
+
 func TestGroupKeepsForeignData(t *testing.T) {
 	t.Parallel()
 	nodes, etcd := startGroup(t, 1)

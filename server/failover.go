@@ -9,6 +9,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/server/internal/cluster"
 	"github.com/lazuli-db/lazuli/server/internal/conn"
+	"github.com/lazuli-db/lazuli/server/internal/dumpfile"
 	"github.com/lazuli-db/lazuli/server/internal/etcdpool"
 	"github.com/lazuli-db/lazuli/server/internal/group"
 	"github.com/lazuli-db/lazuli/server/internal/listen"
@@ -26,7 +27,7 @@ func (s *Server) setUpSynchrony() (err error) {
 	defer s.engine.Unlock()
 	s.group, err = group.New(group.Options{
 		Engine: s.engine, Journal: s.disk.Journal(), Gate: s.gate, Config: s.config, Log: s.log.Logger,
-		Layout: persist.Layout{FS: osfs.Disk(), Dir: s.dump.Home},
+		Layout: persist.Layout{FS: osfs.Disk(), Dir: s.dump.Home}, HasData: dumpfile.HasData(s.dump.Home),
 	})
 	if err != nil {
 		return err

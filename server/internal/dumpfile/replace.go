@@ -39,6 +39,9 @@ func (k *Keeper) asideHome() string { return layoutOf(k.Home).Path(replacedDir, 
 // setAside needs the data locked. It returns the home of the earlier data.
 func (k *Keeper) setAside() (string, error) {
 	live, stamp := layoutOf(k.Home), time.Now().UTC().Format("20060102T150405Z")
+	if err := persist.ForgetIntact(live); err != nil {
+		return "", err
+	}
 	k.record.Replacing = stamp
 	for n := 2; exists(k.asideHome()); n++ {
 		k.record.Replacing = fmt.Sprintf("%s.%d", stamp, n)

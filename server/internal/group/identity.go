@@ -70,7 +70,7 @@ type identity struct {
 	unused bool
 }
 
-func loadIdentity(layout persist.Layout, cfg *config.Config) (*identity, error) {
+func loadIdentity(layout persist.Layout, cfg *config.Config, hasData bool) (*identity, error) {
 	id := &identity{layout: layout}
 	dir, err := os.Stat(layout.Path())
 	if err == nil {
@@ -88,6 +88,12 @@ func loadIdentity(layout persist.Layout, cfg *config.Config) (*identity, error) 
 		id.node.Name, id.node.Memory, id.intact = cfg.Failover.Group, insync.Memory{}, intactRecord{}
 	}
 	before := id.intact
+	if !hasData && before.Survives > survivesNothing && id.node.Memory.Group != "" {
+		// The files that it vouched for are gone, which a start would take for a first one.
+		if err := layout.MarkLostWrites(); err != nil {
+			return nil, err
+		}
+	}
 	sameBoot := before.Boot == now.Boot && now.Boot != ""
 	if now.Tail = persist.NewID(); before.Place == now.Place && (before.Survives == survivesPowerCut || (before.Survives == survivesKill && sameBoot)) {
 		now.Tail = before.Tail

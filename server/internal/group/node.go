@@ -35,6 +35,8 @@ type Options struct {
 	Layout  persist.Layout
 	Config  func() *config.Config
 	Log     *slog.Logger
+	// HasData says that the start has found a snapshot or a journal.
+	HasData bool
 }
 
 // Registry is where a record is kept. It gives the Node each record that it reads, with Observe.
@@ -107,7 +109,7 @@ func New(options Options) (*Node, error) {
 	n.committed.Store(int64(insync.Everything))
 	var err error
 	if cfg.Failover.Group != "" || (cfg.Engine.ClusterEnabled && cfg.Synchronous()) {
-		n.identity, err = loadIdentity(options.Layout, cfg)
+		n.identity, err = loadIdentity(options.Layout, cfg, options.HasData)
 	} else {
 		err = persist.ForgetIntact(options.Layout) // what it writes from now on is not the group's
 	}
