@@ -38,6 +38,8 @@ func boundaryData(key string) []string {
 		"zset":   {"ZADD zset inf a -inf 0 1 1"},
 		"Zset":   {"ZADD Zset" + many("0"), "GEOADD Zset 1 1 a"},
 		"stream": {"XADD stream 1 a 1", "XADD stream 2 a 1", "XGROUP CREATE stream a 0", "XREADGROUP GROUP a a STREAMS stream >"},
+		"json":   {"JSON.SET json $ [0,1,[2]]"},
+		"bloom":  {"BF.RESERVE bloom 0.1 1"},
 		"":       nil,
 	}[key]
 }
@@ -80,6 +82,8 @@ func (b boundaries) fill(args, syntax []string, home string) (filled, rest []str
 			args = append(args, b.pick([]string{home, home, b.pick(b.keys)}))
 		case slices.Contains([]string{"group", "consumer"}, word):
 			args = append(args, "a")
+		case word == "path" && b.IntN(4) > 0:
+			args = append(args, b.pick([]string{"$", ".", "$..*", "[-1]"}))
 		case word == "numkeys" && b.IntN(4) > 0:
 			args = append(args, "1")
 		default:
@@ -93,6 +97,7 @@ func (b boundaries) command(cmd *core.Command) (args []string, home string) {
 	homes := map[string][]string{
 		"string": {"string", "long"}, "bitmap": {"string", "long"}, "hyperloglog": {"sketch"}, "list": {"list", "List"},
 		"set": {"set", "Set"}, "hash": {"hash", "Hash"}, "sorted-set": {"zset", "Zset"}, "geo": {"zset", "Zset"}, "stream": {"stream"},
+		"json": {"json"}, "bf": {"bloom"},
 	}[cmd.Group]
 	if home = b.pick(b.keys); homes != nil {
 		home = b.pick(homes)

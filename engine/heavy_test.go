@@ -350,6 +350,7 @@ func TestHeavyEqualsInPlace(t *testing.T) {
 			events := [2]*enginetest.Client{listen(plain), listen(heavy)}
 			generator, random := workload.NewGenerator(seed), rand.New(rand.NewPCG(seed, 0))
 			generator.Repeatable, generator.Expiring, generator.Invalid, generator.NowMs = true, true, 3, enginetest.StartMs
+			generator.Newer = workload.Modules
 			for step := 0; step < 5000 && !t.Failed(); step++ {
 				command, jobs := generator.Next(), heavy.Engine.Stats.HeavyRun
 				if command.Name() == "dbsize" { // when keys that are due go is not specified

@@ -27,7 +27,7 @@ func TestOldReplicaFollowsNewerCommands(t *testing.T) {
 	primary, replica := lazuliNode(t, workload.SmallLimits()...), redisNode(t)
 	replica.follow(primary)
 	generator := workload.NewGenerator(1)
-	generator.Repeatable, generator.Newer = true, workload.AllServers
+	generator.Repeatable, generator.Newer = true, workload.AllServers&^workload.Modules
 	c := primary.process.Client()
 	for range 20 * scale() {
 		var requests [][]string

@@ -31,6 +31,10 @@ func dumpValue(do Doer, kind, key string) string {
 			return strconv.Quote(value[:8] + value[16:]) // the cached count comes and goes
 		}
 		return strconv.Quote(value)
+	case "ReJSON-RL":
+		return do("JSON.GET", key).Text
+	case "MBbloom--":
+		return strconv.Quote(do("DUMP", key).Text)
 	case "list":
 		return do("LRANGE", key, "0", "-1").String()
 	case "set":

@@ -37,7 +37,8 @@ const (
 	Redis8 Servers = 1 << iota // up to 8.8
 	Redis810
 	Valkey9
-	AllServers = Redis8 | Redis810 | Valkey9
+	Modules    // Redis 8 with JSON and Bloom filters
+	AllServers = Redis8 | Redis810 | Valkey9 | Modules
 )
 
 // NewGenerator returns a generator whose commands follow from seed.
@@ -112,6 +113,8 @@ func parseTemplate(line string) *template {
 			t.only |= Redis8
 		case "redis8.10":
 			t.only |= Redis810
+		case "modules":
+			t.only |= Modules
 		case "valkey9":
 			t.only |= Valkey9
 		default:
@@ -206,6 +209,12 @@ func (g *Generator) member() string {
 	return g.pick("", "", "m") + g.number(0, 11)
 }
 
+// document returns JSON, at times too long to be packed.
+func (g *Generator) document() string {
+	elements := strings.Repeat(`"an element",`, g.random.IntN(2)*g.random.IntN(300))
+	return `{"a":[` + elements + `1,2,3],"n":` + g.number(0, 9) + `,"s":"text","t":true,"o":{"a":[4,{"t":false}]}}`
+}
+
 func (g *Generator) streamID() string {
 	return g.number(max(g.nextID-12, 0), g.nextID+1) + g.pick("", "-0", "-1")
 }
@@ -264,6 +273,12 @@ func (g *Generator) value(word string) string {
 		return fmt.Sprintf("%016x", xxh3.HashString(g.number(-2, 2)))
 	case "$payload":
 		return g.pick(append(g.Payloads, "damaged")...)
+	case "$json":
+		return g.pick(g.number(-9, 9), "1.5", "true", "null", `"text"`, "[1,2,[3]]", `{"a":null,"n":2}`, g.document())
+	case "$document":
+		return g.document()
+	case "$path":
+		return g.pick("$", ".", "$.a", ".a", "$.n", "$.s", "$.t", "$.o.a", "$..a", "$.*", "$..*", "$.a[-1]", "$.a[1:3]", "$.a[?(@>1)]")
 	case "$script":
 		return g.pick("return redis.call('INCR', KEYS[1])", "redis.call('SET', KEYS[1], ARGV[1]) return redis.call('APPEND', KEYS[1], '1')")
 	}

@@ -226,4 +226,24 @@ XACK queue $group $id+ # redis8
 XNACK queue $group SILENT|FAIL|FATAL IDS =$id+ FORCE? # redis8
 XACKDEL queue $group KEEPREF|DELREF|ACKED IDS =$id+ # 8 redis8
 XAUTOCLAIM queue $group $consumer 0 0 COUNT 2 # 2 redis8
+
+JSON.SET @json $ $document # 12 modules
+JSON.SET @json $path $json NX|XX? # modules
+JSON.MSET @json,$,$document|@json,$path,$json+ # modules
+JSON.MERGE @json $path $json # modules
+JSON.DEL|JSON.FORGET|JSON.CLEAR|JSON.TOGGLE|JSON.ARRPOP @json $path # 12 modules
+JSON.NUMINCRBY|JSON.NUMMULTBY @json $path $score # modules
+JSON.STRAPPEND @json $path "more" # modules
+JSON.ARRAPPEND @json $path $json+ # modules
+JSON.ARRINSERT|JSON.ARRTRIM|JSON.ARRINDEX @json $path $int $int # 8 modules
+JSON.GET|JSON.MGET|JSON.RESP|JSON.TYPE|JSON.STRLEN|JSON.ARRLEN|JSON.OBJLEN|JSON.OBJKEYS @json $path # 8 modules
+BF.RESERVE @bloom 0.1 $positive EXPANSION,$count|NONSCALING? # modules
+BF.ADD|BF.EXISTS @bloom $member # modules
+BF.MADD|BF.MEXISTS @bloom $member+ # modules
+BF.INSERT @bloom CAPACITY,$positive? NOCREATE? ITEMS $member+ # modules
+BF.LOADCHUNK @bloom 4 abc # 2 modules
+BF.INFO|BF.CARD @bloom # 2 modules
+COPY|RENAME @json|@bloom @json|@bloom # 2 modules
+DEL @bloom # 2 modules
+PEXPIRE @json|@bloom $soon # 2 expiring modules
 `

@@ -79,6 +79,12 @@ func (e *Encoder) ModuleString(data []byte) {
 	e.String(data)
 }
 
+// ModuleStringHead starts a string of so many bytes, which Raw then writes.
+func (e *Encoder) ModuleStringHead(size int) {
+	e.Length(tagString)
+	e.Length(uint64(size))
+}
+
 // ModuleEnd ends a module's value.
 func (e *Encoder) ModuleEnd() { e.Length(tagEnd) }
 

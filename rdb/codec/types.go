@@ -18,11 +18,13 @@ const (
 	SortedSet
 	Hash
 	Stream
+	JSON
+	Bloom
 )
 
 // String returns the name that TYPE gives.
 func (k Kind) String() string {
-	return [...]string{"none", "string", "list", "set", "zset", "hash", "stream"}[k]
+	return [...]string{"none", "string", "list", "set", "zset", "hash", "stream", "ReJSON-RL", "MBbloom--"}[k]
 }
 
 // Type is the byte that says how a value is encoded.

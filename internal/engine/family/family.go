@@ -7,7 +7,9 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/family/acl"
 	"github.com/lazuli-db/lazuli/internal/engine/family/bitmaps"
+	"github.com/lazuli-db/lazuli/internal/engine/family/blooms"
 	"github.com/lazuli-db/lazuli/internal/engine/family/connection"
+	"github.com/lazuli-db/lazuli/internal/engine/family/documents"
 	"github.com/lazuli-db/lazuli/internal/engine/family/dump"
 	"github.com/lazuli-db/lazuli/internal/engine/family/geo"
 	"github.com/lazuli-db/lazuli/internal/engine/family/hashes"
@@ -39,6 +41,7 @@ func NewEngine(options core.Options) (*core.Engine, Parts) {
 	for _, register := range []func(*core.Engine){
 		keys.Register, strs.Register, lists.Register, sets.Register, hashes.Register, zsets.Register,
 		geo.Register, streams.Register, bitmaps.Register, hll.Register, sorting.Register, dump.Register,
+		documents.Register, blooms.Register,
 	} {
 		register(e)
 	}

@@ -83,13 +83,15 @@ const (
 	InConnection
 	InTransaction
 	InScripting
+	InJSON
+	InBloom
 )
 
 // Names returns the categories' names, without the @.
 func (c Categories) Names() []string {
 	return bitNames(c, "keyspace", "read", "write", "set", "sortedset", "list", "hash", "string", "bitmap",
 		"hyperloglog", "geo", "stream", "pubsub", "admin", "fast", "slow", "blocking", "dangerous",
-		"connection", "transaction", "scripting")
+		"connection", "transaction", "scripting", "json", "bloom")
 }
 
 // WithImplied adds the categories that follow from a command's flags.

@@ -206,7 +206,7 @@ func (r *commandRule) resolve(e *core.Engine) error {
 // absentCategories returns Redis 8's categories for types that Lazuli may lack.
 // A rule for one then covers no command, and a file that has it still loads.
 func absentCategories() []string {
-	return []string{"array", "json", "bloom", "cuckoo", "cms", "topk", "tdigest", "timeseries", "search"}
+	return []string{"array", "cuckoo", "cms", "topk", "tdigest", "timeseries", "search"}
 }
 
 const allCategories = ^spec.Categories(0)

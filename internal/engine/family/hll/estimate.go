@@ -1,9 +1,10 @@
 package hll
 
 import (
-	"encoding/binary"
 	"math"
 	"math/bits"
+
+	"github.com/lazuli-db/lazuli/internal/engine/murmur"
 )
 
 // rankBits is how much of a hash is left after the register's index.
@@ -12,26 +13,9 @@ const rankBits = 64 - indexBits
 // locate returns an element's register and its rank: one more than the number
 // of zeros that the rest of its hash ends in.
 func locate(element []byte) (index int, rank uint8) {
-	hash := murmur64A(element)
+	const seed = 0xadc83b19 // Redis's
+	hash := murmur.Sum64A(element, seed)
 	return int(hash % registerCount), uint8(bits.TrailingZeros64(hash>>indexBits|1<<rankBits) + 1)
-}
-
-// murmur64A is Austin Appleby's MurmurHash64A with the seed that Redis uses.
-func murmur64A(data []byte) uint64 {
-	const seed, multiplier, shift = 0xadc83b19, 0xc6a4a7935bd1e995, 47
-	hash := seed ^ uint64(len(data))*multiplier
-	for ; len(data) >= 8; data = data[8:] {
-		word := binary.LittleEndian.Uint64(data) * multiplier
-		hash = (hash ^ (word^word>>shift)*multiplier) * multiplier
-	}
-	if len(data) > 0 {
-		for i, b := range data {
-			hash ^= uint64(b) << (8 * i)
-		}
-		hash *= multiplier
-	}
-	hash = (hash ^ hash>>shift) * multiplier
-	return hash ^ hash>>shift
 }
 
 // histogram counts the registers of each rank.

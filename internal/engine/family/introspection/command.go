@@ -218,7 +218,7 @@ func commandList(c *core.Call) {
 		}
 		switch filter, arg := c.Args[3], strings.ToLower(string(c.Args[4])); {
 		case core.Is(filter, "module"):
-			keep = func(*core.Command) bool { return false }
+			keep = func(cmd *core.Command) bool { return cmd.Categories&categoryOfModule(c.Args[4]) != 0 }
 		case core.Is(filter, "aclcat"):
 			keep = func(cmd *core.Command) bool { return slices.Contains(cmd.Categories.Names(), arg) }
 		case core.Is(filter, "pattern"):

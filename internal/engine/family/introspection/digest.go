@@ -44,13 +44,19 @@ func (d *digest) addPair(first, second []byte, expires bool) {
 }
 
 func (d *digest) chainValue(c *core.Call, key core.KeyInfo) {
-	redisTypes := [...]int{codec.String: 0, codec.List: 1, codec.Set: 2, codec.SortedSet: 3, codec.Hash: 4, codec.Stream: 6}
+	redisTypes := [...]int{codec.String: 0, codec.List: 1, codec.Set: 2, codec.SortedSet: 3, codec.Hash: 4, codec.Stream: 6, codec.JSON: 5, codec.Bloom: 5}
 	d.chainNumber(redisTypes[key.Kind])
 	switch key.Kind {
 	case codec.String:
 		d.chain(key.Packed)
 	case codec.Stream:
 		d.chainStream(key.Value)
+	case codec.JSON, codec.Bloom:
+		sum := sha1.New()
+		enc := codec.Encoder{Spill: func(chunk []byte) { sum.Write(chunk) }}
+		c.TypeOf(key.Value).Encode(&enc, key.Value)
+		sum.Write(enc.Buf)
+		d.chain(sum.Sum(nil))
 	default:
 		for element := range c.TypeOf(key.Value).Elements(key.Value) {
 			switch key.Kind {

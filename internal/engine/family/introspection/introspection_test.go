@@ -47,6 +47,7 @@ func TestCommand(t *testing.T) {
 		COMMAND LIST FILTERBY PATTERN SLOWLOG|?e?    => [slowlog|get slowlog|len]
 		COMMAND LIST FILTERBY ACLCAT transaction     => [multi exec discard watch unwatch]
 		COMMAND LIST FILTERBY MODULE json            => []
+		COMMAND LIST FILTERBY MODULE bf              => [bf....
 		COMMAND LIST FILTERBY colour red             => -ERR syntax error
 		COMMAND GETKEYS MSET a 1 b 2                 => [a b]
 		COMMAND GETKEYS MOVE a 1                     => [a]

@@ -11,7 +11,7 @@ import (
 
 func TestModule(t *testing.T) {
 	enginetest.New(t).Connect().Script(`
-		MODULE LIST        => []
+		MODULE LIST        => [[name ReJSON ver :80600 path  args []] [name bf ver :80600 path  args []]]
 		MODULE LOAD a.so   => -ERR Error loading the extension...
 		MODULE UNLOAD a    => -ERR Error unloading module...
 		MODULE HELP        => [MODULE <subcommand>...`)

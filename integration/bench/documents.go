@@ -1,0 +1,74 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+)
+
+func init() { register("json", (*bench).documents) }
+
+// documents compares JSON with Lazuli's own hashes, since the peer has no JSON.
+func (b *bench) documents() {
+	b.documentThroughput()
+	b.documentMemory()
+}
+
+// record returns the same fields as JSON, of 32 bytes for each, and as the arguments of HSET.
+func record(fields int) (text string, pairs []string) {
+	var members []string
+	for i := range fields {
+		name, content := fmt.Sprintf("field%03d", i), fmt.Sprintf("value-%012d", i)
+		members, pairs = append(members, fmt.Sprintf("%q:%q", name, content)), append(pairs, name, content)
+	}
+	return "{" + strings.Join(members, ",") + "}", pairs
+}
+
+func (b *bench) documentThroughput() {
+	const keys, fields, name = 1000, 32, "One field, -P 16"
+	if !b.rows.MatchString(name) {
+		return
+	}
+	s := b.start(true, unsaved...)
+	defer b.cleanUp()
+	small, pairs := record(fields)
+	large, _ := record(10 * fields)
+	key := func(prefix string, i int) string { return fmt.Sprintf("%s:%0*d", prefix, len(random), i) }
+	s.load(keys, func(i int) []string { return append([]string{"HSET", key("hash", i)}, pairs...) })
+	s.load(keys, func(i int) []string { return []string{"JSON.SET", key("small", i), "$", small} })
+	s.load(keys, func(i int) []string { return []string{"JSON.SET", key("large", i), "$", large} })
+	rate := func(command string) float64 {
+		var rates []float64
+		for range b.runs {
+			perSecond, _ := s.drive(load{command: words(strings.Replace(command, "#", random, 1)), pipeline: 16, keys: keys})
+			rates = append(rates, perSecond/1000)
+		}
+		return median(rates)
+	}
+	header(name+", thousands a second", "Hash", "1 KB document", "Ratio to hash", "10 KB document", "Ratio to 1 KB")
+	for _, r := range []struct{ name, onHash, onSmall, onLarge string }{
+		{"HGET and JSON.GET", "HGET hash:# field016", "JSON.GET small:# $.field016", "JSON.GET large:# $.field160"},
+		{"HSET and JSON.SET", "HSET hash:# field016 another-value-0016",
+			`JSON.SET small:# $.field016 "another-value-0016"`, `JSON.SET large:# $.field160 "another-value-0016"`},
+	} {
+		onHash, onSmall, onLarge := rate(r.onHash), rate(r.onSmall), rate(r.onLarge)
+		fmt.Printf("| %s | %.0f | %.0f | %.2f | %.0f | %.2f |\n", r.name, onHash, onSmall, onSmall/onHash, onLarge, onLarge/onSmall)
+	}
+	if keyCount := s.Do("DBSIZE").Text; keyCount != fmt.Sprint(3*keys) {
+		b.Fatalf("the load has used other keys than the documents: there are %s", keyCount)
+	}
+	fmt.Println()
+}
+
+func (b *bench) documentMemory() {
+	const name = "A million documents"
+	if !b.rows.MatchString(name) {
+		return
+	}
+	s := b.start(true, unsaved...)
+	defer b.cleanUp()
+	text, _ := record(32)
+	s.load(million, func(i int) []string { return []string{"JSON.SET", keyName(i), "$", text} })
+	each := s.restingResident() / million
+	header(name, "Bytes of text", "Resident bytes", "Ratio")
+	fmt.Printf("| Each | %d | %.0f | %.2f |\n", len(text), each, each/float64(len(text)))
+}
