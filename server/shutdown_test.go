@@ -29,7 +29,8 @@ func TestShutdownRefusesToLeaveDataThatNoJournalHolds(t *testing.T) {
 	}
 	defer client.Close()
 	client.Expect("SET a 1", "OK")
-	if err := os.Remove(filepath.Join(dir, "lazuli-data", "journal")); err != nil {
+	journal := filepath.Join(dir, "lazuli-data", "journal") // a file takes its directory's place
+	if err := errors.Join(os.MkdirAll(filepath.Dir(journal), 0o700), os.RemoveAll(journal), os.WriteFile(journal, nil, 0o600)); err != nil {
 		t.Fatal(err)
 	}
 	if reply := client.Do("CONFIG", "SET", "appendonly", "yes"); !reply.IsError() {

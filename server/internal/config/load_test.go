@@ -66,7 +66,7 @@ func TestDirectives(t *testing.T) {
 		{"aof-retention 7d", "aof-retention", "604800"},
 		{"unixsocketperm 0770", "unixsocketperm", "770"},
 		{"notify-keyspace-events EKg$lshzxetd", "notify-keyspace-events", "AKE"},
-		{"cluster-etcd-endpoints a:1,b:2 c:3", "cluster-etcd-endpoints", "a:1 b:2 c:3"},
+		{"cluster-etcd-endpoints a:1,b:2 c:3", "etcd-endpoints", "a:1 b:2 c:3"},
 		{"cluster-enabled yes", "databases", "1"},
 		{"shutdown-on-sigint force NOSAVE", "shutdown-on-sigint", "nosave force"},
 		{"maxmemory-clients 5%", "maxmemory-clients", "5%"},
