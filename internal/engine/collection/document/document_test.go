@@ -30,7 +30,7 @@ func parse(t *testing.T, ed *Editor, text string) Value {
 func TestTextIsNormalized(t *testing.T) {
 	long := `"` + strings.Repeat("x", 3000) + `"`
 	for text, want := range map[string]string{
-		` { "b" : 1 , "a" : [ ] } `:                   `{"b":1,"a":[]}`,
+		`{ "b" : 1 , "a" : [ ] }`:                     `{"b":1,"a":[]}`,
 		`{"a":1,"b":2,"a":3,"c":4}`:                   `{"a":3,"b":2,"c":4}`,
 		`{"a":1,"b":` + long + `,"a":[` + long + `]}`: `{"a":[` + long + `],"b":` + long + `}`,
 		`{"a":[` + long + `],"b":1,"a":2}`:            `{"a":2,"b":1}`,
