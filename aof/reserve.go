@@ -51,7 +51,7 @@ func (j *Journal) reserve(bytes int64, retry bool) {
 	var err error
 	if from, need := max(last.reserved, last.size), used()+bytes+reserveMarginBytes; need > last.reserved {
 		j.mu.Unlock()
-		if err = j.options.Dir.allocate(last, from, need+reserveStepBytes); err != nil {
+		if err = j.options.Dir.allocate(last, from, need+j.options.Dir.reserveStep()); err != nil {
 			err = j.options.Dir.allocate(last, from, need)
 		}
 		j.mu.Lock()
@@ -59,6 +59,17 @@ func (j *Journal) reserve(bytes int64, retry bool) {
 	j.room.Store(last.reserved - used())
 	j.noRoom = err
 	j.publishRefusalLocked()
+}
+
+// reserveStep returns how far ahead to reserve. On a disk that is nearly full it
+// is less, or one segment would hold the room that the next and a snapshot need.
+func (d Dir) reserveStep() int64 {
+	const shareOfFree = 16
+	usage, err := d.FS.GetDiskUsage(d.Path)
+	if err != nil || usage.TotalBytes == 0 {
+		return reserveStepBytes
+	}
+	return int64(min(usage.AvailBytes/shareOfFree, reserveStepBytes))
 }
 
 // allocate reserves a segment's bytes from one place to another. It does not try

@@ -66,10 +66,21 @@ func compareReplies(t *testing.T, generator *workload.Generator, ours, theirs *h
 		if command.Group > 0 {
 			got[i], want[i] = got[i].Sorted(command.Group), want[i].Sorted(command.Group)
 		}
-		if !cmp.Equal(got[i], want[i]) && (!older || !differsIn70(command, got[i], want[i])) {
+		if !cmp.Equal(got[i], want[i]) && !tiesAtZeroByte(command, got[i], want[i]) && (!older || !differsIn70(command, got[i], want[i])) {
 			t.Errorf("%q:\nLazuli: %.300q\n Redis: %.300q", command.Args, got[i], want[i])
 		}
 	}
+}
+
+// tiesAtZeroByte picks out a SORT whose replies differ only in the order of
+// elements that are alike up to a zero byte. Redis compares no further, and leaves that order open.
+func tiesAtZeroByte(command workload.Command, ours, theirs workload.Reply) bool {
+	alike := func(a, b workload.Reply) bool {
+		first, _, _ := strings.Cut(a.Text, "\x00")
+		second, _, _ := strings.Cut(b.Text, "\x00")
+		return first == second
+	}
+	return strings.HasPrefix(command.Name(), "sort") && slices.EqualFunc(ours.Items, theirs.Items, alike) && cmp.Equal(ours.Sorted(1), theirs.Sorted(1))
 }
 
 // isNewer picks out what became a newer form of a command by losing an argument.

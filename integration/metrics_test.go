@@ -76,9 +76,12 @@ func TestPrometheusWatchesAPair(t *testing.T) {
 	program := harness.Require(t, "prometheus")
 	primary, primaryMetrics := withMetrics(t)
 	replica, replicaMetrics := withMetrics(t, "--replicaof", "127.0.0.1", strconv.Itoa(primary.Port))
+	group, _ := startGroup(t, 2) // for the series of synchronous replication
+	targets := []string{primaryMetrics, replicaMetrics, harness.Address(group[0].metricsPort), harness.Address(group[1].metricsPort)}
+	group[0].Client().Expect("SET committed 1", "OK")
 	prometheus := harness.New(t)
 	// Only the targets and the pace differ from what is shipped.
-	config := strings.NewReplacer("127.0.0.1:9121", primaryMetrics+`", "`+replicaMetrics, "15s", "500ms").Replace(deployed(t, "prometheus.yml"))
+	config := strings.NewReplacer("127.0.0.1:9121", strings.Join(targets, `", "`), "15s", "500ms").Replace(deployed(t, "prometheus.yml"))
 	rules := regexp.MustCompile(`for: \w+`).ReplaceAllString(deployed(t, "alerts.yml"), "for: 1s")
 	must(t, os.WriteFile(filepath.Join(prometheus.Dir, "prometheus.yml"), []byte(config), 0o600))
 	must(t, os.WriteFile(filepath.Join(prometheus.Dir, "alerts.yml"), []byte(rules), 0o600))
@@ -110,7 +113,7 @@ func TestPrometheusWatchesAPair(t *testing.T) {
 	for _, name := range regexp.MustCompile(`\b(redis|lazuli)_[a-z_]+`).FindAllString(rules, -1) {
 		finds(name)
 	}
-	finds("sum(redis_master_link_up) == 1 unless count(ALERTS)")
+	finds("sum(redis_master_link_up) == 2 unless count(ALERTS)")
 	replica.Stop()
 	finds(fmt.Sprintf(`ALERTS{alertname="LazuliDown", alertstate="firing", instance=%q}`, replicaMetrics))
 }
