@@ -58,9 +58,8 @@ func (s *Store) Inspect() error {
 	if err != nil {
 		return err
 	}
-	again := &Store{options: s.options}
-	again.options.FS = unlocked{s.options.FS}
-	if err := again.open(true); err != nil {
+	again, err := s.openAgain()
+	if err != nil {
 		return s.damage(err)
 	}
 	found, err := again.Tables()
@@ -69,6 +68,23 @@ func (s *Store) Inspect() error {
 		return s.damage(fmt.Errorf("the manifest names %d tables, which are not the %d that were stored", len(found), len(want)))
 	}
 	return err
+}
+
+// openAgain opens a store that is open already, as a start would. Pebble deletes
+// obsolete files in the background, and one that goes between being listed and
+// being read is no damage. So a failure counts only if the directory has stood still.
+func (s *Store) openAgain() (*Store, error) {
+	count := func() int {
+		names, _ := s.options.FS.List(s.options.Path) // opening reports what is wrong
+		return len(names)
+	}
+	for {
+		again, before := &Store{options: s.options}, count()
+		again.options.FS = unlocked{s.options.FS}
+		if err := again.open(true); err == nil || count() >= before {
+			return again, err
+		}
+	}
 }
 
 // VerifyTable reads one of a store's Tables through, and checks every checksum.
