@@ -13,6 +13,7 @@ func (t *Topology) AddSlots(self *Node, slots *slot.Set) error {
 			return refuse("Slot %d is already busy", s)
 		}
 		self.Slots.Add(s)
+		self.Holding.Remove(s)
 		delete(self.Importing, s)
 	}
 	if self.Primary != "" {
@@ -118,6 +119,7 @@ func (t *Topology) Assign(self *Node, s slot.Slot, to ID, holdsKeys bool) error 
 	case !owner.Slots.Has(s):
 		release(t.Members(self), s)
 		owner.Slots.Add(s)
+		owner.Holding.Remove(s) // or it would keep the keys if the slot were taken from it at once
 		delete(owner.Importing, s)
 		t.BumpEpoch(owner)
 	case !holdsKeys:
