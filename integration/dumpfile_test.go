@@ -204,6 +204,75 @@ func TestInstancesShareADirectory(t *testing.T) {
 	}
 }
 
+func TestANewFileNameKeepsTheData(t *testing.T) {
+	t.Parallel()
+	for name, test := range map[string]struct {
+		args           string
+		newPort, keeps bool
+	}{
+		"the journal is on by default":    {"", false, true},
+		"Redis would load its AOF":        {"--appendonly yes", true, true},
+		"there is no file to go back to":  {"--appendonly no", false, true},
+		"a second server, started alone":  {"", true, false},
+		"Redis would go by the file, too": {"--appendonly no --dbfilename dump.rdb", false, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			first := harness.NewServer(t, harness.Binary(), strings.Fields(test.args)...)
+			must(t, os.CopyFS(first.Dir, os.DirFS(filepath.Join("testdata", "0.1.0"))))
+			first.Serve().Client().Expect("SET from first", "OK")
+			first.Stop()
+			next := first
+			if test.newPort {
+				next = lazuliIn(t, first.Dir, strings.Fields(test.args)...)
+			}
+			c := next.Serve("--dbfilename", "new.rdb").Client()
+			if test.keeps {
+				c.Expect("EXISTS from events", ":2")
+				expectText(t, next.Log(), "it keeps its data")
+			} else {
+				c.Expect("DBSIZE", ":0")
+				expectText(t, next.Log(), "gets data of its own")
+			}
+			next.Kill()
+			first.Serve().Client().Expect("EXISTS from events", ":2")
+		})
+	}
+}
+
+// In Redis only one of the two has an append-only file, so its name is no bond between them.
+func TestAServerWithAnAppendOnlyFileLeavesAnothersData(t *testing.T) {
+	t.Parallel()
+	first := harness.Lazuli(t)
+	first.Client().Expect("SET from first", "OK")
+	first.Stop()
+	lazuliIn(t, first.Dir, "--appendonly", "yes", "--dbfilename", "b.rdb").Serve().Client().Expect("DBSIZE", ":0")
+}
+
+func TestFlushallSavesWhereRedisDoes(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t, "--appendonly", "no", "--dbfilename", "dump.rdb")
+	c := server.Client()
+	fillAndSave := func() { c.Pipeline([]string{"SET", "k", "v"}, []string{"SAVE"}) }
+	fillAndSave()
+	c.Expect("FLUSHALL NONSENSE", "-ERR syntax error")
+	c.Expect("FLUSHALL", "OK")
+	server.Kill()
+	expectInDump(t, contentOf(t, server.Dir, "dump.rdb"), "DBSIZE", ":0")
+	c = server.Serve().Client()
+	c.Expect("DBSIZE", ":0")
+
+	fillAndSave()
+	c.Pipeline([]string{"MULTI"}, []string{"FLUSHALL"}, []string{"EXEC"})
+	c.AwaitInfo("rdb_changes_since_last_save", "0")
+	expectInDump(t, contentOf(t, server.Dir, "dump.rdb"), "DBSIZE", ":0")
+
+	fillAndSave()
+	c.Do("CONFIG", "SET", "save", "")
+	c.Expect("FLUSHALL", "OK")
+	expectInDump(t, contentOf(t, server.Dir, "dump.rdb"), "DBSIZE", ":1")
+}
+
 func TestDebugReloadLoadsTheFile(t *testing.T) {
 	t.Parallel()
 	server := harness.Lazuli(t)

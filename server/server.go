@@ -142,7 +142,7 @@ func (s *Server) setUp() error {
 		return err
 	}
 	for _, step := range []func() error{
-		s.setUpCommands, s.setUpSynchrony, s.setUpReplication, s.setUpGroup, s.setUpCluster,
+		s.setUpCommands, s.setUpFlush, s.setUpSynchrony, s.setUpReplication, s.setUpGroup, s.setUpCluster,
 		s.setUpAccess, s.setUpPorts, s.setUpMetrics, s.setUpProcess, s.setUpHost,
 	} {
 		if err := step(); err != nil {

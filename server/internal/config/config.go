@@ -93,6 +93,8 @@ type Persistence struct {
 	// Dir is absolute. The data is in its subdirectory lazuli-data.
 	Dir        string
 	AppendOnly bool
+	// AppendOnlyGiven says that AppendOnly was asked for. Redis's default is the opposite of Lazuli's.
+	AppendOnlyGiven bool
 	// AppendFsync is always, everysec or no.
 	AppendFsync             string
 	Save                    []SaveRule
@@ -129,6 +131,8 @@ type Replication struct {
 	BacklogBytes int64
 	// MaxLagBytes is how much journal a connected replica may hold on disk.
 	MaxLagBytes int64
+	// IgnoreDiskErrors lets a replica go on in memory while its journal cannot be written.
+	IgnoreDiskErrors bool
 }
 
 // Cluster is the settings of cluster mode, which Engine.ClusterEnabled switches on.
@@ -146,6 +150,8 @@ type Cluster struct {
 	ReadsWhenDown, ChannelsWhenDown           bool
 	ReplicaNoFailover                         bool
 	RequireFullCoverage                       bool
+	// ValidityFactor is how many node timeouts old a replica's data may be in a failover, or 0 for any age.
+	ValidityFactor int
 }
 
 // Default returns the settings of a server started without arguments.
@@ -170,6 +176,6 @@ func Default() Config {
 			BacklogBytes: 64 << 20, MaxLagBytes: 16 << 30,
 		},
 		Failover: Failover{Sync: "auto", TimeoutMs: 3000},
-		Cluster:  Cluster{Name: "default", NodeTimeoutMs: 15000, RequireFullCoverage: true, EndpointType: "ip", ChannelsWhenDown: true},
+		Cluster:  Cluster{Name: "default", NodeTimeoutMs: 15000, ValidityFactor: 10, RequireFullCoverage: true, EndpointType: "ip", ChannelsWhenDown: true},
 	}
 }

@@ -6,7 +6,8 @@ func (c *Config) persistenceSettings() []setting {
 	p := &c.Persistence
 	return []setting{
 		{"dir", fixed | protected, text(&p.Dir), "The data goes in its subdirectory `lazuli-data`. Other relative paths start here."},
-		{"appendonly", fallible | notWhileLoading, boolean(&p.AppendOnly), "Journals every write. Without it, a crash loses the writes since the last snapshot."},
+		{"appendonly", fallible | notWhileLoading, boolean(&p.AppendOnly).then(func() { p.AppendOnlyGiven = true }),
+			"Journals every write. Without it, a crash loses the writes since the last snapshot."},
 		{"appendfsync", 0, oneOf(&p.AppendFsync, "everysec", "always", "no"),
 			"When the journal is synced: every second, before each reply, or when the system chooses."},
 		{"save", 0, saveRules(&p.Save), "Takes a snapshot after so many seconds with so many changes. Lines add up; `\"\"` clears them."},

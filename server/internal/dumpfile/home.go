@@ -72,10 +72,11 @@ func Instances(dir string) ([]Instance, error) {
 	return instances, nil
 }
 
-// Locate finds the data of a server with these settings, or the place for it.
+// locate finds the data of a server with these settings, or the place for it.
 // Data that nobody has claimed, such as a backup or an earlier release's, goes
 // to the first server that asks.
-func Locate(p config.Persistence) (Instance, error) {
+func locate(cfg *config.Config) (Instance, error) {
+	p := cfg.Persistence
 	instances, err := Instances(p.Dir)
 	if err != nil {
 		return Instance{}, err
@@ -89,6 +90,8 @@ func Locate(p config.Persistence) (Instance, error) {
 		func(i Instance) bool { return slices.Contains(i.record.Names, names) },
 		// Without an append-only file, its names mean nothing to Redis.
 		func(i Instance) bool { return !p.AppendOnly && slices.ContainsFunc(i.record.Names, sameDump) },
+		func(i Instance) bool { return i.listenedLike(cfg) },
+		func(i Instance) bool { return i.sharesAppendOnlyFile(cfg) },
 		func(i Instance) bool { return i.Home == p.Dir && !i.record.claimed() },
 	} {
 		if at := slices.IndexFunc(instances, fits); at >= 0 {

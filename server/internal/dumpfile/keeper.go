@@ -36,13 +36,18 @@ func Open(cfg *config.Config, current func() *config.Config, log *slog.Logger) (
 		return nil, fmt.Errorf("\"dir\" is %s, which is not a directory", cfg.Dir)
 	}
 	defer takeTurn(cfg.Dir)()
-	instance, err := Locate(cfg.Persistence)
+	instance, err := locate(cfg)
 	if err != nil {
 		return nil, err
 	}
 	k := &Keeper{Home: instance.Home, config: current, log: log, record: instance.record}
-	k.record.Names = []fileNames{namesOf(cfg.Persistence)}
+	k.record.Names, k.record.Owner = []fileNames{namesOf(cfg.Persistence)}, ownerOf(cfg)
 	layout := layoutOf(k.Home)
+	if before := instance.record.Names; len(before) > 0 && !slices.Contains(before, k.record.Names[0]) {
+		log.Warn("the names of this server's files have changed, and it keeps its data. "+
+			"A second server in this dir needs a port of its own and, under appendonly yes, an appendfilename of its own",
+			"data", layout.Path(), "earlier_dbfilename", instance.DBFilename())
+	}
 	if k.Home != cfg.Dir && !exists(k.Home) {
 		log.Warn("lazuli-data belongs to a server with another dbfilename, appendfilename or appenddirname, so this one gets data of its own. "+
 			"If it is the same server, renamed: stop it, and remove both its new directory and the file "+layoutOf(cfg.Dir).Path(recordFile),
@@ -65,7 +70,7 @@ func Open(cfg *config.Config, current func() *config.Config, log *slog.Logger) (
 	if err := k.prepare(cfg, instance.record.claimed()); err != nil {
 		return nil, errors.Join(err, k.putBack())
 	}
-	if !slices.Equal(instance.record.Names, k.record.Names) || !slices.Equal(instance.record.Known, k.record.Known) {
+	if was := instance.record; was.Owner != k.record.Owner || !slices.Equal(was.Names, k.record.Names) || !slices.Equal(was.Known, k.record.Known) {
 		if err := k.record.write(k.Home); err != nil {
 			log.Warn("cannot record whose data this is; the next save tries again", "error", err) // a full disk must not prevent a start
 		}
@@ -91,7 +96,7 @@ func (k *Keeper) prepare(cfg *config.Config, claimed bool) error {
 		k.log.Warn("cannot read the file that dbfilename names", "error", err) // a first start fails as it imports
 		return nil
 	}
-	wasWritten := slices.ContainsFunc(k.record.Known, func(f knownFile) bool { return f.Name == cfg.DBFilename && f.SnapshotMs != 0 })
+	wasWritten := k.record.hasWritten(cfg.DBFilename)
 	k.seen.Store(found != "" || wasWritten)
 	passOver := func(why string) {
 		k.log.Warn("passing over an RDB file, "+why, "file", path,

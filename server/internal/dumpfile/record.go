@@ -37,6 +37,8 @@ type record struct {
 	// With none, no server has claimed the data.
 	Names []fileNames `json:"names"`
 	Known []knownFile `json:"known"`
+	// Owner tells the server from others when it comes back under new names.
+	Owner owner `json:"owner,omitzero"`
 	// Replacing names the place of the earlier data, until the file that replaces it is stored.
 	Replacing string `json:"replacing,omitempty"`
 }
@@ -79,6 +81,11 @@ func (r *record) write(home string) error {
 }
 
 func (r *record) claimed() bool { return len(r.Names) > 0 }
+
+// hasWritten reports whether the server has saved a file of that name.
+func (r *record) hasWritten(name string) bool {
+	return slices.ContainsFunc(r.Known, func(f knownFile) bool { return f.Name == name && f.SnapshotMs != 0 })
+}
 
 func (r *record) find(name, fingerprint string) (knownFile, bool) {
 	at := slices.IndexFunc(r.Known, func(k knownFile) bool { return k.Name == name && k.Fingerprint == fingerprint })

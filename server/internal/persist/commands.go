@@ -62,12 +62,10 @@ func (m *Manager) bgsave(c *core.Call) {
 	case d.running && d.explicit && !schedule:
 		c.Error("ERR Background save already in progress")
 	case ((s.running || d.running) && schedule) || !c.CanWait():
-		d.requested = true
-		m.request()
+		m.RequestSave()
 		c.Status("Background saving scheduled")
 	default:
-		d.requested = true
-		m.request()
+		m.RequestSave()
 		c.Status("Background saving started")
 	}
 }

@@ -51,6 +51,12 @@ var errCancelled = errors.New("BGSAVE CANCEL has called the save off")
 
 func (m *Manager) dumpInUse() bool { return m.Dump != nil && m.Dump.InUse() }
 
+// RequestSave has a save start soon, as BGSAVE does. It needs the engine's lock held.
+func (m *Manager) RequestSave() {
+	m.dump.requested = true
+	m.request()
+}
+
 // lastSave needs the engine's lock held.
 func (m *Manager) lastSave() saveMark {
 	if m.dumpInUse() {
