@@ -113,7 +113,7 @@ func selects(requests []protocol.Request) (bool, error) {
 }
 
 func (s *session) apply(requests []protocol.Request, raw []byte) error {
-	if err := checkPayloads(requests); err != nil {
+	if err := s.overlook(checkPayloads(requests)); err != nil {
 		return err
 	}
 	journal := s.node.journal
@@ -126,7 +126,7 @@ func (s *session) apply(requests []protocol.Request, raw []byte) error {
 	if err := s.node.engine.Relay(s.client, requests, raw); err != nil {
 		return haltError{err}
 	}
-	if err := s.judgeFailures(); err != nil {
+	if err := s.overlook(s.judgeFailures()); err != nil {
 		return err
 	}
 	if err := s.commit(); err != nil || !s.ackWanted {

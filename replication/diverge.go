@@ -11,6 +11,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -26,6 +27,8 @@ type failures struct {
 	certain, doubtful error
 	// queued is the engine's count of failures in its queue, as last seen. It needs the engine's lock.
 	queued int64
+	// logged is when one was last overlooked aloud. It belongs to the session's goroutine.
+	logged time.Time
 }
 
 // checkPayloads finds a RESTORE that this release cannot read. LAZY passes on no
@@ -95,6 +98,26 @@ func (s *session) judgeFailures() error {
 		return haltError{doubtful}
 	}
 	s.knowsLazy = true
+	return nil
+}
+
+// overlook logs a failure in place of a halt, if propagation-error-behavior says
+// so. A synchronous replica always halts, since a failover relies on its copy.
+func (s *session) overlook(failure error) error {
+	if failure == nil {
+		return nil
+	}
+	n := s.node
+	n.engine.Lock()
+	ignore := n.engine.Settings.PropagationErrors == settings.IgnoreErrors && !n.managed()
+	n.engine.Unlock()
+	if !ignore {
+		return failure
+	}
+	if time.Since(s.failures.logged) >= time.Second {
+		s.failures.logged = time.Now()
+		n.log.Error("this copy may now differ from the primary's, but propagation-error-behavior is ignore", "error", failure)
+	}
 	return nil
 }
 

@@ -33,6 +33,7 @@ type link struct {
 	state   linkState
 	session *session // nil without a connection
 	downMs  int64    // when the link was last up, or 0
+	heardMs int64    // when the primary was last heard before that
 	// synced says that the data has come from this primary.
 	synced bool
 	// ordered says that someone has asked for the next sync, whatever it does to the data.
@@ -54,6 +55,14 @@ func newLink(n *Node, primary address) *link {
 
 // stuck reports whether the link waits for an operator.
 func (l *link) stuck() bool { return l.halted || l.refusedID != "" }
+
+// lastHeardMs needs the engine's lock held. A handshake does not count, since it brings no data.
+func (l *link) lastHeardMs() int64 {
+	if l.state == connected {
+		return l.session.wire.heardMs.Load()
+	}
+	return l.heardMs
+}
 
 // stop needs the engine's lock held. After it, the link changes nothing.
 func (l *link) stop() {
@@ -123,6 +132,7 @@ func (l *link) remedy() string {
 func (l *link) wentDown(halted bool) {
 	e := l.node.engine
 	if l.state == connected {
+		l.heardMs = l.session.wire.heardMs.Load()
 		if l.downMs = e.Now(); halted {
 			l.node.disown()
 		}

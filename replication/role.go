@@ -3,6 +3,7 @@ package replication
 import (
 	"math"
 	"slices"
+	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
@@ -34,6 +35,7 @@ func (n *Node) replaceLink(l *link) {
 	primary := l.primary
 	if old := n.link; old != nil {
 		l.synced = old.synced && old.primary.is(primary)
+		l.heardMs = old.lastHeardMs()
 		old.stop()
 	}
 	n.link = l
@@ -65,6 +67,14 @@ func (n *Node) Promote() {
 // primary's as of that offset. It is not until a replica's first sync is complete.
 func (n *Node) Progress() (offset aof.Offset, synced bool) {
 	return n.offset(), n.link == nil || n.link.synced
+}
+
+// Silence returns for how long a replica that has synced has had nothing of its primary's stream.
+func (n *Node) Silence() time.Duration {
+	if n.link == nil || !n.link.synced {
+		return 0
+	}
+	return time.Duration(n.engine.Now()-n.link.lastHeardMs()) * time.Millisecond
 }
 
 func (n *Node) replicaOf(c *core.Call) {

@@ -109,7 +109,8 @@ func (s *Server) reportStart() {
 // CloseOn is Close with the options of shutdown-on-sigint for that signal, and
 // of shutdown-on-sigterm for any other. Like Redis, the server stays up rather
 // than lose data: if the last save fails while the journal is off, and the
-// options lack "force". Stopped is then false, and a second signal forces it.
+// options lack "force". With "safe" it also stays up while it owns slots.
+// Stopped is then false, and a second signal forces it.
 func (s *Server) CloseOn(signal os.Signal) (stopped bool, err error) {
 	cfg := s.config()
 	words := cfg.Host.OnSigterm
@@ -117,11 +118,15 @@ func (s *Server) CloseOn(signal os.Signal) (stopped bool, err error) {
 		words = cfg.Host.OnSigint
 	}
 	has := func(option string) bool { return strings.Contains(" "+words+" ", " "+option+" ") }
-	force := has("force") || cfg.AppendOnly || s.shutdown.refused.Load()
-	err = s.shutDown(shutdownOptions{save: has("save"), noSave: has("nosave"), now: has("now"), force: force, failover: has("failover"), interrupt: true})
+	insisted := has("force") || s.shutdown.refused.Load()
+	force := insisted || cfg.AppendOnly
+	err = s.shutDown(shutdownOptions{
+		save: has("save"), noSave: has("nosave"), now: has("now"), force: force, failover: has("failover"), interrupt: true,
+		safe: has("safe") && !insisted,
+	})
 	if s.ctx.Err() == nil {
 		s.shutdown.refused.Store(true)
-		s.log.Error(fmt.Sprintf("not stopping on the signal %q, since that would lose data; a second signal stops the server all the same", signal), "error", err)
+		s.log.Error(fmt.Sprintf("not stopping on the signal %q; a second signal stops the server all the same", signal), "error", err)
 		return false, err
 	}
 	if waitErr := s.Wait(); waitErr != nil {

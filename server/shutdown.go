@@ -89,7 +89,7 @@ func (s *Server) leaveCluster(o shutdownOptions) error {
 			s.log.Warn("the slots were not handed over before the shutdown", "error", err)
 		}
 	}
-	if o.safe && !o.force && node.OwnsSlots() {
+	if o.safe && node.OwnsSlots() {
 		return errors.New("this node is the primary of some slots, so it is not safe to stop")
 	}
 	return nil
@@ -153,6 +153,7 @@ func (s *Server) shutdownCommand(c *core.Call) {
 	default:
 		o.interrupt = s.engine.Busy()
 		o.force = o.force || o.interrupt
+		o.safe = o.safe && !o.force
 		s.deferShutdown(c, o)
 	}
 }

@@ -126,7 +126,8 @@ type Settings struct {
 	ReplicaReadOnly       bool
 	ReplicaServeStaleData bool
 	// ReplicaEvicts is the opposite of replica-ignore-maxmemory.
-	ReplicaEvicts bool
+	ReplicaEvicts     bool
+	PropagationErrors PropagationErrors
 
 	NotifyClasses        notify.EventClass
 	TrackingTableMaxKeys int
@@ -202,3 +203,14 @@ func Default() Settings {
 		ACLLogMaxLen:            128,
 	}
 }
+
+// PropagationErrors is what happens when a command fails that has succeeded
+// before: one from the primary, or from a journal.
+type PropagationErrors uint8
+
+// The values of propagation-error-behavior.
+const (
+	StopReplicas PropagationErrors = iota
+	StopAnywhere
+	IgnoreErrors
+)

@@ -44,6 +44,7 @@ type Replication interface {
 	Rejoin(host string, port int)
 	Promote()
 	Progress() (offset aof.Offset, synced bool)
+	Silence() time.Duration
 }
 
 // Options is what a node needs from outside.

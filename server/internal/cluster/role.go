@@ -171,13 +171,30 @@ func (s *session) currentStatus(self *topology.Node) topology.Status {
 	defer s.engine.Unlock()
 	offset, synced := s.options.Replication.Progress()
 	status := topology.Status{Run: s.run, Address: s.status.Address, Offset: int64(offset), Yielded: s.yielding}
-	if synced {
+	if synced && !s.outdated(self) {
 		status.SyncedWith = self.Primary
 	}
 	if failover.Vacant(s.state.Topology, self) {
 		status.Mourns = self.Primary
 	}
 	return status
+}
+
+// outdated reports whether a replica has not heard its primary for longer than
+// cluster-replica-validity-factor allows. It then counts as one that has not synced.
+// A synchronous shard needs no such guess, since it knows which replicas have every write.
+func (s *session) outdated(self *topology.Node) bool {
+	cfg, silence := s.options.Config(), s.options.Replication.Silence()
+	// As in Redis, the timeout that it takes to notice a failure does not count. The product may not fit an integer.
+	limitMs := float64(cfg.Cluster.NodeTimeoutMs)*(float64(cfg.Cluster.ValidityFactor)+1) + 1000*float64(cfg.Replication.PingSeconds)
+	if cfg.Cluster.ValidityFactor == 0 || s.state.Record(self.Shard).Version > 0 || float64(silence.Milliseconds()) <= limitMs {
+		return false
+	}
+	if s.status.SyncedWith != "" {
+		s.log.Warn("this replica's data is too old for it to take over unasked", "primary_silent_for", silence.Round(time.Second),
+			"remedy", "CLUSTER FAILOVER FORCE, or raise cluster-replica-validity-factor")
+	}
+	return true
 }
 
 // isNews reports whether a status is worth a write. The offset alone is that

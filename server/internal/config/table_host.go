@@ -80,7 +80,7 @@ func hostname(p *string, plural string) value {
 }
 
 func shutdownOptions(p *string) value {
-	known := []string{"default", "save", "nosave", "now", "force", "failover"}
+	known := []string{"default", "save", "nosave", "now", "force", "safe", "failover"}
 	return list(strings.Join(known, ", "), func() []string { return []string{*p} }, func(words []string) error {
 		if len(words) == 0 {
 			return errArgumentCount

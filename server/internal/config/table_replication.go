@@ -1,8 +1,13 @@
 package config
 
-import "math"
+import (
+	"math"
+
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
+)
 
 func (c *Config) replicationSettings() []setting {
+	type behavior = option[settings.PropagationErrors]
 	r := &c.Replication
 	return []setting{
 		{"replicaof slaveof", fixed, primaryAddress(r), "The primary to follow. The REPLICAOF command changes it."},
@@ -20,6 +25,12 @@ func (c *Config) replicationSettings() []setting {
 		{"repl-ping-replica-period repl-ping-slave-period", 0, integer(&r.PingSeconds, 1, math.MaxInt32), "Seconds between a primary's pings."},
 		{"repl-backlog-size", 0, size(&r.BacklogBytes, 1, math.MaxInt64), "How much of the stream is kept for a replica that is away."},
 		{"repl-max-lag-bytes", 0, size(&r.MaxLagBytes, 1, math.MaxInt64), "How much journal a connected replica may hold on disk before it is dropped."},
+		{"propagation-error-behavior", 0, enum(&c.Engine.PropagationErrors,
+			behavior{"ignore", settings.IgnoreErrors}, behavior{"panic", settings.StopAnywhere}, behavior{"panic-on-replicas", settings.StopReplicas}),
+			"With `panic-on-replicas`, a replica stops replicating when a command of its primary fails. `panic` also refuses a start when a stored command fails. " +
+				"`ignore` logs the failure and goes on, except under `sync-replication`."},
+		{"replica-ignore-disk-write-errors", 0, boolean(&r.IgnoreDiskErrors),
+			"Lets a replica go on in memory while its journal cannot be written, except under `sync-replication`. With `no` it waits for the disk."},
 	}
 }
 
@@ -32,6 +43,8 @@ func (c *Config) clusterSettings() []setting {
 		{"cluster-announce-ip", 0, text(&k.AnnounceIP), "The address that clients and other nodes are given."},
 		{"cluster-announce-port", 0, port(&k.AnnouncePort), "The port that they are given."},
 		{"cluster-replica-no-failover cluster-slave-no-failover", 0, boolean(&k.ReplicaNoFailover), "Keeps this replica from taking over unasked."},
+		{"cluster-replica-validity-factor cluster-slave-validity-factor", 0, count(&k.ValidityFactor),
+			"Keeps a replica from taking over unasked if it has not heard its primary for this many node timeouts, plus one more and a ping period. 0 is no limit."},
 		{"cluster-require-full-coverage", 0, boolean(&k.RequireFullCoverage), "Refuses all keys while any slot has no node."},
 	}
 }

@@ -1,6 +1,7 @@
 package persist
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/image"
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/rdb"
 	"github.com/lazuli-db/lazuli/rdb/codec"
@@ -116,6 +118,8 @@ type replayer struct {
 	commands int
 	// screen, if set, returns those of some requests that are to be run.
 	screen func([]protocol.Request) ([]protocol.Request, error)
+	// failure is set only under propagation-error-behavior panic.
+	failure error
 }
 
 func newReplayer(e *core.Engine, db int) *replayer {
@@ -125,7 +129,17 @@ func newReplayer(e *core.Engine, db int) *replayer {
 	if selected := e.DB(int64(db)); selected != nil {
 		r.client.DB = selected
 	}
+	if e.Settings.PropagationErrors == settings.StopAnywhere {
+		r.client.Out.OnError = r.noteFailure
+	}
 	return r
+}
+
+// noteFailure passes over what LAZY may have put into our own journal, since that is journaled before it fails.
+func (r *replayer) noteFailure(message string) {
+	if name, queueable := core.Running(r.engine); r.failure == nil && (r.reader.Stored || !queueable) {
+		r.failure = fmt.Errorf("the command %q failed, and propagation-error-behavior is panic: %.200s", name, message)
+	}
 }
 
 // run takes the next bytes of the stream.
@@ -144,7 +158,7 @@ func (r *replayer) run(data []byte) error {
 				return err
 			}
 		}
-		if err := r.engine.Relay(r.client, requests, nil); err != nil {
+		if err := cmp.Or(r.engine.Relay(r.client, requests, nil), r.failure); err != nil {
 			return fmt.Errorf("replaying: %w", err)
 		}
 		r.commands += len(requests)

@@ -89,12 +89,19 @@ func (m *Manager) needsChain() bool {
 // stopJournalIfOff leaves the segments where they are: until the next snapshot
 // they are still the latest data on disk.
 func (m *Manager) stopJournalIfOff() {
-	if !m.Config().AppendOnly && m.journal.Status().Durable {
+	if (!m.Config().AppendOnly || m.doesWithoutJournal()) && m.journal.Status().Durable {
 		m.engine.Lock()
 		defer m.engine.Unlock()
 		m.engine.Fence()
 		m.begin(m.backlog(), m.journal.Status().Position)
 	}
+}
+
+// doesWithoutJournal obeys replica-ignore-disk-write-errors. The replica then has
+// no chain, so snapshots are tried until one is stored and starts the journal anew.
+func (m *Manager) doesWithoutJournal() bool {
+	cfg := m.Config()
+	return cfg.Replication.IgnoreDiskErrors && !cfg.Synchronous() && m.journal.Err() != nil && m.locked(m.engine.IsReplica)
 }
 
 // backlog returns the chain for a journal that is off.
