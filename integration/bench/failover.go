@@ -14,21 +14,21 @@ func init() {
 	register("failover", (*bench).failover)
 }
 
-// startEtcd returns the settings of a failover group with an etcd of its own.
-func (b *bench) startEtcd() []string {
+// startEtcd returns an etcd, and the settings of a failover group that uses it.
+func (b *bench) startEtcd() (etcd *harness.Process, group []string) {
 	p := harness.New(b)
 	clients, peers := "http://"+p.Addr(), "http://"+harness.Address(harness.FreePort(b))
 	p.Command = []string{
 		harness.Require(b, "etcd"), "--data-dir", p.Dir + "/data", "--listen-client-urls", clients, "--advertise-client-urls", clients,
 		"--listen-peer-urls", peers, "--initial-advertise-peer-urls", peers, "--initial-cluster", "default=" + peers,
 	}
-	p.Start()
-	return slices.Concat(unsaved, []string{"--failover-group", "bench", "--etcd-endpoints", p.Addr()})
+	return p.Start(), []string{"--failover-group", "bench", "--etcd-endpoints", p.Addr()}
 }
 
 // startGroup returns a primary, and its replica, which shares a core with the load.
 func (b *bench) startGroup() (primary, replica *server) {
-	args := b.startEtcd()
+	_, group := b.startEtcd()
+	args := slices.Concat(unsaved, group)
 	primary = b.start(true, args...)
 	primary.AwaitInfo("role", "master")
 	replica = b.startOn("1", true, args...)
