@@ -57,7 +57,7 @@ func compareReplies(t *testing.T, generator *workload.Generator, ours, theirs *h
 	var commands []workload.Command
 	var requests [][]string
 	for len(commands) < 400 {
-		if command := generator.Next(); !overflowsInRedis(command) && !isNewer(command) && (!older || !changesOtherwiseIn70(command)) {
+		if command := generator.Next(); !overflowsInRedis(command) && (!older || !changesOtherwiseIn70(command)) {
 			commands, requests = append(commands, command), append(requests, command.Args)
 		}
 	}
@@ -81,11 +81,6 @@ func tiesAtZeroByte(command workload.Command, ours, theirs workload.Reply) bool 
 		return first == second
 	}
 	return strings.HasPrefix(command.Name(), "sort") && slices.EqualFunc(ours.Items, theirs.Items, alike) && cmp.Equal(ours.Sorted(1), theirs.Sorted(1))
-}
-
-// isNewer picks out what became a newer form of a command by losing an argument.
-func isNewer(command workload.Command) bool {
-	return command.Name() == "bitcount" && len(command.Args) == 3
 }
 
 // overflowsInRedis picks out the commands in which Redis lets an extreme number

@@ -178,7 +178,6 @@ BITCOUNT @bits $int,$int|$int,$offset,BIT?
 BITPOS @bits 0|1 $int|$int,$int|$int,$offset,BIT?
 BITOP AND|OR|XOR @bits @bits+
 BITOP DIFF|DIFF1|ANDOR|ONE @bits @bits+ # redis8
-BITCOUNT @bits $int # valkey9
 BITOP NOT @bits @bits # 2
 BITFIELD @bits OVERFLOW,SAT|OVERFLOW,FAIL? GET,u7,$offset|SET,i5,$offset,$int|INCRBY,u3,#1,$int+
 BITFIELD_RO @bits GET,i13,$offset

@@ -25,7 +25,7 @@ func commands() []*core.Command {
 		{Name: "getbit", Arity: 3, Flags: spec.ReadOnly | spec.Fast, Keys: reads, Run: getbit,
 			Syntax: "key offset", Summary: "Returns a bit."},
 		{Name: "bitcount", Arity: -2, Flags: spec.ReadOnly, Keys: reads, Run: bitcount,
-			Cost: cost.ByHandler(), Syntax: "key [start [end [BYTE|BIT]]]", Summary: "Counts the bits that are set."},
+			Cost: cost.ByHandler(), Syntax: "key [start end [BYTE|BIT]]", Summary: "Counts the bits that are set."},
 		{Name: "bitpos", Arity: -3, Flags: spec.ReadOnly, Keys: reads, Run: bitpos,
 			Cost: cost.ByHandler(), Syntax: "key 0|1 [start [end [BYTE|BIT]]]", Summary: "Finds the first bit that is set, or clear."},
 		{Name: "bitop", Arity: -4, Flags: write,

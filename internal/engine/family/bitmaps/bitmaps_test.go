@@ -28,7 +28,7 @@ func TestBitsAndRanges(t *testing.T) {
 		BITCOUNT k -9 -8           => :8
 		BITCOUNT k -8 -9           => :0
 		BITCOUNT k 9 16 bit        => :4
-		BITCOUNT k 0               => :20
+		BITCOUNT k 0               => -ERR syntax error
 		BITCOUNT k 0 1 word        => -ERR syntax error
 		BITCOUNT none 0            => :0
 		BITPOS k 0                 => :12

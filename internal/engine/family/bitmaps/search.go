@@ -79,9 +79,9 @@ func bitcount(c *core.Call) {
 	switch {
 	case !v.Exists() || len(args) == 0:
 		replyCount(c, r.within(v.Packed), v.Packed)
-	case len(args) > 3:
+	case len(args) == 1 || len(args) > 3:
 		c.Error(core.ErrSyntax)
-	case !parseIndex(c, args[0], &r.start) || (len(args) > 1 && !parseIndex(c, args[1], &r.end)):
+	case !parseIndex(c, args[0], &r.start) || !parseIndex(c, args[1], &r.end):
 	case r.start < 0 && r.start > r.end:
 		c.Int(0)
 	case len(args) < 3 || r.parseUnit(c, args[2]):
