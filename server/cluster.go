@@ -8,6 +8,7 @@ import (
 	"net"
 
 	"github.com/lazuli-db/lazuli/aof"
+	"github.com/lazuli-db/lazuli/internal/engine/info"
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/server/internal/cluster"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/bus"
@@ -52,6 +53,14 @@ func (s *Server) setUpCluster() error {
 		return err
 	}
 	commands.Register(e, node)
+	e.AddInfo("Clients", func(i *info.Section) { i.Int("cluster_connections", len(node.Bus.Links())) })
+	e.AddInfo("Memory", func(i *info.Section) {
+		queued := 0
+		for _, link := range node.Bus.Links() {
+			queued += link.QueuedBytes
+		}
+		i.Int("mem_cluster_links", queued)
+	})
 	s.shutdown.node = node
 	s.gate.Veto = func() error { return cmp.Or(node.Acknowledge(), s.group.Veto()) }
 	s.services = append(s.services, node.Run)

@@ -159,7 +159,7 @@ func New(options Options) *Engine {
 	e.effects = effects.NewBuffer(options.Journal)
 	e.lazy.Init(host{e}, &e.Stats)
 	e.heavy.Init(host{e}, &e.Stats)
-	e.reaper = reaper.Reaper{Host: host{e}, Queue: &e.lazy, Types: &e.types, Stats: &e.Stats, Random: e.Rand}
+	e.reaper = reaper.Reaper{Host: host{e}, Queue: &e.lazy, Types: &e.types, Stats: &e.Stats, Random: e.Rand, Clock: e.clock}
 	e.readClock()
 	e.space = keyspace.NewSpace(e.Rand.Uint64())
 	for index := range e.Settings.Databases {

@@ -18,7 +18,7 @@ func (e *Engine) Snapshot(full bool, atCut func()) *image.Snapshot {
 	if !e.replica {
 		e.effects.DB = effects.NoDB // so that the journal from here on stands alone
 	}
-	s := image.Cut(image.Host{Locker: e, Types: &e.types, Yield: e.yield, Commands: &e.Stats.Commands}, e.space, full)
+	s := image.Cut(image.Host{Locker: e, Types: &e.types, Yield: e.yield, Stats: &e.Stats}, e.space, full)
 	s.Changes, s.Catalog.StreamDB = e.Stats.Changes, e.effects.DB
 	for _, db := range e.dbs {
 		if db.Len() > 0 {
@@ -42,7 +42,7 @@ func KeepsFlushedKeys(e *Engine) bool { return e.space.RetiredKeys() > 0 }
 func (e *Engine) NewLoader() *image.Loader {
 	e.Lock()
 	defer e.Unlock()
-	return image.NewLoader(&e.types, e.Settings, e.Rand.Uint64(), e.meter().Initial())
+	return image.NewLoader(&e.types, &e.Stats, e.meter(), e.Rand.Uint64())
 }
 
 // Install exchanges the engine's data for the loader's. No snapshot may be open.

@@ -4,8 +4,10 @@ import (
 	"fmt"
 
 	"github.com/lazuli-db/lazuli/internal/engine/datatype"
+	"github.com/lazuli-db/lazuli/internal/engine/evict"
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
+	"github.com/lazuli-db/lazuli/internal/engine/stats"
 	"github.com/lazuli-db/lazuli/internal/pieces"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -23,16 +25,21 @@ type Loader struct {
 	scratch  []byte
 	stored   bool
 
+	// due counts the keys whose deadline is before startedMs. Exchange reports it to stats.
+	due, startedMs int64
+	stats          *stats.Stats
+
 	// Libraries is the source code of the function libraries.
 	Libraries [][]byte
 	// Keys counts the keys so far.
 	Keys int
 }
 
-// NewLoader returns an empty loader, whose keys will have that seed and that usage.
-func NewLoader(types *datatype.Table, limits *settings.Settings, seed uint64, usage uint32) *Loader {
+// NewLoader returns an empty loader, whose keys will have that seed and count as new by that meter.
+func NewLoader(types *datatype.Table, counters *stats.Stats, meter evict.Meter, seed uint64) *Loader {
 	return &Loader{
-		types: types, settings: limits, space: keyspace.NewSpace(seed), tables: make([]*keyspace.Table, limits.Databases), usage: usage,
+		types: types, settings: meter.Settings, space: keyspace.NewSpace(seed), tables: make([]*keyspace.Table, meter.Settings.Databases),
+		usage: meter.Initial(), startedMs: meter.NowMs, stats: counters,
 	}
 }
 
@@ -104,6 +111,9 @@ func (l *Loader) settle(entry *keyspace.Entry, err error) error {
 	if l.stored {
 		entry.MarkStored()
 	}
+	if deadline := entry.Deadline(); deadline != 0 && deadline < l.startedMs {
+		l.due++
+	}
 	l.Keys++
 	return nil
 }
@@ -141,6 +151,6 @@ func Exchange(l *Loader, old *keyspace.Space) (*keyspace.Space, []*keyspace.Tabl
 	}
 	loaded := l.space
 	loaded.NoteStoredSize()
-	l.space = old
+	l.space, l.stats.LoadedDue = old, l.due
 	return loaded, l.tables
 }

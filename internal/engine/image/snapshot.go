@@ -11,6 +11,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/datatype"
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/slab"
+	"github.com/lazuli-db/lazuli/internal/engine/stats"
 	"github.com/lazuli-db/lazuli/internal/pieces"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -41,13 +42,16 @@ type Host struct {
 	Types *datatype.Table
 	// Yield lets waiting clients run.
 	Yield func()
-	// Commands counts what clients have run. It needs the lock.
-	Commands *int64
+	Stats *stats.Stats
 }
 
 // Cut begins a snapshot of space. The host's lock must be held.
 func Cut(host Host, space *keyspace.Space, full bool) *Snapshot {
-	capture := space.Capture(full)
+	capture, keys := space.Capture(full), 0
+	for _, table := range capture.Tables {
+		keys += table.Len
+	}
+	host.Stats.Saving.Begin(keys)
 	return &Snapshot{Catalog: codec.Catalog{Seed: space.Seed()}, Full: capture.Full, host: host, capture: capture}
 }
 
@@ -92,6 +96,7 @@ func (s *Snapshot) writeTable(w codec.RowWriter, table *keyspace.TableCut) error
 			return ErrAbandoned
 		}
 		sortTies(s.batch.Items)
+		s.host.Stats.Saving.Done.Add(int64(len(s.batch.Items)))
 		for i := range s.batch.Items {
 			item := &s.batch.Items[i]
 			for ; len(deleted) > 0 && compareItems(deleted[0], *item) <= 0; deleted = deleted[1:] {
@@ -190,7 +195,7 @@ func (s *Snapshot) next(table *keyspace.TableCut) (abandoned bool) {
 func (s *Snapshot) noteActivity() bool {
 	const quietBatches = 64
 	s.sinceCommand++
-	if commands := *s.host.Commands; commands != s.commands {
+	if commands := s.host.Stats.Commands; commands != s.commands {
 		s.commands, s.sinceCommand = commands, 0
 	}
 	return s.sinceCommand < quietBatches
@@ -206,4 +211,5 @@ func (s *Snapshot) Close(stored bool) {
 	s.host.Lock()
 	defer s.host.Unlock()
 	s.capture.Close(stored)
+	s.host.Stats.Saving.Begin(0)
 }

@@ -60,7 +60,12 @@ func (r *Reaper) Sweep(db int, entry *keyspace.Entry, allOrNone bool) int {
 
 // ExpireDue deletes a slice of the keys and one of the fields that are due, and reports whether more are.
 func (r *Reaper) ExpireDue() bool {
+	started := r.Clock()
 	keys, fields := r.expireSlice(false), r.expireSlice(true)
+	r.Stats.ExpiryNanos += max(r.Clock()-started, 0)
+	if keys || fields {
+		r.Stats.ExpiryCutShort++
+	}
 	return keys || fields
 }
 

@@ -43,6 +43,8 @@ type Reaper struct {
 	Types  *datatype.Table
 	Stats  *stats.Stats
 	Random *rand.Rand
+	// Clock returns the time in nanoseconds.
+	Clock func() int64
 	// Own has the deadlines of which a replica's primary knows nothing.
 	Own ownkeys.Deadlines
 

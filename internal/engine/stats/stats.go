@@ -21,6 +21,10 @@ type Stats struct {
 	Changes int64
 	// UnknownRelayed counts the commands of the journal or a primary that are not in the table.
 	UnknownRelayed int64
+	// LoadedDue is how many keys of the last snapshot or RDB file were already due when it was loaded.
+	LoadedDue int64
+	// Saving is how far the snapshot or RDB file that is being written has got.
+	Saving Progress
 
 	resettable
 
@@ -31,10 +35,21 @@ type Stats struct {
 	recent  [16]struct{ ms, commands, input, output int64 }
 }
 
+// Progress counts keys. It needs no lock.
+type Progress struct{ Done, Total atomic.Int64 }
+
+// Begin starts from none of so many keys. Begin(0) says that nothing is under way.
+func (p *Progress) Begin(total int) {
+	p.Done.Store(0)
+	p.Total.Store(int64(total))
+}
+
 type resettable struct {
 	Connections, Commands int64
 	Hits, Misses          int64
 	Expired, Evicted      int64
+	// ExpiryNanos is the time of background expiry, and ExpiryCutShort counts its slices that left keys due.
+	ExpiryNanos, ExpiryCutShort int64
 	// SweptFields is the part of ExpiredFields that went in the background.
 	ExpiredFields, SweptFields int64
 	OutputLimitDisconnections  int64
@@ -105,6 +120,8 @@ func (s *Stats) Report(i *info.Section) {
 	i.Int64("expired_subkeys", s.ExpiredFields)
 	i.Int64("expired_subkeys_active", s.SweptFields)
 	i.Int64("expired_fields", s.ExpiredFields) // Valkey's name
+	i.Int64("expired_time_cap_reached_count", s.ExpiryCutShort)
+	i.Int64("expire_cycle_cpu_milliseconds", s.ExpiryNanos/1e6)
 	i.Int64("evicted_keys", s.Evicted)
 	i.Int64("keyspace_hits", s.Hits)
 	i.Int64("keyspace_misses", s.Misses)

@@ -168,6 +168,7 @@ func (h *Host) attachToEngine() {
 	e.AddInfo("Memory", func(i *info.Section) { i.Int64("mem_clients_normal", h.budget.usedBytes.Load()) })
 	e.AddInfo("Stats", func(i *info.Section) { i.Int64("evicted_clients", h.budget.evicted.Load()) })
 	core.OnResetStats(e, func() { h.budget.evicted.Store(0) })
+	h.reportLoops()
 }
 
 // Descriptors returns how many file descriptors the loops take for themselves.

@@ -30,6 +30,7 @@ type loop struct {
 
 	// busyNanos is the time not spent waiting, and lockedNanos the part of it that needed the engine's lock.
 	busyNanos, lockedNanos atomic.Int64
+	cycles                 atomic.Int64
 
 	// The rest belongs to the loop's goroutine.
 
@@ -103,6 +104,7 @@ func (l *loop) takeNews() {
 func (l *loop) poll() {
 	now := l.host.now()
 	l.busyNanos.Add(int64(now - l.polled))
+	l.cycles.Add(1)
 	wait := l.chooseWait(now)
 	events := l.driver.Poll(wait)
 	l.polled = now

@@ -139,7 +139,7 @@ func (m *Manager) saveWithDump() error {
 	return err
 }
 
-// exportStored writes the stored snapshot as an RDB file. It reads nothing of the engine.
+// exportStored writes the stored snapshot as an RDB file. It reads none of the engine's data.
 func (m *Manager) exportStored(target io.Writer) error {
 	const yieldKeys = 256
 	view, err := m.store.View()
@@ -159,9 +159,11 @@ func (m *Manager) exportStored(target io.Writer) error {
 	file.Aux("redis-ver", core.RedisVersion)
 	file.Aux("ctime", strconv.FormatInt(view.Meta.TimeMs/1000, 10))
 	file.Aux("lazuli-snapshot-ms", strconv.FormatInt(view.Meta.TimeMs, 10))
-	keys := 0
+	progress := &m.engine.Stats.Saving
+	progress.Begin(view.Meta.Keys())
+	defer progress.Begin(0)
 	err = view.Export(file, func() error {
-		if keys++; keys%yieldKeys == 0 && m.Yield != nil {
+		if progress.Done.Add(1)%yieldKeys == 0 && m.Yield != nil {
 			m.Yield()
 		}
 		if m.dump.cancelled.Load() {

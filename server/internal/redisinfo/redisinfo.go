@@ -26,6 +26,9 @@ type fields struct {
 	overSinceMs, overMs int64
 	replicaInput        rate
 	replicaOutput       rate
+	cycles, cycleMicros rate
+	// copiedPeak is the most memory that was seen kept for the save under way. LastCopied outlasts the save.
+	copiedPeak, lastCopied int64
 }
 
 // Attach must come after all else that adds to INFO, since it adds only what is missing.
@@ -34,18 +37,28 @@ func Attach(e *core.Engine, current func() *config.Config) {
 	core.OnTick(e, f.tick)
 	core.OnResetStats(e, func() { f.overSinceMs, f.overMs = 0, 0 })
 	for title, write := range map[string]func(section){
-		"Server": f.server, "Clients": clients, "Memory": f.memory, "Persistence": persistence, "Stats": f.stats, "CPU": cpu,
+		"Server": f.server, "Clients": clients, "Memory": f.memory, "Persistence": f.persistence, "Stats": f.stats, "CPU": cpu,
 	} {
 		e.AddInfo(title, func(i *info.Section) { write(section{i}) })
 	}
 }
 
 func (f *fields) tick() {
+	f.watchSnapshot()
 	switch over := f.engine.OverMemoryLimit(); {
 	case over && f.overSinceMs == 0:
 		f.overSinceMs = f.engine.Now()
 	case !over:
 		f.overMs, f.overSinceMs = f.overMs+f.currentOverMs(), 0
+	}
+}
+
+func (f *fields) watchSnapshot() {
+	if f.engine.Stats.Saving.Total.Load() > 0 {
+		f.copiedPeak = max(f.copiedPeak, core.SnapshotBytes(f.engine))
+		f.lastCopied = f.copiedPeak
+	} else {
+		f.copiedPeak = 0
 	}
 }
 
@@ -110,7 +123,6 @@ func (f *fields) server(s section) {
 	}
 }
 
-// Other nodes of a cluster connect as clients.
 func clients(s section) { s.zero("cluster_connections") }
 
 func (f *fields) memory(s section) {
@@ -146,12 +158,21 @@ func (f *fields) memory(s section) {
 	s.count("lazyfreed_objects", f.engine.Stats.LazyFreed)
 }
 
-func persistence(s section) {
+func (f *fields) persistence(s section) {
 	s.text("aof_pending_rewrite", s.get("aof_rewrite_scheduled"))
 	s.count("aof_pending_bio_fsync", min(s.number("journal_unsynced_bytes"), 1))
-	s.decimal("current_fork_perc", 0)
-	s.zero("current_cow_peak current_cow_size current_cow_size_age current_save_keys_processed current_save_keys_total " +
-		"rdb_last_cow_size aof_last_cow_size rdb_last_load_keys_expired module_fork_in_progress module_fork_last_cow_size")
+	f.watchSnapshot()
+	counters := &f.engine.Stats
+	done, total := counters.Saving.Done.Load(), counters.Saving.Total.Load()
+	s.count("current_save_keys_processed", done)
+	s.count("current_save_keys_total", total)
+	s.decimal("current_fork_perc", 100*float64(min(done, total))/float64(max(total, 1)))
+	s.count("current_cow_size", core.SnapshotBytes(f.engine))
+	s.count("current_cow_peak", f.copiedPeak)
+	s.count("rdb_last_cow_size", f.lastCopied)
+	s.count("aof_last_cow_size", f.lastCopied)
+	s.count("rdb_last_load_keys_expired", counters.LoadedDue)
+	s.zero("current_cow_size_age module_fork_in_progress module_fork_last_cow_size")
 }
 
 func (f *fields) stats(s section) {
@@ -162,11 +183,13 @@ func (f *fields) stats(s section) {
 	s.count("current_eviction_exceeded_time", f.currentOverMs())
 	s.count("dump_payload_sanitizations", f.engine.Command("restore").Stats.Calls) // every payload is checked
 	s.count("slave_expires_tracked_keys", int64(core.OwnDeadlines(f.engine)))
+	cycles := f.cycles.perSecond(s.number("eventloop_cycles"), now)
+	s.count("instantaneous_eventloop_cycles_per_sec", int64(cycles))
+	s.count("instantaneous_eventloop_duration_usec", int64(f.cycleMicros.perSecond(s.number("eventloop_duration_sum"), now)/max(cycles, 1)))
 	s.decimal("expired_stale_perc", 0)
-	s.zero("expired_time_cap_reached_count expire_cycle_cpu_milliseconds latest_fork_usec total_forks " +
+	s.zero("latest_fork_usec total_forks " +
 		"active_defrag_hits active_defrag_misses active_defrag_key_hits active_defrag_key_misses total_active_defrag_time current_active_defrag_time " +
-		"io_threaded_reads_processed io_threaded_writes_processed reply_buffer_shrinks reply_buffer_expands eventloop_cycles " +
-		"eventloop_duration_sum eventloop_duration_cmd_sum instantaneous_eventloop_cycles_per_sec instantaneous_eventloop_duration_usec")
+		"io_threaded_reads_processed io_threaded_writes_processed reply_buffer_shrinks reply_buffer_expands")
 }
 
 // Commands run on no one thread, so the whole process stands for it.
