@@ -111,23 +111,34 @@ func TestReplicaHaltsAtWhatOnlyItsPrimaryCanRun(t *testing.T) {
 		{"FUNCTION", "LOAD", "#!lua name=lib\nfuture.register()"},
 		{"SET", "k", "v", "NEWOPTION"},
 	} {
-		replica.Expect("REPLICAOF 127.0.0.1 "+scriptedPrimary(t, command), "OK")
+		replica.Expect("REPLICAOF 127.0.0.1 "+scriptedPrimary(t, "-ERR unknown command 'LAZY'", command), "OK")
 		replica.AwaitInfo("master_link_halted", "1")
 		replica.awaitLog(`error="` + command[0])
 	}
 }
 
-// scriptedPrimary returns the port of a server that knows no LAZY, and whose stream is one command.
-func scriptedPrimary(t *testing.T, command []string) (port string) {
+// Release 0.1.0 passes on a LAZY RESTORE without a look at its payload.
+func TestGarbledLazyRestoreDoesNotHaltAReplica(t *testing.T) {
+	t.Parallel()
+	replica := lazuliNode(t)
+	port := scriptedPrimary(t, "-ERR wrong number of arguments", []string{"RESTORE", "k", "0", "not a payload"}, []string{"SET", "k", "next"})
+	replica.Expect("REPLICAOF 127.0.0.1 "+port, "OK")
+	awaitReply(t, replica.process, "GET k", "next")
+	replica.expectInfo("master_link_halted", "0")
+}
+
+// scriptedPrimary returns the port of a server with that answer to LAZY, and whose stream is those commands.
+func scriptedPrimary(t *testing.T, toLazy string, commands ...[]string) (port string) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = listener.Close() })
-	answers := map[string]string{
-		"REPLCONF": "+OK\r\n", "LAZY": "-ERR unknown command 'LAZY'\r\n",
-		"PSYNC": string(protocol.AppendCommand(protocol.AppendCommand([]byte("+CONTINUE\r\n"), "SELECT", "0"), command...)),
+	stream := protocol.AppendCommand([]byte("+CONTINUE\r\n"), "SELECT", "0")
+	for _, command := range commands {
+		stream = protocol.AppendCommand(stream, command...)
 	}
+	answers := map[string]string{"REPLCONF": "+OK\r\n", "LAZY": toLazy + "\r\n", "PSYNC": string(stream)}
 	go func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
 			go func() {

@@ -23,7 +23,8 @@ func (s *session) stream() error {
 	if err := s.link.locked(func() (err error) { selected, err = s.goUp(client); return err }); err != nil {
 		return err
 	}
-	if s.linked = time.Now(); s.uplink != nil {
+	s.linked = time.Now()
+	if s.uplink != nil {
 		s.uplink.Linked(s.frames != nil)
 	}
 	var acknowledger sync.WaitGroup
@@ -44,7 +45,7 @@ func (s *session) goUp(client *core.Client) (selected bool, err error) {
 	s.failures.observe(e, client)
 	l.state, l.synced, l.ordered, l.refusedID = connected, true, false, ""
 	n.log.Info("linked to the primary", "primary", l.primary.String(), "full_sync", s.fullSync, "offset", n.offset())
-	return core.EffectsDB(e) >= 0, nil
+	return core.EffectsDB(e) >= 0 || e.Settings.ClusterEnabled, nil // a cluster has only one
 }
 
 func (s *session) applyAll(selected bool) error {

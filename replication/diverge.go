@@ -3,8 +3,10 @@ package replication
 import (
 	"bufio"
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/crc64"
 	"strings"
 	"sync"
 	"time"
@@ -31,17 +33,25 @@ type failures struct {
 	logged time.Time
 }
 
-// checkPayloads finds a RESTORE that this release cannot read. LAZY passes on no
-// such payload, and a large one would fail later, in the queue.
+// checkPayloads finds a RESTORE whose payload is sound, but too new for this
+// release. Its failure would pass for that of a LAZY command. A garbled payload is
+// just that: release 0.1.0 passes one on, and it fails on every node.
 func checkPayloads(requests []protocol.Request) error {
 	for _, request := range requests {
-		if args := request.Args; len(args) > 3 && core.Is(args[0], "restore") {
-			if _, err := codec.OpenPayload(args[3]); err != nil {
+		if args := request.Args; len(args) > 3 && (core.Is(args[0], "restore") || core.Is(args[0], "restore-asking")) {
+			if _, err := codec.OpenPayload(args[3]); err != nil && !garbled(args[3]) {
 				return haltError{fmt.Errorf("RESTORE of RDB version %d: %w", codec.PayloadVersion(args[3]), err)}
 			}
 		}
 	}
 	return nil
+}
+
+// garbled reports whether a payload of DUMP does not end in its checksum.
+func garbled(payload []byte) bool {
+	const jonesPolynomial = 0x95ac9329ac4bc9b5
+	end := len(payload) - crc64.Size
+	return end < 0 || ^crc64.Update(^uint64(0), crc64.MakeTable(jonesPolynomial), payload[:end]) != binary.LittleEndian.Uint64(payload[end:])
 }
 
 // observe has the client's errors noted.
@@ -109,7 +119,7 @@ func (s *session) overlook(failure error) error {
 	}
 	n := s.node
 	n.engine.Lock()
-	ignore := n.engine.Settings.PropagationErrors == settings.IgnoreErrors && !n.managed()
+	ignore := n.engine.Settings.PropagationErrors == settings.IgnoreErrors && s.uplink == nil
 	n.engine.Unlock()
 	if !ignore {
 		return failure

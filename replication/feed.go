@@ -32,7 +32,7 @@ const (
 )
 
 // feed is a primary's end of the link to one replica. The connection's own
-// goroutine sends, and a second one reads the acknowledgements.
+// goroutine sends, a second one reads the acknowledgements, and a third takes them in.
 type feed struct {
 	*offer
 	node   *Node
@@ -47,6 +47,8 @@ type feed struct {
 	follower *aof.Follower
 	sent     atomic.Int64 // an offset
 	firstAck signal
+	// lost says that the link has ended. To drop the feed takes the engine's lock, which a busy script may hold.
+	lost atomic.Bool
 
 	// Guarded by the engine's lock.
 	state         feedState
@@ -57,7 +59,7 @@ type feed struct {
 func (n *Node) onlineFeeds() iter.Seq[*feed] {
 	return func(yield func(*feed) bool) {
 		for _, f := range n.feeds {
-			if f.state == online && !f.client.Closed() && !yield(f) {
+			if f.state == online && !f.client.Closed() && !f.lost.Load() && !yield(f) {
 				return
 			}
 		}
@@ -93,7 +95,10 @@ func (f *feed) serve(id string, fence aof.Fence) {
 	ctx, cancel := context.WithCancelCause(context.Background())
 	var listener sync.WaitGroup
 	listener.Go(func() {
-		cancel(f.listen(unread))
+		note, stop := f.noteAside()
+		cancel(f.listen(unread, note))
+		f.lost.Store(true)
+		stop()
 		n.engine.Lock()
 		defer n.engine.Unlock()
 		f.drop()
@@ -255,8 +260,9 @@ func writeRDB(w io.Writer, snapshot *FullSync, version int, wanted content) erro
 }
 
 // listen reads what the replica sends, until the link fails.
-func (f *feed) listen(unread []byte) error {
+func (f *feed) listen(unread []byte, note func(ack)) error {
 	const maxRequestBytes = 4 << 10
+	var latest ack
 	var reader protocol.Reader
 	_, _ = reader.Write(unread)
 	for {
@@ -264,15 +270,21 @@ func (f *feed) listen(unread []byte) error {
 		if err != nil {
 			return err
 		}
-		// Replies wait for a confirmation, so it must not wait for the engine's lock.
 		count := len(requests)
 		if f.downlink != nil {
 			requests = synclink.TakeConfirmations(f.downlink, requests)
 		}
-		if count == 0 || len(requests) > 0 {
-			f.note(requests)
+		for _, request := range requests {
+			if acked, synced, ok := parseAck(request.Args); ok {
+				latest = ack{max(latest.applied, acked), max(latest.synced, synced)}
+				f.firstAck.raise()
+			}
 		}
-		if reader.Release(); reader.Buffered() > maxRequestBytes {
+		if count == 0 || len(requests) > 0 {
+			note(latest)
+		}
+		reader.Release()
+		if reader.Buffered() > maxRequestBytes {
 			return errors.New("the replica sent too much")
 		}
 		for n := 0; n == 0; reader.Fill(n) {
@@ -289,20 +301,39 @@ func (f *feed) owesAcks() bool {
 	return f.state == online && !f.silent
 }
 
-// note takes in a replica's requests. Even an empty line is a sign of life.
-func (f *feed) note(requests []protocol.Request) {
+// note takes in what a replica has acknowledged so far. Even an empty line is a sign of life.
+func (f *feed) note(latest ack) {
 	e := f.node.engine
 	e.Lock()
 	defer e.Unlock()
 	f.ackedMs, f.client.ActiveMs = e.Now(), e.Now()
-	for _, request := range requests {
-		if acked, synced, ok := parseAck(request.Args); ok {
-			f.acked, f.synced = max(f.acked, acked), max(f.synced, synced)
-			f.firstAck.raise()
-			e.RetryKeyless()
-		}
-	}
+	f.acked, f.synced = latest.applied, latest.synced
+	e.RetryKeyless()
 	f.node.advanceFailover()
+}
+
+// noteAside returns a note that does not wait for the engine's lock. An acknowledgement
+// that waited for a long command would keep the confirmations behind it from being
+// read, and a synchronous replica would be given up for its silence.
+func (f *feed) noteAside() (note func(ack), stop func()) {
+	waiting := make(chan ack, 1)
+	var noter sync.WaitGroup
+	noter.Go(func() {
+		for latest := range waiting {
+			f.note(latest)
+		}
+	})
+	note = func(latest ack) {
+		select {
+		case <-waiting: // which latest includes
+		default:
+		}
+		waiting <- latest
+	}
+	return note, func() {
+		close(waiting)
+		noter.Wait()
+	}
 }
 
 // parseAck reads REPLCONF ACK offset [FACK offset].
