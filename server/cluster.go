@@ -28,7 +28,7 @@ func (s *Server) setUpCluster() error {
 	e, cfg := s.engine, s.config()
 	e.Lock()
 	defer e.Unlock()
-	closeTargets := migrate.Register(e, s.dialNode)
+	closeTargets := migrate.Register(e, s.dialNode, s.group.Settle)
 	s.closers = append(s.closers, func() error { closeTargets(); return nil })
 	if !cfg.Engine.ClusterEnabled {
 		commands.Register(e, nil)
@@ -44,7 +44,7 @@ func (s *Server) setUpCluster() error {
 	layout := persist.Layout{FS: osfs.Disk(), Dir: s.dump.Home}
 	node, err := cluster.New(cluster.Options{
 		Engine: e, Replication: s.replication, Broker: s.parts.Broker, Config: s.config, Port: s.nodePort, Log: s.log.Logger,
-		Group: s.group, Etcd: pool, IDFile: layout.Path(nodeIDFile), SeenFile: layout.Path(seenFile),
+		Group: s.group, Journal: s.disk.Journal(), Etcd: pool, IDFile: layout.Path(nodeIDFile), SeenFile: layout.Path(seenFile),
 		Bus: bus.Options{
 			Dial: s.dialNode, Login: s.nodeLogin, AwaitJournal: s.awaitJournal, Deliver: s.parts.Broker.Deliver, Log: s.log.Logger,
 		},

@@ -5,6 +5,24 @@
 // replication it holds whatever may reveal data until the replicas have that
 // data too, and for as long as another node may have taken over unnoticed.
 //
+// The commit rule: a command runs at once, and only its output waits. Memory
+// therefore holds writes that are not committed, and any later command may see
+// them. Nothing tracks which ones it saw. Its output is stamped with the end of
+// the journal at that moment, its fence, and may leave when three things hold:
+//
+//   - The replicas have confirmed the stream up to the fence. Whatever the output
+//     shows is then on every node that can become the primary.
+//   - The lease has not ended. Otherwise a successor may have acknowledged newer
+//     writes, and even a committed value would be stale.
+//   - It is of the current era. A node begins a new era when it is deposed, or its
+//     data is replaced. Fences go on counting, so without eras a later commit would
+//     let out a reply to a write that has been thrown away.
+//
+// For example, client A sends SET k 1, and client B then sends GET k and PING.
+// Both replies about k carry the fence of the SET, and leave together when it is
+// confirmed. The PONG shows nothing, and waits only because it is behind the GET.
+// If the node is deposed first, both connections are closed without a reply.
+//
 // A Gate is safe for concurrent use. Check takes no lock and allocates nothing.
 package commit
 
@@ -80,7 +98,13 @@ func (g *Gate) Check(output *peer.Output) Verdict {
 		return Pass
 	case output.Era < g.era.Load():
 		return Close
-	case output.Fence > committed, leaseEnd != Forever && Now() >= leaseEnd:
+	case output.Fence > committed:
+		return Hold
+	case leaseEnd != Forever && Now() >= leaseEnd:
+		// A lease that is renewed in time wakes nobody, and it may have been since it was read.
+		if time.Duration(g.leaseEnd.Load()) != leaseEnd {
+			return g.Check(output)
+		}
 		return Hold
 	}
 	return Pass

@@ -14,6 +14,12 @@
 //   - A node that may have lost its tail is another member than it was. It leads
 //     only when the whole set has said the same, and then only if it has the most.
 //
+// The first rule says "may be" because a swap that etcd has not answered can take
+// effect at any later time. Suppose that the primary proposes to add C, hears
+// nothing, and goes on without C. The swap lands, the primary dies, and C takes
+// over without the last writes. So the primary waits for C until it has seen
+// another version of the record, against which that swap must fail.
+//
 // Reads alone need time. Each confirmation echoes a stamp of the primary's clock,
 // and promises that its sender will not serve for LeaseSpan after sending it. So
 // until LeaseSpan after the oldest stamp, no successor has acknowledged anything.
@@ -23,6 +29,7 @@ package insync
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
@@ -80,7 +87,9 @@ type Local struct {
 	Role     Role
 	Position aof.Position
 	HasKeys  bool
-	// Sick says that the journal cannot be written.
+	// Emptied says that the node's files were damaged or gone, and it has started without them.
+	Emptied bool
+	// Sick says that the journal cannot be written, or that its disk does not answer.
 	Sick bool
 }
 
@@ -245,6 +254,8 @@ func (m *Machine) Obstacle() Obstacle {
 	case len(r.Replicas) == 0:
 		return NoReplica
 	case m.Priority == 0 && len(r.Replicas) == 1 && r.Replicas[0].Is(m.self):
+		return NoCandidate
+	case m.primary != nil && !slices.ContainsFunc(m.primary.peers, (*peer).mayTakeOver):
 		return NoCandidate
 	}
 	return None

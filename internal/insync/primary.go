@@ -52,6 +52,9 @@ type peer struct {
 	stored   aof.Offset
 	leaseEnd time.Duration
 
+	// priority is what it gave for its latest link.
+	priority int
+
 	links int
 	// linked says that it has had a link in this epoch, and syncing that it is getting a snapshot.
 	linked, syncing  bool
@@ -60,6 +63,9 @@ type peer struct {
 	goal   aof.Offset
 	goalAt time.Duration
 }
+
+// mayTakeOver takes a replica that has yet to give its priority to be willing.
+func (p *peer) mayTakeOver() bool { return p.standing == recorded && (p.priority > 0 || !p.linked) }
 
 func (m *Machine) lead() {
 	p := &primary{notBefore: m.grantedAt + leaseWait, healthyAt: m.awake}
@@ -100,10 +106,10 @@ func (m *Machine) peer(member Member) *peer {
 func (m *Machine) Leads(reign string) bool { return m.primary != nil && m.record.Reign() == reign }
 
 // Attached says that a replica has a link for an epoch. With fullSync it begins with a snapshot.
-func (m *Machine) Attached(reign string, member Member, fullSync bool) {
+func (m *Machine) Attached(reign string, member Member, priority int, fullSync bool) {
 	if m.Leads(reign) {
 		p := m.peer(member)
-		p.Member, p.linked, p.syncing = member, true, fullSync
+		p.Member, p.priority, p.linked, p.syncing = member, priority, true, fullSync
 		p.links++
 	}
 }
@@ -156,7 +162,8 @@ func (m *Machine) stepPrimary(now time.Duration, local Local) *Record {
 		m.advance(peer, local.Position.Offset)
 	}
 	p.peers = slices.DeleteFunc(p.peers, func(peer *peer) bool { return peer.standing == stranger && peer.links == 0 })
-	if m.stepHandover(now, local); m.primary == nil || !m.maySwap() {
+	m.stepHandover(now, local)
+	if m.primary == nil || !m.maySwap() {
 		return nil
 	}
 	if !p.handover.yielded {
@@ -175,6 +182,11 @@ func (m *Machine) failed(p *peer) bool {
 }
 
 // advance brings a replica that is not in the record nearer to it, or gives it up.
+//
+// Waiting for one that is far behind would stall every client. So a stranger is
+// given the end of the stream as its goal, again and again, until it reaches one
+// within the grace. From then on the gate waits for it. Once it has also confirmed
+// all that went out before, it has every committed write, and reviseSet proposes it.
 func (m *Machine) advance(p *peer, end aof.Offset) {
 	switch {
 	case p.standing >= proposed:
@@ -219,12 +231,12 @@ func (m *Machine) reviseSet() *Record {
 var (
 	ErrNotPrimary = errors.New("this node is not the primary")
 	ErrHandover   = errors.New("a handover is under way")
-	ErrNoHeir     = errors.New("no such replica is in sync")
+	ErrNoHeir     = errors.New("no such replica is in sync, or it has priority 0 and was not named")
 	ErrNoEtcd     = errors.New("etcd cannot be reached")
 )
 
 // HandOver pauses writes, and gives the role to the in-sync replica with that ID,
-// or with "" to any, once it has them all. After patience it gives up.
+// or with "" to one of the lowest priority but 0, once it has them all. After patience it gives up.
 func (m *Machine) HandOver(heir string, patience time.Duration) error {
 	switch p := m.primary; {
 	case p == nil:
@@ -254,14 +266,28 @@ func (m *Machine) AbortHandover() bool {
 // HandingOver reports whether a handover is under way.
 func (m *Machine) HandingOver() bool { return m.primary != nil && m.primary.handover.wanted }
 
+// findHeir returns the replica that HandOver means by id, if that has stored the stream up to an offset.
 func (m *Machine) findHeir(id string, stored aof.Offset) *peer {
+	var best *peer
 	for _, p := range m.primary.peers {
-		if p.standing == recorded && p.links > 0 && !m.failed(p) && p.stored >= stored && (id == "" || id == p.ID) {
-			return p
+		meant := id == p.ID || (id == "" && p.priority > 0)
+		if !meant || p.standing != recorded || p.links == 0 || m.failed(p) {
+			continue
+		}
+		if best == nil || p.priority < best.priority || (p.priority == best.priority && p.stored > best.stored) {
+			best = p
 		}
 	}
-	return nil
+	if best == nil || best.stored < stored {
+		return nil
+	}
+	return best
 }
+
+// stepHandover takes a handover through its stages. Writes are paused, the heir
+// confirms the last of them, and the node yields: its gate shuts for good, and it
+// names the heir in the record. Until it yields, it can call everything off. If
+// the heir then fails to take over, the node stands down and competes like any other.
 
 func (m *Machine) stepHandover(now time.Duration, local Local) {
 	p := m.primary

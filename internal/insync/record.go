@@ -35,6 +35,9 @@ type Bid struct {
 	// Held is how much of the record's history it has.
 	Held     aof.Offset `json:"held"`
 	Priority int        `json:"priority"`
+	// Unmeasured says that Held tells nothing of what the node's disk is worth: its
+	// files have been set aside as damaged, or its keys salvaged or imported.
+	Unmeasured bool `json:"unmeasured,omitempty"`
 }
 
 // Record is all that a group has agreed on. It is never changed in place. The zero one stands for none.
@@ -122,6 +125,11 @@ func (r *Record) allOutlived() bool {
 		return !ok || r.Has(bid.Member)
 	}
 	return !maybeIntact(r.Primary) && !slices.ContainsFunc(r.Replicas, maybeIntact)
+}
+
+// measured reports whether any member of the set has said how much is left of its data.
+func (r *Record) measured() bool {
+	return slices.ContainsFunc(r.Bids, func(bid Bid) bool { return r.outlived(bid.Member) && !bid.Unmeasured })
 }
 
 // next returns a copy to edit. Its slices must be replaced, not written to.

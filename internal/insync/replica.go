@@ -87,6 +87,7 @@ func (m *Machine) stepReplica(local Local) *Record {
 		return nil
 	}
 	bid := Bid{Member: m.self, Held: Common(local.Position, record.History), Priority: m.Priority}
+	bid.Unmeasured = bid.Held < 0 && (local.HasKeys || local.Emptied)
 	missing := m.fresh && !local.Sick && m.missesPrimary()
 	if keep, due := m.due(bid); missing && due {
 		return m.claim(local, keep)
@@ -122,8 +123,11 @@ func (m *Machine) due(own Bid) (keep []Member, due bool) {
 	}
 	if r.orphaned {
 		// The wait is for nodes outside the set, which may have more than is left in it.
+		// But such a node may be days behind. It leads only if it is known to have more,
+		// and not where a repair could bring back what it lacks.
 		best := slices.MaxFunc(record.Bids, m.byData)
-		return nil, m.awake-r.orphanedAt >= m.Timeout && best == own && m.Priority > 0
+		proven := record.outlived(m.self) || record.measured()
+		return nil, m.awake-r.orphanedAt >= m.Timeout && best == own && proven && m.Priority > 0
 	}
 	if !record.Has(m.self) {
 		return nil, false

@@ -14,7 +14,7 @@ func schedule(seed uint64, synchronous bool) *world {
 	w := newWorld(seed, 2+int(seed%3), synchronous)
 	config := w.nodes[0].machine.Config
 	start := func(n *node) {
-		config.Priority = 1 + n.index%2
+		config.Priority = n.priority()
 		n.machine = New(config, n.self, n.memory, w.clock(n))
 	}
 	round := func(span time.Duration, chance, loss float64) {
@@ -196,6 +196,37 @@ func TestOnlyForceMakesAStrangerLead(t *testing.T) {
 	}
 	if other.machine.Force(true); !w.calm(func() bool { return w.leader() == other }) {
 		t.Error("it cannot be forced")
+	}
+}
+
+func TestStrangerDoesNotLeadInPlaceOfDamagedFiles(t *testing.T) {
+	for _, emptied := range []bool{true, false} {
+		w := newWorld(1, 2, true)
+		w.calm(func() bool { return w.whole() && len(w.shown) > 0 })
+		primary := w.leader()
+		other := w.nodes[1-primary.index]
+		other.frozen = true
+		w.calm(func() bool { return len(w.etcd.Replicas) == 0 })
+		w.restart(primary, func() {
+			primary.self.Tail, primary.log, primary.history, primary.emptied = w.newID(), nil, nil, emptied
+		})
+		other.frozen = false
+		// A node that keeps nothing on disk comes back empty too, but leaves nothing to repair.
+		if led := w.calm(func() bool { return w.leader() == other }); led == emptied {
+			t.Errorf("emptied by damage: %v, and the stranger leads: %v", emptied, led)
+		}
+	}
+}
+
+func TestSickPrimaryHandsOverByPriority(t *testing.T) {
+	for seed := range uint64(20) {
+		w := newWorld(seed, 4, true)
+		w.calm(w.whole)
+		primary := w.leader()
+		primary.sick = true
+		if !w.calm(func() bool { return w.leader() != nil && w.leader() != primary }) || w.leader().priority() != 1 || w.fault != "" {
+			t.Fatalf("seed %d: the record is %+v, and the fault %q", seed, w.etcd, w.fault)
+		}
 	}
 }
 

@@ -41,7 +41,7 @@ type node struct {
 	// skew sets the node's clock apart from the others.
 	skew time.Duration
 
-	frozen, deaf, mute, noEtcd bool
+	frozen, deaf, mute, noEtcd, emptied, sick bool
 
 	// log has a number for each write.
 	log     []int32
@@ -80,7 +80,7 @@ func newWorld(seed uint64, size int, synchronous bool) *world {
 	for i := range size {
 		n := &node{index: i, self: Member{ID: w.newID(), Tail: w.newID()}, skew: time.Duration(1+w.random.IntN(100)) * time.Hour}
 		w.nodes = append(w.nodes, n)
-		n.machine = New(Config{Timeout: time.Second, Synchronous: synchronous, Priority: 1 + i%2, NewID: w.newID}, n.self, Memory{}, w.clock(n))
+		n.machine = New(Config{Timeout: time.Second, Synchronous: synchronous, Priority: n.priority(), NewID: w.newID}, n.self, Memory{}, w.clock(n))
 	}
 	return w
 }
@@ -101,6 +101,8 @@ func (w *world) fail(format string, args ...any) {
 func (n *node) position() aof.Position {
 	return aof.Position{Offset: aof.Offset(len(n.log)), History: n.history}
 }
+
+func (n *node) priority() int { return 1 + n.index%2 }
 
 func (n *node) runs() bool { return n.machine != nil && !n.frozen }
 
@@ -178,7 +180,7 @@ func (w *world) serve(n *node, write bool) {
 }
 
 func (w *world) step(n *node) {
-	if swap := n.machine.Step(w.clock(n), Local{Role: n.role, Position: n.position(), HasKeys: len(n.log) > 0}); swap != nil {
+	if swap := n.machine.Step(w.clock(n), Local{Role: n.role, Position: n.position(), HasKeys: len(n.log) > 0, Emptied: n.emptied, Sick: n.sick}); swap != nil {
 		n.swap, n.base = swap, n.machine.Record().Version
 	}
 	w.release(n)
@@ -275,7 +277,7 @@ func (w *world) connect(n *node) {
 			if l.attached = true; !l.fullSync {
 				l.sent = int(position.Offset)
 			}
-			p.machine.Attached(l.reign, l.member, l.fullSync)
+			p.machine.Attached(l.reign, l.member, n.priority(), l.fullSync)
 		}
 	})
 }

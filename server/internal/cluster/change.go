@@ -125,7 +125,7 @@ func (n *Node) Reset(newID bool) error {
 			return nil
 		})
 		if err == nil && wasReplica {
-			err = n.flush()
+			err = s.flush()
 		}
 		if err == nil && newID {
 			err = s.replaceID(ctx)
@@ -138,13 +138,27 @@ func (n *Node) Reset(newID bool) error {
 	return n.submit(func(context.Context, *session) error { return nil }) // the next session has the new ID in effect
 }
 
-func (n *Node) flush() error {
+// flush empties a replica that has left its shard.
+//
+// The group would promote it only after a swap, which this goroutine has to make.
+// So it takes the role into its own hands meanwhile. That ends the link, and gives
+// the stream a new ID: under the old primary's, the FLUSHALL would pass for a part
+// of that stream, and the node could later resume it without its keys.
+func (s *session) flush() error {
+	e := s.engine
+	e.Lock()
+	s.options.Group.Release()
+	s.options.Replication.Promote()
+	e.Unlock()
+	defer s.install(s.state.ViewOf(s.id))
+
 	args := [][]byte{[]byte("FLUSHALL")}
-	cl := n.engine.Connect(nil, peer.Identity{}, core.FromJournal)
-	defer n.engine.Disconnect(cl)
-	err := n.engine.Relay(cl, []protocol.Request{{Args: args}}, protocol.AppendCommand(nil, args...))
-	n.options.Bus.AwaitJournal()
-	return err
+	cl := e.Connect(nil, peer.Identity{}, core.FromJournal)
+	defer e.Disconnect(cl)
+	if err := e.Relay(cl, []protocol.Request{{Args: args}}, protocol.AppendCommand(nil, args...)); err != nil {
+		return err
+	}
+	return s.options.Journal.Commit(s.options.Journal.Status().Appended)
 }
 
 // replaceID ends the session, whose node is alone in its group.

@@ -21,7 +21,7 @@ func (n *Node) Detach() error {
 			return nil
 		})
 		if err == nil && wasReplica {
-			err = n.flush()
+			err = s.flush()
 		}
 		return err
 	})

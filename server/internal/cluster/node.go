@@ -52,6 +52,7 @@ type Options struct {
 	Engine      *core.Engine
 	Replication Replication
 	Group       *group.Node
+	Journal     *aof.Journal
 	Etcd        *etcdpool.Pool
 	Broker      *pubsub.Broker
 	Bus         bus.Options
@@ -88,6 +89,7 @@ type Node struct {
 	granted atomic.Int64 // the lease's span, as a time.Duration
 	primary atomic.Bool
 	rewound atomic.Bool
+	aside   atomic.Bool           // see checkFitness
 	trouble atomic.Pointer[error] // why the last attempt to reach etcd failed
 
 	// These belong to Run.
@@ -129,6 +131,9 @@ func New(options Options) (*Node, error) {
 		}
 	})
 	options.Group.Use(registry{n})
+	if seen.get().hasPeers(id) {
+		options.Group.Park() // as a replica, it may set damaged files aside
+	}
 	options.Broker.Forward = n.Bus.Forward
 	return n, nil
 }

@@ -171,6 +171,9 @@ func (s *session) currentStatus(self *topology.Node) topology.Status {
 	defer s.engine.Unlock()
 	offset, synced := s.options.Replication.Progress()
 	status := topology.Status{Run: s.run, Address: s.status.Address, Offset: int64(offset), Yielded: s.yielding}
+	if synced && self.Primary != "" {
+		s.options.Group.Trust()
+	}
 	if synced && !s.outdated(self) {
 		status.SyncedWith = self.Primary
 	}

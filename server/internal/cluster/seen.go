@@ -28,6 +28,12 @@ type seenFile struct {
 	Nodes  map[topology.ID]*topology.Node `json:"nodes"`
 }
 
+// hasPeers reports whether another node of its shard should have a node's data.
+func (f seenFile) hasPeers(id topology.ID) bool {
+	t, self := topology.Topology{Nodes: f.Nodes}, f.Nodes[id]
+	return self != nil && (self.Primary != "" || len(t.Replicas(self)) > 0)
+}
+
 // seen keeps that file. It is safe for concurrent use.
 type seen struct {
 	path string

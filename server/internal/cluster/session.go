@@ -66,7 +66,11 @@ func (n *Node) Run(ctx context.Context) {
 // noteTrouble logs a failure unless it is the same as the last.
 func (n *Node) noteTrouble(err error) {
 	n.options.Group.LoseTouch()
-	if last := n.trouble.Swap(&err); last == nil || (*last).Error() != err.Error() {
+	switch last := n.trouble.Swap(&err); {
+	case last != nil && (*last).Error() == err.Error():
+	case errors.Is(err, errLostWrites):
+		n.log.Error(err.Error(), "remedy", lostWritesRemedy)
+	default:
 		n.log.Warn("out of touch with etcd", "error", err)
 	}
 }
@@ -138,6 +142,9 @@ func (s *session) open(ctx context.Context) (err error) {
 	if err == nil {
 		err = s.checkHistory(ctx, state)
 	}
+	if err == nil {
+		err = s.checkFitness(state.Topology)
+	}
 	if err != nil {
 		return err
 	}
@@ -180,7 +187,8 @@ func (s *session) keepLease(ctx context.Context) error {
 		asked, known := time.Now(), s.revision.Load()
 		attempt, cancel := context.WithTimeout(ctx, 2*interval)
 		revision, err := s.held.Renew(attempt)
-		if cancel(); err == nil && revision < known {
+		cancel()
+		if err == nil && revision < known {
 			err = store.ErrLeaseLost // the next session finds out what etcd has lost
 		}
 		switch pause = retryDelay; {
@@ -212,7 +220,8 @@ func (s *session) step(ctx context.Context) error {
 			return err
 		}
 	}
-	if s.saveSeen(false); s.trouble.Load() == nil {
+	s.saveSeen(false)
+	if s.trouble.Load() == nil {
 		s.options.Group.Observe(s.state.Record(s.state.Nodes[s.id].Shard)) // it may have lost touch without a change
 	}
 	if err := s.letGo(ctx); err != nil {
@@ -230,9 +239,10 @@ func (s *session) adopt(ctx context.Context, state *store.State) error {
 		s.lease.set(time.Time{})
 		return store.ErrLeaseLost
 	}
-	before := s.seen.get().Nodes[s.id]
+	earlier := s.seen.get()
 	s.seen.note(state.Mark, state.Nodes)
-	s.saveSeen(before == nil || before.Primary != state.Nodes[s.id].Primary)
+	before := earlier.Nodes[s.id]
+	s.saveSeen(before == nil || before.Primary != state.Nodes[s.id].Primary || earlier.hasPeers(s.id) != s.seen.get().hasPeers(s.id))
 	s.state = state
 	s.revision.Store(state.Revision)
 	s.install(state.ViewOf(s.id))

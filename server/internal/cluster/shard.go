@@ -29,6 +29,8 @@ func (n *Node) oversee(v *topology.View) bool {
 	}
 	g.Manage(string(self.ID))
 	g.Locate(self.Address.Host, self.Address.Port, 0)
+	primary := v.Nodes[self.Primary]
+	g.Invite(primary != nil && primary.Handover.To == self.ID)
 	g.Observe(v.Record(self.Shard))
 	return true
 }
@@ -66,6 +68,8 @@ func (r registry) Obstacle() insync.Obstacle {
 	switch {
 	case r.rewound.Load():
 		return insync.Rewound
+	case r.aside.Load():
+		return insync.NoCandidate
 	case r.store.Full():
 		return insync.EtcdFull
 	case r.trouble.Load() != nil || !r.Leased():

@@ -71,6 +71,8 @@ func (c *Config) CheckFailover() error {
 		return errors.New("sentinel-port needs failover-group")
 	case (grouped || c.Synchronous()) && !c.Engine.ReplicaReadOnly:
 		return errors.New("replica-read-only must be yes with failover-group or sync-replication, or a promotion would publish a replica's own writes")
+	case (grouped || c.Synchronous()) && c.Engine.ReplicaEvicts:
+		return errors.New("replica-ignore-maxmemory must be yes with failover-group or sync-replication, or a replica that counts as in sync would lack keys")
 	}
 	return nil
 }

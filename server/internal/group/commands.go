@@ -24,14 +24,17 @@ func (n *Node) registerCommands() {
 	})...)
 }
 
-// agreed checks that the node has a record, and that the operator has spelled out the cost.
+const acceptLoss = "accept-data-loss"
+
+// agreed checks that the node has a record, or is a cluster's primary that stands
+// aside for its lost writes, and that the operator has spelled out the cost.
 func (n *Node) agreed(c *core.Call, word, cost string) bool {
 	switch {
-	case !n.managed:
+	case !n.managed && (word != acceptLoss || n.findObstacle() != insync.NoCandidate):
 		c.Error("ERR This node is in no failover group, and in no shard with sync-replication")
 	case !core.Is(c.Args[2], word):
 		c.Error("ERR " + cost)
-	case n.role.Stance == insync.Lead:
+	case n.managed && n.role.Stance == insync.Lead:
 		c.Error("ERR This node is the primary")
 	default:
 		return true
@@ -41,16 +44,22 @@ func (n *Node) agreed(c *core.Call, word, cost string) bool {
 
 func (n *Node) promote(c *core.Call) {
 	const patience = 5 * time.Second
-	if !n.agreed(c, "accept-data-loss", "Acknowledged writes that this node lacks would be lost. To go on: GROUP PROMOTE ACCEPT-DATA-LOSS") {
+	if !n.agreed(c, acceptLoss, "Acknowledged writes that this node lacks would be lost. To go on: GROUP PROMOTE ACCEPT-DATA-LOSS") {
 		return
 	}
 	n.log.Warn("promoting this node by force: acknowledged writes may be lost", "client", c.Client.Peer.Addr)
+	if !n.managed {
+		n.Trust()
+		c.OK()
+		return
+	}
 	c.Defer(func(reply *protocol.Writer) {
 		ctx, cancel := context.WithTimeout(context.Background(), patience)
 		defer cancel()
 		n.tell(func(m *insync.Machine) { m.Force(true) })
 		led := await(ctx, func() bool { return n.View().Leading })
-		if n.tell(func(m *insync.Machine) { m.Force(false) }); led {
+		n.tell(func(m *insync.Machine) { m.Force(false) })
+		if led {
 			reply.OK()
 		} else {
 			reply.Error("ERR etcd did not confirm the promotion, which may or may not take effect")
@@ -121,6 +130,11 @@ var remedies = map[insync.Obstacle]string{
 	insync.EtcdFull: "compact and defragment etcd, and disarm its alarm",
 }
 
+// clusterExplains reports whether a cluster has another remedy, which it logs itself.
+func (n *Node) clusterExplains(obstacle insync.Obstacle) bool {
+	return n.engine.Settings.ClusterEnabled && (obstacle == insync.Rewound || (obstacle == insync.NoCandidate && !n.managed))
+}
+
 // logObstacle runs at each of the engine's ticks.
 func (n *Node) logObstacle() {
 	obstacle := n.findObstacle()
@@ -132,7 +146,7 @@ func (n *Node) logObstacle() {
 	switch {
 	case obstacle == insync.None:
 		n.log.Info("failover is possible")
-	case remedy == "" || (obstacle == insync.Rewound && n.engine.Settings.ClusterEnabled):
+	case remedy == "" || n.clusterExplains(obstacle):
 		n.log.Warn("failover is not possible", "obstacle", obstacle)
 	default:
 		n.log.Error("failover is not possible", "obstacle", obstacle, "remedy", remedy)

@@ -68,6 +68,8 @@ type identity struct {
 	intact intactRecord
 	// unused says that no record can have the tail.
 	unused bool
+	// turn counts the tails that spoil has given up, so that a late store cannot bring one back.
+	turn int
 }
 
 func loadIdentity(layout persist.Layout, cfg *config.Config, hasData bool) (*identity, error) {
@@ -94,8 +96,10 @@ func loadIdentity(layout persist.Layout, cfg *config.Config, hasData bool) (*ide
 			return nil, err
 		}
 	}
+	// What a killed process has written is in the kernel's cache, and so lasts for as long as the boot does.
 	sameBoot := before.Boot == now.Boot && now.Boot != ""
-	if now.Tail = persist.NewID(); before.Place == now.Place && (before.Survives == survivesPowerCut || (before.Survives == survivesKill && sameBoot)) {
+	now.Tail = persist.NewID()
+	if before.Place == now.Place && (before.Survives == survivesPowerCut || (before.Survives == survivesKill && sameBoot)) {
 		now.Tail = before.Tail
 	}
 	id.node.Format, id.intact = fileFormat, now
@@ -135,18 +139,18 @@ func (id *identity) writeIntact() error {
 	return err
 }
 
-func (id *identity) current() (insync.Member, insync.Memory) {
+func (id *identity) current() (self insync.Member, memory insync.Memory, turn int) {
 	id.mu.Lock()
 	defer id.mu.Unlock()
 	id.unused = false
-	return insync.Member{ID: id.node.ID, Tail: id.intact.Tail}, id.node.Memory
+	return insync.Member{ID: id.node.ID, Tail: id.intact.Tail}, id.node.Memory, id.turn
 }
 
 // store writes what has changed.
-func (id *identity) store(tail string, memory insync.Memory) (err error) {
+func (id *identity) store(turn int, tail string, memory insync.Memory) (err error) {
 	id.mu.Lock()
 	defer id.mu.Unlock()
-	if id.unused {
+	if turn != id.turn {
 		return nil
 	}
 	if tail != id.intact.Tail {
@@ -168,6 +172,7 @@ func (id *identity) spoil() error {
 		return nil
 	}
 	id.intact.Tail, id.unused = persist.NewID(), true
+	id.turn++
 	return id.writeIntact()
 }
 

@@ -15,9 +15,10 @@ import (
 
 // hello is how a replica introduces itself. One that follows no record has only the format.
 type hello struct {
-	Format int           `json:"format"`
-	Reign  string        `json:"reign,omitempty"`
-	Member insync.Member `json:"member,omitzero"`
+	Format   int           `json:"format"`
+	Reign    string        `json:"reign,omitempty"`
+	Member   insync.Member `json:"member,omitzero"`
+	Priority int           `json:"priority,omitempty"`
 }
 
 const helloFormat = 1
@@ -46,7 +47,7 @@ func (n *Node) Admit(introduction, address string, fullSync bool) (synclink.Down
 		if !n.managed || n.role.Stance != insync.Lead || n.role.Reign != link.Reign {
 			return nil, errors.New("this node is not the primary of that epoch")
 		}
-		n.machine.Attached(link.Reign, link.Member, fullSync)
+		n.machine.Attached(link.Reign, link.Member, link.Priority, fullSync)
 		n.poke()
 	}
 	for other := range n.downlinks {
@@ -82,7 +83,8 @@ func (l *downlink) Confirmed(stored aof.Offset, stamp time.Duration) {
 		n.machine.Confirmed(l.Reign, l.Member, stored, stamp)
 	}
 	before := n.Committed()
-	if n.publish(); n.Committed() > before {
+	n.publish()
+	if n.Committed() > before {
 		n.waits.count++
 		n.waits.total += now - stamp
 	}
@@ -135,7 +137,7 @@ func (n *Node) Uplink() synclink.Uplink {
 	defer n.mu.Unlock()
 	link := &uplink{node: n, hello: hello{Format: helloFormat}}
 	if n.managed {
-		link.Reign, link.Member = n.role.Reign, n.machine.Self()
+		link.Reign, link.Member, link.Priority = n.role.Reign, n.machine.Self(), priorityOf(n.options.Config())
 	} else if !n.synchronous.Load() || n.registry != nil {
 		return nil
 	}
@@ -156,7 +158,8 @@ func (l *uplink) Replacing() {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.abandon()
-	if n.tally.committed, n.caughtUp = insync.Nothing, false; n.managed {
+	n.tally.committed, n.caughtUp = insync.Nothing, false
+	if n.managed {
 		n.machine.Replaced()
 	}
 	n.publish()
@@ -164,9 +167,10 @@ func (l *uplink) Replacing() {
 
 func (l *uplink) Linked(framed bool) {
 	n := l.node
+	n.Trust()
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	l.linked, n.emptied = true, false
+	l.linked = true
 	if end := n.measure().Offset; !framed {
 		n.log.Warn("the primary does not know synchronous replication, and does not wait for this replica")
 		n.tally.committed = insync.Everything

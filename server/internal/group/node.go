@@ -66,9 +66,16 @@ type Node struct {
 	// withheld says that commands which show data are refused. It changes under the engine's lock.
 	withheld atomic.Bool
 
-	// These belong to Run.
-	stall   stall
+	// lost says that the data has been repaired or set aside, and that no sync or promotion has made up for it yet.
+	lost atomic.Bool
+	disk diskWatch
+	// remembering is held to store what the machine must not forget. It comes before both other locks.
+	remembering sync.Mutex
+
+	// hasKeys is as of the start.
 	hasKeys bool
+	// stall belongs to Run.
+	stall stall
 	// obstacle is the last that was logged. It needs the engine's lock.
 	obstacle insync.Obstacle
 
@@ -87,9 +94,11 @@ type Node struct {
 	downlinks map[*downlink]struct{}
 	// caughtUp says that this replica had all that was committed when it last heard its primary.
 	caughtUp bool
-	// emptied says that damage has cost the node all its data, so that it must not lead before it has synced.
-	emptied bool
-	waits   waits
+	// invited says that an operator has asked this replica to take over, whatever its priority.
+	invited bool
+	// turn is the identity's, as of when the machine was made.
+	turn  int
+	waits waits
 }
 
 // waits is how long the replicas have taken to confirm what was sent.
@@ -148,10 +157,19 @@ func (n *Node) Reconfigure(old, next *config.Config) error {
 		n.tally.committed = n.measure().Offset // all of that may have been shown
 		n.publish()
 		n.mu.Unlock()
-		n.roles.Reconnect()
+	}
+	if switched || (n.managed && priorityOf(old) != priorityOf(next)) {
+		n.roles.Reconnect() // the primary learns both when a link begins
 	}
 	n.poke()
 	return nil
+}
+
+func priorityOf(cfg *config.Config) int {
+	if cfg.Engine.ClusterEnabled && cfg.Cluster.ReplicaNoFailover {
+		return 0
+	}
+	return cfg.Replication.Priority
 }
 
 func (n *Node) poke() {
@@ -166,36 +184,32 @@ func (n *Node) Start() {
 	for _, db := range n.engine.DBs() {
 		n.hasKeys = n.hasKeys || db.Len() > 0
 	}
+	n.assessLoss()
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if layout := n.options.Layout; n.identity != nil && layout.LostWrites() {
-		n.noteUnsaved(n.identity.renew())
-		if n.managed {
-			n.machine.Spoil()
-		}
-		if n.emptied = !n.hasKeys; !n.emptied {
-			n.noteUnsaved(layout.ForgetLostWrites())
-		}
-	}
 	if n.measure().Offset == 0 && !n.hasKeys {
 		n.tally.committed = 0
 	}
-	if n.publish(); n.Committed() == insync.Nothing {
+	n.publish()
+	if n.Committed() == insync.Nothing {
 		n.withhold(true)
 	}
 }
 
 // Run does the background work until ctx ends.
 func (n *Node) Run(ctx context.Context) {
-	var swaps sync.WaitGroup
-	defer swaps.Wait()
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
+	if n.identity != nil {
+		helpers.Go(func() { n.tendDisk(ctx) })
+	}
 	for ctx.Err() == nil {
 		var tick <-chan time.Time
 		if n.identity != nil || n.synchronous.Load() {
 			tick = time.After(insync.StepInterval)
 		}
 		if base, next := n.step(); next != nil {
-			swaps.Go(func() {
+			helpers.Go(func() {
 				n.registry.Swap(ctx, &base, next)
 				n.tell((*insync.Machine).Settle)
 			})
@@ -231,13 +245,18 @@ func (n *Node) step() (base insync.Record, next *insync.Record) {
 		return base, nil
 	}
 	m := n.machine
-	m.Timeout, m.Priority = cfg.Failover.Timeout(), cfg.Replication.Priority
-	if n.emptied || (cfg.Engine.ClusterEnabled && cfg.Cluster.ReplicaNoFailover) {
+	_, emptied := n.LostWrites()
+	m.Timeout, m.Priority = cfg.Failover.Timeout(), priorityOf(cfg)
+	if emptied {
 		m.Priority = 0
+	} else if n.invited {
+		m.Priority = 1
 	}
 	// The position is read under the lock, since it must be no older than the gate.
-	status := n.options.Journal.Status()
-	next = m.Step(commit.Now(), insync.Local{Role: n.role, Position: status.Position, HasKeys: n.hasKeys, Sick: n.options.Journal.Err() != nil})
+	journal, now := n.options.Journal, commit.Now()
+	next = m.Step(now, insync.Local{
+		Role: n.role, Position: journal.Status().Position, HasKeys: n.hasKeys, Emptied: emptied, Sick: journal.Err() != nil || n.disk.stuck(now),
+	})
 	return m.Record(), next
 }
 
@@ -274,7 +293,12 @@ func (n *Node) measure() aof.Status {
 // Committed returns how far the stream is known to be committed.
 func (n *Node) Committed() aof.Offset { return aof.Offset(n.committed.Load()) }
 
-// publish needs n.mu, and puts the present state into the gate.
+// publish puts the present state into the gate. It needs n.mu, and follows every
+// change made under that, so that the gate is never more open than the machine says.
+//
+// Replicas confirm offsets, which name a place in the stream on every node. The
+// gate compares fences, which count the bytes that this process has appended. The
+// two differ by shift, which changes only when a full sync makes the offsets jump.
 func (n *Node) publish() {
 	gate, short := insync.Gate{Committed: insync.Everything, LeaseEnd: insync.Forever}, false
 	wanted := n.options.Config().Failover.MinSyncReplicas

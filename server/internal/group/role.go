@@ -29,22 +29,32 @@ func (n *Node) Attach(roles synclink.Roles) { n.roles = roles }
 // Managed implements synclink.Overseer.
 func (n *Node) Managed() bool { return n.managed }
 
+// Park makes the node a replica of nobody, which neither takes writes nor feeds replicas. It needs the engine's lock.
+func (n *Node) Park() { n.roles.Park(unknownHost, 0) }
+
+// Invite says whether an operator has asked this replica to take over.
+func (n *Node) Invite(invited bool) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.invited = invited
+}
+
 // Manage leaves the role to the record from now on. The node goes by that ID in
 // it, or with "" by its own. It needs the engine's lock.
 func (n *Node) Manage(id string) {
 	if n.managed {
 		return
 	}
-	n.roles.Park(unknownHost, 0)
+	n.Park()
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	self, memory := n.identity.current()
+	self, memory, turn := n.identity.current()
 	self.ID = cmp.Or(id, self.ID)
 	// A new machine waits out any lease that the last one granted.
 	n.machine = insync.New(insync.Config{
 		Timeout: n.options.Config().Failover.Timeout(), Synchronous: n.synchronous.Load(), Vouched: id != "", NewID: persist.NewID,
 	}, self, memory, commit.Now())
-	n.managed, n.role = true, insync.Role{}
+	n.managed, n.role, n.turn = true, insync.Role{}, turn
 	n.publish()
 	n.withhold(true)
 }
@@ -89,11 +99,15 @@ func (n *Node) assumeRole() bool {
 		n.mu.Unlock()
 		return false
 	}
-	role, record, self, memory, unchanged := m.Role(), m.Record(), m.Self(), m.Memory(), m.Role() == n.role
+	role, record, self, before := m.Role(), m.Record(), m.Self(), n.role
 	n.mu.Unlock()
-	n.noteUnsaved(n.identity.store(self.Tail, memory))
-	if unchanged {
+	switch {
+	case role == before:
 		return false
+	case before.Stance == insync.Lead && role.Stance == insync.Follow:
+		role = insync.Role{} // stepping down must not wait for the disk, which may be the reason for it
+	case role.Stance != insync.Standby:
+		n.remember()
 	}
 
 	e := n.engine
@@ -102,7 +116,6 @@ func (n *Node) assumeRole() bool {
 	if n.machine != m {
 		return true
 	}
-	before := n.role
 	if role.Paused {
 		e.Pause(pause.ForFailover, false, math.MaxInt64)
 	} else if before.Paused {
@@ -127,6 +140,7 @@ func (n *Node) change(before, role insync.Role, primary, self insync.Member) {
 	switch role.Stance {
 	case insync.Lead:
 		n.roles.Lead(role.Reign)
+		n.Trust()
 		n.stall.waited = 0
 		n.withhold(false) // replies wait for the last primary's lease to end, which is sooner than a client's retry
 	case insync.Follow:

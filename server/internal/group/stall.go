@@ -1,7 +1,9 @@
 package group
 
 import (
+	"context"
 	"errors"
+	"math"
 	"time"
 
 	"github.com/lazuli-db/lazuli/internal/commit"
@@ -23,12 +25,37 @@ type stall struct {
 	lookedAt time.Duration
 }
 
+// probe returns an output that passes the gate once the stream is committed up to a fence, in whatever era.
+func probe(fence effects.Fence) *peer.Output {
+	return &peer.Output{Fence: fence, Reveals: true, Era: math.MaxUint32}
+}
+
+// Settle is for a command that sends data elsewhere than to its client, and so
+// bypasses the gate. It waits, with the engine's lock held, until the writes so
+// far are committed, and reports whether they are. In a transaction or a script
+// it can wait only for those that the journal has been given.
+func (n *Node) Settle(c *core.Call, patience time.Duration) bool {
+	// To give up a replica may take the lock, so it is no use to wait for that.
+	const longest = time.Second
+	if !n.synchronous.Load() {
+		return true
+	}
+	if c.From == core.AtTopLevel {
+		n.engine.Fence()
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), min(patience, longest))
+	defer cancel()
+	journal := n.options.Journal
+	end := journal.Status().Appended
+	return journal.Commit(end) == nil && n.options.Gate.Await(probe(effects.Fence(end)), ctx.Done()) == commit.Pass
+}
+
 func (n *Node) watchStall() {
 	const margin = time.Second
 	s, now := &n.stall, commit.Now()
 	s.waited += min(now-s.lookedAt, 4*insync.StepInterval) // the time that this process was frozen does not count
 	s.lookedAt = now
-	open := n.options.Gate.Check(&peer.Output{Fence: s.fence, Reveals: true, Era: ^uint32(0)}) == commit.Pass
+	open := n.options.Gate.Check(probe(s.fence)) == commit.Pass
 	stalled := !open && s.waited >= n.options.Config().Failover.Timeout()+margin
 	if open || stalled {
 		s.fence, s.waited = effects.Fence(n.options.Journal.Status().Appended), 0
@@ -50,7 +77,8 @@ func (n *Node) watchStall() {
 // withhold needs the engine's lock.
 func (n *Node) withhold(withheld bool) {
 	refusal := ""
-	if n.withheld.Store(withheld); withheld {
+	n.withheld.Store(withheld)
+	if withheld {
 		refusal = errUnconfirmed
 	}
 	core.Withhold(n.engine, refusal)

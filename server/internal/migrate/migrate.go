@@ -25,6 +25,9 @@ import (
 // Dial connects to a target.
 type Dial func(ctx context.Context, address string) (net.Conn, error)
 
+// Settle reports whether the writes so far have been committed within that time.
+type Settle func(c *core.Call, patience time.Duration) bool
+
 // The places of the fixed arguments.
 const (
 	hostArg = 1 + iota
@@ -36,7 +39,7 @@ const (
 )
 
 // Register adds the command. It returns a function that closes the cached connections.
-func Register(e *core.Engine, dial Dial) (closeAll func()) {
+func Register(e *core.Engine, dial Dial, settle Settle) (closeAll func()) {
 	targets := &pool{dial: dial, open: map[string]*target{}}
 	e.Register(core.Family("generic", spec.InKeyspace|spec.InDangerous, &core.Command{
 		Name: "migrate", Arity: -6, Flags: spec.Write, Unlazy: spec.LoggedByEffect.Always(),
@@ -44,7 +47,7 @@ func Register(e *core.Engine, dial Dial) (closeAll func()) {
 			{Flags: (spec.RW | spec.Access | spec.Delete), Index: keyArg, Step: 1},
 			{Flags: (spec.RW | spec.Access | spec.Delete) | spec.Incomplete, Index: -2, Keyword: "KEYS", Last: -1, Step: 1},
 		},
-		FindKeys: findKeys, Run: func(c *core.Call) { migrate(c, targets) },
+		FindKeys: findKeys, Run: func(c *core.Call) { migrate(c, targets, settle) },
 		Syntax:  "host port key db timeout [COPY] [REPLACE] [AUTH password|AUTH2 username password] [KEYS key [key ...]]",
 		Summary: "Moves keys to another server.",
 	})...)
@@ -92,7 +95,7 @@ func findKeys(found []spec.KeyRef, args [][]byte) []spec.KeyRef {
 	return found
 }
 
-func migrate(c *core.Call, targets *pool) {
+func migrate(c *core.Call, targets *pool, settle Settle) {
 	o, refusal := parseOptions(c.Args)
 	if refusal != "" {
 		c.Error(refusal)
@@ -111,6 +114,11 @@ func migrate(c *core.Call, targets *pool) {
 	}
 	if t.pack(c, o); len(t.keys) == 0 {
 		c.Status("NOKEY")
+		return
+	}
+	// A deposed primary could otherwise overwrite the target's key with an old value, or one that never counted.
+	if !settle(c, t.timeout) {
+		c.Error("IOERR error or timeout waiting for the replicas that are in sync: no key was sent")
 		return
 	}
 	result := targets.send(net.JoinHostPort(string(c.Args[hostArg]), string(c.Args[portArg])), &t, c.Now())

@@ -8,6 +8,9 @@ import (
 // IntactFile is the part of lazuli-data in which a member of an in-sync set vouches for its journal.
 const IntactFile = "intact"
 
+// CommitRequestFile asks such a member whether its journal is committed. It removes the file once that is so.
+const CommitRequestFile = "commit-now"
+
 // ForgetIntact must precede whatever takes writes away from a data directory, or adds some behind its group's back.
 func ForgetIntact(layout Layout) error {
 	path := layout.Path(IntactFile)

@@ -197,6 +197,10 @@ func (m *Manager) resumeJournal(tail aof.Tail) error {
 			dir.SegmentPath(tail.Segment), tail.TornBytes)
 	} else if tail.TornBytes > 0 {
 		m.reportTear(tail)
+		// Damage can look like a tear, and then the cut takes writes that were confirmed.
+		if err := ForgetIntact(m.Layout); err != nil {
+			return err
+		}
 	}
 	if err := dir.Cut(tail); err != nil {
 		return fmt.Errorf("cutting off the journal's torn tail: %w", err)
