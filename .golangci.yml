@@ -30,7 +30,7 @@ linters:
           files: ["**/internal/engine/spec/**", "**/internal/engine/notify/**", "**/internal/engine/info/**", "**/internal/engine/glob/**", "**/internal/engine/decimal/**", "**/internal/engine/slab/**", "**/internal/engine/settings/**", "!$test"]
           list-mode: lax
           deny: *module
-          allow: [github.com/lazuli-db/lazuli/protocol, github.com/lazuli-db/lazuli/internal/engine/notify, github.com/lazuli-db/lazuli/rdb/codec]
+          allow: [github.com/lazuli-db/lazuli/protocol, github.com/lazuli-db/lazuli/internal/engine/notify, github.com/lazuli-db/lazuli/rdb/codec, github.com/lazuli-db/lazuli/internal/bigbuf]
         below-core:
           files:
             - "**/internal/engine/**"

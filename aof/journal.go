@@ -62,22 +62,6 @@ type segment struct {
 	distrusted bool
 }
 
-// batch is frames that wait to be written. Their headers are still blank.
-type batch struct {
-	bytes  []byte
-	frames []batchFrame
-	end    Fence
-	sealed bool
-	// successor takes over once the batch, which ends its segment, is written.
-	successor *segment
-}
-
-type batchFrame struct {
-	kind   frameKind
-	at     int
-	offset Offset
-}
-
 // Journal is the writing end of the stream.
 type Journal struct {
 	options Options
@@ -128,7 +112,12 @@ func New(options Options) *Journal {
 func (j *Journal) SetPolicy(policy Policy) { j.policy.Store(int32(policy)) }
 
 // Append adds whole commands to the stream.
-func (j *Journal) Append(commands []byte) {
+func (j *Journal) Append(commands []byte) { j.add(commands, false) }
+
+// Keep is Append for long commands whose bytes nobody will change again. They are not copied.
+func (j *Journal) Keep(commands []byte) { j.add(commands, true) }
+
+func (j *Journal) add(commands []byte, keep bool) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if j.chain == nil {
@@ -137,13 +126,18 @@ func (j *Journal) Append(commands []byte) {
 		j.releaseLocked()
 		return
 	}
-	if frames := j.pending.frames; len(frames) == 0 || frames[len(frames)-1].kind != commandsFrame {
+	b := &j.pending
+	if last := len(b.frames) - 1; keep || last < 0 || b.frames[last].kind != commandsFrame || b.frames[last].kept != nil {
 		j.openFrameLocked(commandsFrame)
 	}
-	j.pending.bytes = append(j.pending.bytes, commands...)
+	if keep {
+		b.frames[len(b.frames)-1].kept, b.keptBytes = commands, b.keptBytes+len(commands)
+	} else {
+		b.bytes = append(b.bytes, commands...)
+	}
 	j.appended += Fence(len(commands))
 	j.room.Add(-int64(len(commands)))
-	if len(j.pending.bytes) > maxUnwrittenBytes {
+	if b.size() > maxUnwrittenBytes {
 		j.behind.Store(true)
 	}
 }
@@ -255,14 +249,14 @@ func (j *Journal) writeLocked() {
 	j.writing = true
 	j.mu.Unlock()
 	b.seal(j.options.Now().UnixMilli(), synced)
-	_, err := last.file.WriteAt(b.bytes, last.size)
+	err := b.writeTo(last.file, last.size)
 	if j.options.OnWrite != nil && err == nil {
-		j.options.OnWrite(len(b.bytes))
+		j.options.OnWrite(b.size())
 	}
 	j.mu.Lock()
 	j.writing = false
 	if err == nil {
-		last.size += int64(len(b.bytes))
+		last.size += int64(b.size())
 		j.written = b.end
 		if b.successor != nil {
 			j.chain.link(b.successor, j.offsetLocked(b.end))
@@ -270,7 +264,9 @@ func (j *Journal) writeLocked() {
 				j.room.Store(0)
 			}
 		}
-		if *b = (batch{bytes: b.bytes[:0], frames: b.frames[:0]}); cap(b.bytes) > keptBytes {
+		clear(b.frames)
+		*b = batch{bytes: b.bytes[:0], frames: b.frames[:0]}
+		if cap(b.bytes) > keptBytes {
 			b.bytes = nil
 		}
 	}
@@ -279,24 +275,6 @@ func (j *Journal) writeLocked() {
 		j.publishRefusalLocked()
 	}
 	j.releaseLocked()
-}
-
-func (b *batch) seal(timeMs int64, synced Offset) {
-	if b.sealed {
-		return
-	}
-	b.sealed = true
-	end := len(b.bytes)
-	for i := len(b.frames) - 1; i >= 0; i-- {
-		frame := b.frames[i]
-		payload := b.bytes[frame.at+headerBytes : end]
-		header := frameHeader{
-			kind: frame.kind, length: int64(len(payload)), checksum: checksum(payload),
-			timeMs: timeMs, offset: frame.offset, synced: synced,
-		}
-		header.encode(b.bytes[frame.at:])
-		end = frame.at
-	}
 }
 
 // syncLocked syncs what has been written, oldest segment first, with the lock

@@ -47,7 +47,7 @@ func (j *Journal) reserve(bytes int64, retry bool) {
 		return
 	}
 	last := j.chain.last()
-	used := func() int64 { return last.size + int64(len(j.outgoing.bytes)+len(j.pending.bytes)) }
+	used := func() int64 { return last.size + int64(j.outgoing.size()+j.pending.size()) }
 	var err error
 	if from, need := max(last.reserved, last.size), used()+bytes+reserveMarginBytes; need > last.reserved {
 		j.mu.Unlock()

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"strings"
+	"unsafe"
 )
 
 const (
@@ -19,6 +21,8 @@ const (
 	// maxBurstBufferBytes is how far the buffer grows to take more whole requests per read.
 	maxBurstBufferBytes = 64 << 10
 	maxIdleArgs         = 4 << 10
+	// lastingBytes is the length from which a new buffer costs less than a copy of the request.
+	lastingBytes = 1 << 20
 )
 
 // Error is a request that breaks the protocol. Nothing after it can be parsed.
@@ -33,6 +37,8 @@ type Request struct {
 	// Raw is the request as received, if that is exactly how AppendCommand
 	// would encode it. Otherwise it is nil.
 	Raw []byte
+	// Lasting says that the bytes stay as they are even after Release. Those of a very long request do.
+	Lasting bool
 }
 
 // Limits bounds what a Reader accepts.
@@ -54,12 +60,14 @@ type Reader struct {
 	buf        []byte
 	start, end int  // buf[start:end] is not yet part of a returned request
 	lent       bool // returned requests still point into buf
+	given      bool // a Lasting request does
 	filled     bool // the last read took all the space it was offered
 	consumed   int64
 
 	// The array request in progress. Offsets count from start.
 	missingArgs int
 	parsed      int
+	needed      int // up to the end of the argument that is arriving
 	irregular   bool
 	spans       []span
 
@@ -75,18 +83,32 @@ func (r *Reader) Space() []byte {
 	case size == 0:
 		size = minBufferBytes
 	case pending > size/2 && r.end == size, r.filled && size < maxBurstBufferBytes:
-		size *= 2
+		// A length is only a claim, so the buffer stays in proportion to what has come.
+		const maxGrowth = 8
+		size = max(2*size, min(maxGrowth*size, r.needed+minBufferBytes))
+		if r.needed > maxGrowth*len(r.buf) { // the last step copies most, so it is to be the longest
+			size = min(size, max(2*len(r.buf), r.needed/maxGrowth+minBufferBytes))
+		}
 	case r.end > size-size/8 && pending <= size/2:
 	default:
 		return r.buf[r.end:]
 	}
 	target := r.buf
-	if r.lent || size != len(r.buf) {
-		target = make([]byte, size)
+	if r.lent || r.given || size != len(r.buf) {
+		target, r.given = uncleared(size), false
 	}
 	copy(target, r.buf[r.start:r.end])
 	r.buf, r.start, r.end, r.filled = target, 0, pending, false
 	return r.buf[r.end:]
+}
+
+// uncleared returns bytes of arbitrary contents. Clearing megabytes would touch all
+// their pages at once. A Builder is the one public way to such memory.
+func uncleared(size int) []byte {
+	var builder strings.Builder
+	builder.Grow(size)
+	builder.WriteByte(0)
+	return unsafe.Slice(unsafe.StringData(builder.String()), size)
 }
 
 // Fill records that n bytes were read into Space.
@@ -156,7 +178,7 @@ func (r *Reader) Parse(limit int, limits Limits) ([]Request, error) {
 func (r *Reader) advance(n int) {
 	r.start += n
 	r.consumed += int64(n)
-	r.parsed, r.irregular, r.spans = 0, false, r.spans[:0]
+	r.parsed, r.needed, r.irregular, r.spans = 0, 0, false, r.spans[:0]
 }
 
 func (r *Reader) parseInline(data []byte) (bool, error) {
@@ -217,6 +239,7 @@ func (r *Reader) parseArray(data []byte, limits Limits) (bool, error) {
 		case limits.Guest && size > maxGuestBulkBytes:
 			return false, Error("unauthenticated bulk length")
 		case size > int64(len(data)-next-2):
+			r.needed = next + int(min(size, math.MaxInt32)) + 2
 			return false, nil
 		}
 		end := next + int(size)
@@ -233,6 +256,9 @@ func (r *Reader) parseArray(data []byte, limits Limits) (bool, error) {
 	request := Request{Args: r.args[first:len(r.args):len(r.args)]}
 	if !r.irregular {
 		request.Raw = data[:r.parsed]
+	}
+	if r.parsed >= lastingBytes {
+		request.Lasting, r.given = true, true
 	}
 	r.requests = append(r.requests, request)
 	r.advance(r.parsed)

@@ -40,7 +40,7 @@ func (e *Engine) setAside(c *Call, args [][]byte) *aside {
 		Settings: e.Settings, Hooks: Hooks{Notify: job.Notify}, Rand: rand.New(rand.NewPCG(e.Rand.Uint64(), 0)),
 		Loading: true, // so that it deletes nothing of its own accord
 		clock:   e.clock, now: c.Now(), replica: e.replica, commands: e.commands, types: e.types, space: job.Space,
-		effects: effects.Buffer{DB: db.Index}, depth: 1, // its one unit stays open, for Install to take
+		effects: effects.Buffer{DB: db.Index, Pause: job.Pause}, depth: 1, // its one unit stays open, for Install to take
 	}
 	job.Writer.RESP3, job.Writer.Muted = c.RESP3, c.Muted
 	return &aside{Job: job, engine: e, item: c.queued, era: e.era, call: &Call{
@@ -59,7 +59,7 @@ func (e *Engine) leave(c *Call) {
 		e.hold(cl)
 		return
 	}
-	args, writes := CloneArgs(c.Args), 0
+	args, writes := spec.KeepArgs(c.Args, c.lasting), 0
 	for _, ref := range r.keys() {
 		if ref.Flags.Writes() {
 			writes++
@@ -159,19 +159,19 @@ func (a *aside) acknowledges() bool {
 }
 
 // send is the job's heavy.Outlet. It does not wait for a busy script.
-func (a *aside) send(piece []byte) (spare []byte, unsent int) {
+func (a *aside) send(piece []byte) (unsent int) {
 	a.engine.mu.Lock()
 	defer a.engine.mu.Unlock()
-	return a.pass(piece), a.client.Conn.Buffers().Output
+	a.pass(piece)
+	return a.client.Conn.Buffers().Output
 }
 
 // pass hands the connection a part of the reply.
-func (a *aside) pass(piece []byte) (spare []byte) {
+func (a *aside) pass(piece []byte) {
 	cl := a.client
 	cl.Out.Buf, cl.replies, cl.acknowledges = piece, -1, a.acknowledges()
 	a.engine.sendInEra(cl, false, a.era)
-	spare, cl.Out.Buf, cl.replies = cl.Out.Buf, nil, -1
-	return spare
+	cl.Out.Buf, cl.replies = nil, -1
 }
 
 // deliver sends the rest of the reply, once the job has ended.

@@ -87,6 +87,7 @@ type callState struct {
 	raw       []byte
 	hash      uint32 // of Args[1], if hashed
 	hashed    bool
+	lasting   bool // as in protocol.Request
 	changed   bool
 	journaled bool
 	blocked   bool

@@ -144,7 +144,7 @@ func (e *Engine) process(cl *Client, received *protocol.Request, index int) bool
 		return false
 	default:
 		c := e.push(cl, r, &cl.Out)
-		c.raw = received.Raw
+		c.raw, c.lasting = received.Raw, received.Lasting
 		c.hash, c.hashed = e.warm.Hash(index, r.args)
 		c.changed = r.supersedes
 		e.run(c)

@@ -133,7 +133,7 @@ func (e *Engine) sendInEra(cl *Client, prompted bool, era uint32) {
 		return
 	}
 	output := peer.Output{Bytes: cl.Out.Buf, Fence: e.effects.Flushed(), Acknowledges: cl.acknowledges, Replies: cl.replies}
-	output.Reveals, output.Era = cl.reveals || cl.acknowledges, era
+	output.Reveals, output.Era, output.Lent = cl.reveals || cl.acknowledges, era, cl.aside != nil && !prompted
 	cl.reveals = cl.reveals && (cl.waiter != nil || cl.task != nil) // their replies are still to come
 	cl.Out.Buf, cl.replies, cl.acknowledges = cl.Conn.Send(output, prompted), 0, false
 }

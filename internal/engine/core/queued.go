@@ -112,7 +112,7 @@ func (e *Engine) perform(c *Call) {
 		return
 	}
 	e.announceReceipt(accesses, c.Client)
-	item := &lazy.Item{Command: c.Command.ID, DB: c.DB.Index, Args: CloneArgs(c.Args), ReceivedMs: e.now, Origin: lazy.Relayed, OnError: c.OnError}
+	item := &lazy.Item{Command: c.Command.ID, DB: c.DB.Index, Args: spec.KeepArgs(c.Args, c.lasting), ReceivedMs: e.now, Origin: lazy.Relayed, OnError: c.OnError}
 	e.lazy.Relay(item, accesses, ready && e.heavy.Admits(e.Settings))
 }
 

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/lazuli-db/lazuli/internal/engine/expense"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -21,6 +20,12 @@ type Fence int64
 type Journal interface {
 	// Append must copy the bytes and must not block.
 	Append(effects []byte)
+}
+
+// Keeper is a Journal that can take long effects without copying them.
+type Keeper interface {
+	// Keep is Append for bytes that nobody will change again.
+	Keep(effects []byte)
 }
 
 // NoDB stands for the database of an effect that belongs to none.
@@ -37,6 +42,8 @@ type Buffer struct {
 	DB int
 	// Withheld counts the changes that a replica has made for its own clients, which have no effects.
 	Withheld int64
+	// Pause, if set, is called while a long effect is encoded.
+	Pause func()
 
 	journal Journal
 	pending []byte
@@ -62,12 +69,12 @@ func (b *Buffer) begin(db int) {
 
 // Add appends an effect in db to the open unit, or opens one.
 func (b *Buffer) Add(db int, args ...[]byte) {
-	const manyArgs = 1024
 	b.begin(db)
-	if len(args) >= manyArgs { // growing step by step would copy it several times
-		b.pending = slices.Grow(b.pending, expense.RequestBytes(args))
+	if b.Pause == nil && len(args) < manyArgs {
+		b.pending = protocol.AppendCommand(b.pending, args...)
+	} else {
+		b.addLong(args)
 	}
-	b.pending = protocol.AppendCommand(b.pending, args...)
 }
 
 // AddEncoded is Add for an effect that is RESP already.
@@ -96,7 +103,11 @@ func (b *Buffer) Flush() {
 	if len(b.pending) == 0 {
 		return
 	}
-	b.journal.Append(b.pending)
+	if len(b.pending) > keptBytes {
+		b.handOver()
+	} else {
+		b.journal.Append(b.pending)
+	}
 	b.flushed += Fence(len(b.pending))
 	b.pending = b.pending[:0]
 	if cap(b.pending) > keptBytes {

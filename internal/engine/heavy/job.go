@@ -128,7 +128,7 @@ func (j *Job) Cancel() {
 
 // Run calls the handler. It must be called without the lock.
 func (j *Job) Run(handler func()) {
-	j.ran = true
+	j.ran, j.Space.Pause = true, j.Pause
 	j.takeTurn()
 	defer j.endTurn()
 	j.yielded = j.turnBegan

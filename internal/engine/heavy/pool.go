@@ -125,10 +125,13 @@ func (j *Job) End() {
 		entry := j.Table.Find(key)
 		entry.Delete()
 	}
-	for _, loan := range j.loans {
-		loan.Return()
+	if !j.viewsLent { // a loan that is never returned makes the next write copy the string
+		for _, loan := range j.loans {
+			loan.Return()
+		}
 	}
-	if len(p.benches) < keptBenches && j.Table.Len() == 0 {
+	j.Space.Pause = nil
+	if len(p.benches) < keptBenches && j.Table.Len() == 0 && (j.Outcome == Completed || !j.ran) {
 		p.benches = append(p.benches, j.bench)
 	} else {
 		j.Space.Close()

@@ -24,9 +24,8 @@ const (
 
 // Outlet is the way from a read to its client.
 type Outlet struct {
-	// Send takes the lock and passes a piece to the connection. It returns an empty
-	// buffer or nil, and the bytes that are unsent.
-	Send func(piece []byte) (spare []byte, unsent int)
+	// Send takes the lock, lends the connection a piece, and returns how many bytes are unsent.
+	Send func(piece []byte) (unsent int)
 	// LimitBytes is the most that Overflowing allows. With Limited it is a limit that the
 	// operator has set on any reply. Then nothing leaves until the reply is known to fit.
 	LimitBytes int64
@@ -46,6 +45,9 @@ type reply struct {
 	whole   bool
 	waited  time.Duration
 	spilled bool
+	lent    []lentPiece
+	// viewsLent says that the connection may still be reading a string of the keyspace's.
+	viewsLent bool
 }
 
 // Stream lets the reply leave for conn as it is made.
@@ -146,43 +148,57 @@ func (j *Job) cut() {
 		return
 	}
 	j.hold()
-	var spare []byte
 	switch {
 	case j.Outlet == nil:
 	case j.Outlet.Limited:
 		j.StopIfOverflowing()
 	case j.openMarks == 0:
-		j.offTurn(func() { spare = j.sendHeld() })
+		j.offTurn(j.sendHeld)
 	}
 	// The slack takes the element that crosses the line.
-	j.Writer.Buf = slices.Grow(spare, j.pieceBytes+j.pieceBytes/16)
+	j.Writer.Buf = slices.Grow(j.takeBack(), j.pieceBytes+j.pieceBytes/16)
 }
 
 // sendHeld waits for room only after the last piece. The others take memory either way.
-func (j *Job) sendHeld() (spare []byte) {
+func (j *Job) sendHeld() {
 	for _, piece := range j.Held {
-		spare, j.unsentBytes = j.Outlet.Send(piece)
+		j.send(piece)
+		if j.lends() && len(j.lent) < 2*windowPieces {
+			j.lent = append(j.lent, lentPiece{piece, j.sentBytes})
+		}
 	}
 	clear(j.Held)
-	j.Held, j.sentBytes, j.heldBytes = j.Held[:0], j.sentBytes+j.heldBytes, 0
-	if j.Outlet.paced != nil && j.unsentBytes > windowBytes && !j.spilled {
-		j.awaitRoom()
-	}
-	j.stopIfCancelled()
-	return spare
+	j.Held, j.heldBytes = j.Held[:0], 0
+	j.keepPace()
 }
 
-// awaitRoom waits for the client to take half of the window. A client that is
+func (j *Job) send(piece []byte) {
+	j.unsentBytes, j.sentBytes = j.Outlet.Send(piece), j.sentBytes+len(piece)
+}
+
+// keepPace lets the client take half of the window, if that is full.
+func (j *Job) keepPace() {
+	if j.Outlet.paced != nil && j.unsentBytes > windowBytes {
+		j.awaitRoom(windowBytes / 2)
+	}
+	j.stopIfCancelled()
+}
+
+// awaitRoom waits until at most so many bytes are unsent. A client that is
 // slow must not keep others from their own jobs for ever, so when the pool is
 // wanted the job spills: it writes the rest without waiting, as Redis would.
-func (j *Job) awaitRoom() {
-	room, began := j.Outlet.paced.Room(windowBytes/2), j.pool.host.Clock()
+func (j *Job) awaitRoom(unsentBytes int) {
+	if j.spilled {
+		return
+	}
+	room, began := j.Outlet.paced.Room(unsentBytes), j.pool.host.Clock()
 	check := time.NewTicker(patience)
 	defer check.Stop()
 	for waiting := true; waiting && !j.spilled; {
 		select {
 		case <-room:
-			waiting, j.waited = false, j.waited+time.Duration(j.pool.host.Clock()-began)
+			waiting, j.unsentBytes = false, min(j.unsentBytes, unsentBytes)
+			j.waited += time.Duration(j.pool.host.Clock() - began)
 		case <-j.Outlet.cancelled:
 			return
 		case <-check.C:

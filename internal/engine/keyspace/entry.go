@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 
+	"github.com/lazuli-db/lazuli/internal/bigbuf"
 	"github.com/lazuli-db/lazuli/internal/engine/slab"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -252,7 +253,7 @@ func (e *Entry) allocate(l layout, capacity int, prefix []byte, deadline int64) 
 	ref, block := e.table.space.arena.Alloc(capacity)
 	record(block).setHeader(l, deadline)
 	copy(block[l.keyStart:], e.key)
-	copy(block[l.payloadStart:], prefix)
+	bigbuf.Copy(block[l.payloadStart:], prefix, e.table.space.Pause)
 	return ref, block
 }
 

@@ -67,6 +67,9 @@ type objectSlot struct {
 
 // Space owns the memory of a set of tables.
 type Space struct {
+	// Pause, if set, is called while a long value is copied in. It may panic, and then leaves a block unused.
+	Pause func()
+
 	// arena holds the records, and slots the segments. Those change size as a
 	// table grows, and the holes that they leave would break up the records' huge pages.
 	arena, slots slab.Arena

@@ -17,6 +17,9 @@ type Output struct {
 	Reveals bool
 	// Era counts the times that the node had given up its uncommitted writes when they were made.
 	Era uint32
+	// Lent is set if the sender may use Bytes again once they have left. A Paced
+	// connection must then only read them. Any other may treat them as its own.
+	Lent bool
 }
 
 // Conn is the engine's view of a connection. It is called with the engine's

@@ -11,6 +11,8 @@ package slab
 import (
 	"encoding/binary"
 	"math/bits"
+
+	"github.com/lazuli-db/lazuli/internal/bigbuf"
 )
 
 const (
@@ -105,7 +107,7 @@ func BlockBytes(size int) int {
 // If size is a multiple of 4, so is the block's address.
 func (a *Arena) Alloc(size int) (Ref, []byte) {
 	if size > MaxClassBytes {
-		return a.adopt(make([]byte, size))
+		return a.adopt(bigbuf.Make[byte](size))
 	}
 	index, blockBytes := classOf(size)
 	cl := &a.classes[index]

@@ -47,7 +47,7 @@ func (o *outbox) add(output *peer.Output, prompted bool) (spare []byte) {
 		return nil
 	}
 	o.bytes.Add(int64(len(output.Bytes)))
-	if n := len(o.queue); n > o.next && len(o.queue[n-1].Bytes)+len(output.Bytes) <= joinBytes {
+	if n := len(o.queue); n > o.next && !o.queue[n-1].Lent && len(o.queue[n-1].Bytes)+len(output.Bytes) <= joinBytes {
 		last := &o.queue[n-1]
 		last.Bytes = append(last.Bytes, output.Bytes...)
 		commit.Join(last, output)
@@ -59,7 +59,7 @@ func (o *outbox) add(output *peer.Output, prompted bool) (spare []byte) {
 		return output.Bytes[:0]
 	}
 	o.queue = append(o.queue, *output)
-	if !prompted {
+	if !prompted && !output.Lent {
 		spare, o.spare, o.wantsSpare = o.spare, nil, true
 	}
 	return spare

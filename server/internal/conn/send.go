@@ -97,6 +97,10 @@ func (l *loop) sent(c *Conn, count int) {
 	h.sent += count
 	c.outbox.shrink(count)
 	switch rest := h.Bytes[h.sent:]; {
+	case h.Lent:
+		if len(rest) == 0 {
+			*h = head{}
+		}
 	case len(rest) == 0 && h.keepBuffer && cap(h.Bytes) <= maxSpareBytes:
 		c.outbox.keep(h.Bytes[:0])
 		*h = head{}

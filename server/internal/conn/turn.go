@@ -20,6 +20,9 @@ const (
 	maxTurnMs          = 2
 )
 
+// maxReadBytes keeps a read short, since one into a new buffer faults on every page.
+const maxReadBytes = 512 << 10
+
 // turn serves the connections at the front of the queue. It reports false if a
 // script has taken this goroutine, and the loop has gone on in another.
 func (l *loop) turn() bool {
@@ -53,7 +56,8 @@ func (l *loop) receive(batch []*Conn) {
 		if c.reader == nil {
 			c.reader = l.buffers.lendReader(c.outcome.Guest)
 		}
-		transfers, readers = append(transfers, driver.Transfer{Socket: c.socket, Bytes: c.reader.Space()}), append(readers, c)
+		space := c.reader.Space()
+		transfers, readers = append(transfers, driver.Transfer{Socket: c.socket, Bytes: space[:min(len(space), maxReadBytes)]}), append(readers, c)
 	}
 	l.driver.Receive(transfers)
 	var reads, bytes int64

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/lazuli-db/lazuli/internal/bigbuf"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/notify"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
@@ -181,7 +182,7 @@ func bitop(c *core.Call) {
 
 // combine uses up sources, the longest of which has size bytes.
 func combine(c *core.Call, compute operation, sources [][]byte, size int) []byte {
-	buffer := slices.Grow(c.Scratch[:0], size+blockBytes)[:size+blockBytes]
+	buffer := bigbuf.Grow(c.Scratch[:0], size+blockBytes, nil)[:size+blockBytes]
 	if size <= scratchBytes {
 		c.Scratch = buffer
 	}

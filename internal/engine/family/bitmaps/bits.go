@@ -22,13 +22,23 @@ func (s span) count(data []byte) int {
 	}
 	data = data[s.first/8 : s.last/8+1]
 	before, after := data[0]&^(0xff>>(s.first%8)), data[len(data)-1]&(0x7f>>(s.last%8))
-	total := -bits.OnesCount8(before) - bits.OnesCount8(after)
-	for ; len(data) >= 32; data = data[32:] {
-		a, b, c, d := word(data), word(data[8:]), word(data[16:]), word(data[24:])
-		total += bits.OnesCount64(a) + bits.OnesCount64(b) + bits.OnesCount64(c) + bits.OnesCount64(d)
+	total := countLines(data) - bits.OnesCount8(before) - bits.OnesCount8(after)
+	for data = data[len(data)&^(lineBytes-1):]; len(data) >= 8; data = data[8:] {
+		total += bits.OnesCount64(word(data))
 	}
 	for _, b := range data {
 		total += bits.OnesCount8(b)
+	}
+	return total
+}
+
+const lineBytes = 64
+
+// countLinesPortably counts the set bits of data, less what is left after its last whole line.
+func countLinesPortably(data []byte) (total int) {
+	for data = data[:len(data)&^(lineBytes-1)]; len(data) >= 32; data = data[32:] {
+		a, b, c, d := word(data), word(data[8:]), word(data[16:]), word(data[24:])
+		total += bits.OnesCount64(a) + bits.OnesCount64(b) + bits.OnesCount64(c) + bits.OnesCount64(d)
 	}
 	return total
 }

@@ -3,6 +3,7 @@ package geo
 import (
 	"cmp"
 
+	"github.com/lazuli-db/lazuli/internal/bigbuf"
 	"github.com/lazuli-db/lazuli/internal/engine/collection/zset"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/family/zsets"
@@ -34,15 +35,19 @@ type search struct {
 	// destination is the place of the key to store at, or 0 to reply.
 	destination   int
 	storeDistance bool
+
+	// names holds the members of the hits, one after another.
+	names []byte
 }
 
-// hit is a place inside the area.
+// hit is a place inside the area, whose member is names[start:end]. It has no
+// pointer, so that the collector need not look at a million of them.
 type hit struct {
-	zset.Entry
-	metres float64
-	// arrival breaks ties, so that no result depends on the sorting algorithm.
-	arrival int
+	metres, score float64
+	start, end    int
 }
+
+func (s *search) member(h hit) []byte { return s.names[h.start:h.end] }
 
 func (d dialect) run(c *core.Call) {
 	places, ok := zsets.Read(c, c.Args[d.source])
@@ -64,25 +69,49 @@ func (s *search) find() (hits []hit, left bool) {
 	if s.places.Len() == 0 {
 		return nil, core.Leaves(s.call, 0)
 	}
-	var space [9]cell
-	visited := 0
-	for _, cell := range appendCover(space[:0], &s.area) {
-		first, end := cell.scores()
-		span := s.places.ByScore(zset.ScoreBound{Score: first}, zset.ScoreBound{Score: end, Exclusive: true})
+	spans, candidates := s.cover(make([]zset.Span, 0, maxCoverCells))
+	work := 1 + len(s.area.vertices)/8
+	switch {
+	case !s.takeAny && core.Leaves(s.call, candidates*work):
+		return nil, true
+	case !s.takeAny && core.JobOf(s.call) != nil: // room that is never written costs nothing
+		const usualMemberBytes = 24
+		hits, s.names = bigbuf.Make[hit](candidates)[:0], bigbuf.Make[byte](candidates * usualMemberBytes)[:0]
+	}
+	visited, pause := 0, s.call.Breathe
+	for _, span := range spans {
 		for e := range s.places.Range(span, false) {
 			s.call.Breathe()
-			visited += 1 + len(s.area.vertices)/8
-			if core.Leaves(s.call, visited) {
+			visited++
+			if core.Leaves(s.call, visited*work) {
 				return nil, true
 			}
-			if metres, inside := s.area.contains(pointOf(e.Score)); inside {
-				if hits = append(hits, hit{e, metres, len(hits)}); s.takeAny && int64(len(hits)) == s.count {
-					return hits, false
-				}
+			metres, inside := s.area.contains(pointOf(e.Score))
+			if !inside {
+				continue
+			}
+			start := len(s.names)
+			s.names = bigbuf.Append(s.names, e.Member(), pause)
+			hits = append(hits, hit{metres, e.Score, start, len(s.names)})
+			if s.takeAny && int64(len(hits)) == s.count {
+				return hits, false
 			}
 		}
 	}
 	return hits, false
+}
+
+const maxCoverCells = 9
+
+// cover appends the ranks of the places in the cells that the area touches, and counts those places.
+func (s *search) cover(spans []zset.Span) (_ []zset.Span, candidates int) {
+	var space [maxCoverCells]cell
+	for _, cell := range appendCover(space[:0], &s.area) {
+		first, end := cell.scores()
+		span := s.places.ByScore(zset.ScoreBound{Score: first}, zset.ScoreBound{Score: end, Exclusive: true})
+		spans, candidates = append(spans, span), candidates+span.Len()
+	}
+	return spans, candidates
 }
 
 // choose applies the order and the count. A count without ANY means the nearest.
@@ -93,7 +122,8 @@ func (s *search) choose(hits []hit) []hit {
 	}
 	if order != 0 {
 		radix.Sort(hits, func(h *hit) uint64 { return radix.Float(float64(order) * h.metres) }, func(a, b hit) int {
-			return cmp.Or(int(order)*cmp.Compare(a.metres, b.metres), a.arrival-b.arrival)
+			// The order of arrival breaks ties, so that no result depends on the sorting algorithm.
+			return cmp.Or(int(order)*cmp.Compare(a.metres, b.metres), a.start-b.start, a.end-b.end)
 		}, s.call.Breathe)
 	}
 	if s.count > 0 && s.count < int64(len(hits)) {
@@ -108,9 +138,9 @@ func (s *search) store(hits []hit) {
 	for _, h := range hits {
 		c.Breathe()
 		if s.storeDistance {
-			h.Score = h.metres / s.area.metresPerUnit
+			h.score = h.metres / s.area.metresPerUnit
 		}
-		builder.Add(h.Member(), h.Score)
+		builder.Add(s.member(h), h.score)
 	}
 	event := "georadiusstore"
 	if s.lead == nil {
@@ -135,15 +165,15 @@ func (s *search) reply(hits []hit) {
 		if fields > 1 {
 			c.Array(fields)
 		}
-		c.Bulk(h.Member())
+		c.Bulk(s.member(h))
 		if s.withDistance {
 			replyDistance(c, h.metres/s.area.metresPerUnit)
 		}
 		if s.withHash {
-			c.Int64(int64(h.Score))
+			c.Int64(int64(h.score))
 		}
 		if s.withPoint {
-			replyPoint(c, pointOf(h.Score))
+			replyPoint(c, pointOf(h.score))
 		}
 	}
 }

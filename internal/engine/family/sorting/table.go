@@ -6,6 +6,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/lazuli-db/lazuli/internal/bigbuf"
 	"github.com/lazuli-db/lazuli/internal/engine/collection/list"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/decimal"
@@ -68,8 +69,8 @@ func (t *table) fill(source core.Value) bool {
 		}
 		return true
 	}
-	t.text = make([]byte, 0, len(source.Packed)+objectBytes(source))
-	t.rows, t.stable = make([]row, 0, length), source.Kind == codec.List && q.alpha && q.by != nil
+	t.text = bigbuf.Make[byte](len(source.Packed) + objectBytes(source))[:0]
+	t.rows, t.stable = bigbuf.Make[row](length)[:0], source.Kind == codec.List && q.alpha && q.by != nil
 	for element := range sourceType.Elements(source) {
 		c.Breathe()
 		if !t.addWeighed(element.Member) {

@@ -43,53 +43,10 @@ func (o *lcsOptions) parse(c *core.Call) bool {
 
 // lcsCost counts the cells of the table. The second string's length is known only roughly.
 func lcsCost(in cost.Input) int {
-	const cellsPerElement = 128
+	const cellsPerElement = 2048
 	first := len(in.First.Packed)
 	second := (in.Size - first/cost.ElementBytes + 1) * cost.ElementBytes
-	return max(in.Size, min(first, math.MaxInt32)*min(second/cellsPerElement, math.MaxInt32))
-}
-
-// run is a stretch that both strings have, at offsets a and b.
-type run struct{ a, b, length int }
-
-// fillRow computes the cells after row[0], one for each byte of b. It has no branch
-// to mispredict: where the bytes match, the diagonal plus one is never the less.
-func fillRow(row, above []uint32, char byte, b []byte) {
-	left, diagonal := row[0], above[0]
-	row, above = row[1:1+len(b)], above[1:1+len(b)]
-	for j, other := range b {
-		matches := (uint32(char^other) - 1) >> 31
-		left = max(left, max(above[j], diagonal+matches))
-		row[j], diagonal = left, above[j]
-	}
-}
-
-// commonRuns returns a longest common subsequence as its runs, last first.
-func commonRuns(c *core.Call, a, b []byte) (runs []run, total int) {
-	width := len(b) + 1
-	best := make([]uint32, (len(a)+1)*width) // for each pair of prefixes
-	for i := 1; i <= len(a); i++ {
-		const stride = 1024
-		for j := 0; j < len(b); j += stride {
-			c.Breathe()
-			fillRow(best[i*width+j:], best[(i-1)*width+j:], a[i-1], b[j:min(j+stride, len(b))])
-		}
-	}
-	for i, j := len(a), len(b); i > 0 && j > 0; {
-		length := 0
-		for ; i > 0 && j > 0 && a[i-1] == b[j-1]; i, j = i-1, j-1 {
-			length++
-		}
-		switch {
-		case length > 0:
-			runs, total = append(runs, run{i, j, length}), total+length
-		case best[(i-1)*width+j] > best[i*width+j-1]:
-			i--
-		default:
-			j--
-		}
-	}
-	return runs, total
+	return max(in.Size, min(first, math.MaxInt32)*min(second, math.MaxInt32)/cellsPerElement)
 }
 
 func lcs(c *core.Call) {
@@ -106,7 +63,7 @@ func lcs(c *core.Call) {
 		c.Error("ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len")
 		return
 	}
-	runs, total := commonRuns(c, a.Packed, b.Packed)
+	runs, total := commonRuns(a.Packed, b.Packed, c.Breathe)
 	switch {
 	case o.lengthOnly:
 		c.Int(total)

@@ -8,9 +8,18 @@ import (
 
 func reply(c *core.Call, v core.Value) {
 	if v.Kind == codec.String {
-		c.Bulk(v.Packed)
+		replyStored(c, v.Packed)
 	} else {
 		c.Null()
+	}
+}
+
+// replyStored writes bytes of a key's own, which outside the lock need not be copied.
+func replyStored(c *core.Call, data []byte) {
+	if job := core.JobOf(c); job != nil {
+		job.BulkOfView(data)
+	} else {
+		c.Writer.Bulk(data)
 	}
 }
 
@@ -67,6 +76,6 @@ func getrange(c *core.Call) {
 		return
 	}
 	if !core.Leaves(c, int(end-start)/cost.ElementBytes) {
-		c.Bulk(v.Packed[start : end+1])
+		replyStored(c, v.Packed[start:end+1])
 	}
 }
