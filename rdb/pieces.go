@@ -10,6 +10,12 @@ import (
 
 // WriteLayout stores a row in pieces, and keeps those of the last snapshot that
 // still hold. It calls breathe after each piece or chunk.
+//
+// The row's own record, which has the deadline and the count of elements, is always
+// written. A piece that stays is not mentioned at all: it lies in an earlier table, and
+// shows through this one. Old pieces go by range deletions. Those hide only what earlier
+// tables hold, since all records of one ingested table have the same sequence number,
+// so new pieces may take labels within a range that is deleted.
 func (w *Writer) WriteLayout(row codec.Row, layout *pieces.Layout, breathe func()) error {
 	w.moveTo(row)
 	old := w.store.chunked[string(w.key)]
@@ -55,6 +61,8 @@ func (s *pieceSink) Begin(label pieces.Label) *codec.Encoder {
 	return &s.encoder
 }
 
+func (s *pieceSink) Breathe() { s.breathe() }
+
 func (s *pieceSink) Size() int { return s.spilledBytes + len(s.encoder.Buf) }
 
 func (s *pieceSink) End(units int) { s.putChunk(units, s.encoder.Buf) }
@@ -77,10 +85,10 @@ func (v *View) pieceChunk(suffix, value []byte) ([]byte, error) {
 	if len(suffix) != 8+4 || width <= 0 || binary.BigEndian.Uint32(suffix[8:]) != v.chunks {
 		return nil, &codec.CorruptError{Reason: "a piece is malformed, or lacks a chunk"}
 	}
-	v.chunks++
+	v.chunks, v.pieceSum = v.chunks+1, v.pieceSum.With(value[width:])
 	if units > 0 {
-		v.pieces = append(v.pieces, pieces.Piece{Label: pieces.Label(binary.BigEndian.Uint64(suffix)), Units: int(units)})
-		v.chunks = 0
+		v.pieces = append(v.pieces, pieces.Piece{Label: pieces.Label(binary.BigEndian.Uint64(suffix)), Units: int(units), Sum: v.pieceSum})
+		v.chunks, v.pieceSum = 0, 0
 	}
 	return value[width:], nil
 }

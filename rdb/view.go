@@ -30,7 +30,9 @@ type View struct {
 	longKey []byte
 	flags   byte
 	chunks  uint32
-	pieces  []pieces.Piece
+	// pieces is those of the row so far, and pieceSum the checksum of the next one's chunks so far.
+	pieces   []pieces.Piece
+	pieceSum pieces.Checksum
 	// ahead says that the iterator has left the current row.
 	ahead     bool
 	decoder   codec.Decoder
@@ -43,6 +45,9 @@ type View struct {
 
 // View opens a view of a store that holds a snapshot.
 func (s *Store) View() (*View, error) {
+	if s.db == nil {
+		return nil, fmt.Errorf("the snapshot in %s is not open", s.options.Path)
+	}
 	iterator, err := s.db.NewIter(nil)
 	if err != nil {
 		return nil, err
@@ -140,6 +145,7 @@ func (v *View) eachIn(table codec.Table, visit Visitor) error {
 func (v *View) visitRow(db int, visit Visitor, more func() ([]byte, error)) error {
 	dec, chunk := &v.decoder, v.rows.Value()
 	v.rowKey, v.chunks, v.pieces, v.ahead = append(v.rowKey[:0], v.rows.Key()...), 0, v.pieces[:0], false
+	v.pieceSum = 0
 	v.readBytes += int64(len(v.rowKey) + len(chunk))
 	if len(chunk) == 0 || !isRowStart(v.rowKey) {
 		return &codec.CorruptError{Reason: "the row is empty, or lacks its start"}

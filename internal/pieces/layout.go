@@ -12,10 +12,34 @@
 //	pages now:    A B C d E F G H I
 //	pieces now:   [ 10  ][ 11  ][ 30 ][31]
 //
+// Here D has changed to d, and I is new. Pieces 10 and 30 stay. Piece 20 covered D,
+// so it is dropped, and its units are written again as 11.
+//
 // Each piece has a label, and the store keeps them in that order. So the pieces,
 // read in a row, are the plain encoding, and no reader needs to know how they
-// came about. A load cuts the units into other pages than they had before, which
-// is why a piece may begin and end within a page.
+// came about.
+//
+// # Why a page's ID can be trusted
+//
+// Commands keep no account of what they change. They need not, because collections
+// are copy-on-write. Each page bears an owner, and a collection writes in place only
+// to pages that bear its present one. A snapshot reads a clone, and making a clone
+// gives the collection a new owner. So no page that a snapshot has seen is ever
+// written to again: a change makes a copy, with another owner and so another ID.
+// A collection that wrote to a page of an earlier owner would lose that write at
+// the next restart, and would corrupt its clones as well.
+//
+// # After a restart
+//
+// IDs do not outlive the process, and a load cuts the units into other pages than
+// they had before. But the disk says how many units each piece has, so counting them
+// off along the loaded value tells which pages each piece covers now. That is why a
+// piece may begin and end within a page.
+//
+// The counting is right only if the load has kept the order of the units, which
+// for a hash table depends on much. So it is not relied on. The load notes each
+// piece's checksum, and the first snapshot that would keep the piece encodes the
+// units that it is thought to hold. If they differ, the piece is written anew.
 //
 // Nothing in the package is safe for concurrent use, except Identify.
 package pieces
@@ -53,8 +77,8 @@ type page struct {
 	encode EncodeUnits
 }
 
-// Layout is a value's encoding, page by page. A value that is loaded from it
-// must have the same units in the same order.
+// Layout is a value's encoding, page by page. A value that is loaded from it should
+// have the same units in the same order, or its first change writes all of it again.
 type Layout struct {
 	// Seed is stored with the value, for a type that needs it to restore that order.
 	Seed uint64
@@ -145,6 +169,28 @@ func (l *Layout) span(start place, units int) (end place, fingerprint uint64, ok
 		}
 	}
 	return end, fingerprint, true
+}
+
+// checksum encodes the units from start up to end, and keeps only their checksum.
+// It uses enc, whose buffer is empty before and after.
+func (l *Layout) checksum(start, end place, enc *codec.Encoder) (sum Checksum) {
+	enc.Spill = func(chunk []byte) { sum = sum.With(chunk) }
+	for at := start; at.before(end); {
+		at, _ = l.encodePage(enc, at, end)
+	}
+	sum, enc.Buf = sum.With(enc.Buf), enc.Buf[:0]
+	return sum
+}
+
+// encodePage writes the rest of a page, but nothing from limit on. It returns the place after that.
+func (l *Layout) encodePage(enc *codec.Encoder, at, limit place) (next place, units int) {
+	p := &l.pages[at.page]
+	end, next := p.units, place{page: at.page + 1}
+	if at.page == limit.page {
+		end, next = limit.offset, limit
+	}
+	p.encode(enc, at.offset, end)
+	return next, end - at.offset
 }
 
 // RowWriter is a codec.RowWriter that can store a value in pieces.

@@ -33,13 +33,15 @@ func (d *disk) Begin(label Label) *codec.Encoder {
 	return &d.enc
 }
 
+func (d *disk) Breathe() {}
+
 func (d *disk) Size() int { return len(d.enc.Buf) }
 
 func (d *disk) End(units int) { d.pieces[d.open], d.written = d.enc.Buf, d.written+units }
 
 func (d *disk) read() (data []byte, found []Piece) {
 	for _, label := range slices.Sorted(maps.Keys(d.pieces)) {
-		data, found = append(data, d.pieces[label]...), append(found, Piece{label, len(d.pieces[label])})
+		data, found = append(data, d.pieces[label]...), append(found, Piece{label, len(d.pieces[label]), Checksum(0).With(d.pieces[label])})
 	}
 	return data, found
 }
@@ -119,12 +121,23 @@ func TestAValueThatKeepsGrowingInOnePlace(t *testing.T) {
 
 func TestPiecesOfAnotherShapeAreNotRecognized(t *testing.T) {
 	v := value{[]byte("abc")}
-	for _, found := range [][]Piece{{{1, 2}}, {{1, 4}}, {{1, 3}, {2, 0}}} {
+	for _, found := range [][]Piece{{{1, 2, 0}}, {{1, 4, 0}}, {{1, 3, 0}, {2, 0, 0}}} {
 		if Recognize(0, found, v.layout()) != nil {
 			t.Errorf("%v passes for three units", found)
 		}
 	}
-	if Recognize(1, []Piece{{1, 3}}, v.layout()) != nil {
+	if Recognize(1, []Piece{{1, 3, 0}}, v.layout()) != nil {
 		t.Error("another form passes")
+	}
+}
+
+func TestALoadThatChangesTheOrderCostsOnlyThePiecesThatItMixesUp(t *testing.T) {
+	d := &disk{t: t, pieces: map[Label][]byte{}}
+	d.save(nil, value{[]byte("0123456789"), []byte("abcdefghij"), []byte("ABCDEFGHIJ")})
+	_, found := d.read()
+	loaded := value{[]byte("012345678a9bcde"), []byte("fghijABCDEFGHIJ")}
+	d.save(Recognize(0, found, loaded.layout()), loaded)
+	if d.written != 20 {
+		t.Errorf("%d units were written", d.written)
 	}
 }

@@ -1,6 +1,7 @@
 package pieces
 
 import (
+	"hash/crc32"
 	"math"
 
 	"github.com/lazuli-db/lazuli/rdb/codec"
@@ -18,10 +19,21 @@ const (
 	maxLabelStep = 1 << 36
 )
 
-// Piece is what the disk says of one piece.
+// Checksum is that of a piece's bytes. It is not stored.
+type Checksum uint32
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// With returns the checksum once data has been appended.
+func (c Checksum) With(data []byte) Checksum {
+	return Checksum(crc32.Update(uint32(c), castagnoli, data))
+}
+
+// Piece is what a load finds of one piece.
 type Piece struct {
 	Label Label
 	Units int
+	Sum   Checksum
 }
 
 type storedPiece struct {
@@ -36,6 +48,8 @@ type storedPiece struct {
 type Stored struct {
 	form   uint64
 	pieces []storedPiece
+	// presumed says that the pieces were tied to pages only by counting, at a load.
+	presumed bool
 }
 
 // add appends the piece that begins at start, and returns its end.
@@ -47,15 +61,15 @@ func (s *Stored) add(l *Layout, start place, piece Piece) (place, bool) {
 	return end, ok
 }
 
-// Recognize ties pieces of the given form to the layout of the value that was
-// just loaded from them. It returns nil if there is none or they do not fit it, as when another
-// release wrote them; the value is then written whole when it changes.
+// Recognize ties pieces of the given form to the layout of the value that was just
+// loaded from them. It returns nil if there is no layout or they do not fit it, as when
+// another release wrote them. The value is then written whole when it changes.
 func Recognize(form uint64, found []Piece, l *Layout) *Stored {
 	if l == nil {
 		return nil
 	}
 	l.closeGlue()
-	s, at, ok := &Stored{form: form, pieces: make([]storedPiece, 0, len(found))}, place{}, form == l.Form
+	s, at, ok := &Stored{form: form, pieces: make([]storedPiece, 0, len(found)), presumed: true}, place{}, form == l.Form
 	for i := 0; ok && i < len(found); i++ {
 		at, ok = s.add(l, at, found[i])
 	}
@@ -73,6 +87,8 @@ type Sink interface {
 	Begin(label Label) *codec.Encoder
 	Size() int
 	End(units int)
+	// Breathe is called for each piece that is verified, which writes nothing.
+	Breathe()
 }
 
 // gap is units that no old piece holds, and the piece that stays after them.
@@ -89,7 +105,7 @@ type gap struct {
 // layout. It returns what the store holds then.
 func Update(old *Stored, l *Layout, sink Sink) *Stored {
 	l.closeGlue()
-	gaps := old.gaps(l)
+	gaps := old.gaps(l, sink.Breathe)
 	updated := &Stored{form: l.Form, pieces: make([]storedPiece, 0, len(gaps))}
 	for _, g := range gaps {
 		if g.stale {
@@ -103,8 +119,13 @@ func Update(old *Stored, l *Layout, sink Sink) *Stored {
 	return updated
 }
 
-// gaps finds the pieces that can stay. Most gaps between them are empty.
-func (s *Stored) gaps(l *Layout) []gap {
+// gaps finds the pieces that can stay, and returns the gap before each and the one
+// after the last. Most gaps are empty.
+//
+// It walks the pages as they are now. Where an old piece began in a page, it measures
+// off that piece's units and compares the pages that they cover. Pieces are matched
+// only in the order of their labels, since that is the order in which they are read.
+func (s *Stored) gaps(l *Layout, breathe func()) []gap {
 	whole := gap{end: place{page: len(l.pages)}, after: FirstLabel, before: LastLabel, stale: s != nil}
 	if s == nil || s.form != l.Form {
 		return []gap{whole}
@@ -113,7 +134,7 @@ func (s *Stored) gaps(l *Layout) []gap {
 	for i := len(s.pieces) - 1; i >= 0; i-- {
 		byFirst[s.pieces[i].first] = i
 	}
-	gaps := make([]gap, 0, len(s.pieces)+1)
+	gaps, scratch := make([]gap, 0, len(s.pieces)+1), l.glue
 	open, unused := whole, 0 // the gap so far, and the first old piece after those that stay
 	for at := 0; at < len(l.pages); at = max(at+1, open.start.page) {
 		id := l.pages[at].id
@@ -121,7 +142,12 @@ func (s *Stored) gaps(l *Layout) []gap {
 		for i = max(i, unused); found && i < len(s.pieces) && s.pieces[i].first == id; i++ {
 			piece, start := &s.pieces[i], place{at, s.pieces[i].offset}
 			end, fingerprint, ok := l.span(start, piece.Units)
-			if ok && fingerprint == piece.fingerprint && !start.before(open.start) {
+			stays := ok && fingerprint == piece.fingerprint && !start.before(open.start)
+			if stays && s.presumed {
+				stays = l.checksum(start, end, &scratch) == piece.Sum
+				breathe()
+			}
+			if stays {
 				open.end, open.before, open.stale, open.next = start, piece.Label, i > unused, piece
 				gaps = append(gaps, open)
 				open, unused = gap{start: end, end: whole.end, after: piece.Label, before: LastLabel}, i+1
@@ -138,8 +164,12 @@ func (s *Stored) gaps(l *Layout) []gap {
 	return gaps
 }
 
-// labels returns the first label for the gap's pieces, and the step to each next.
-// They take a small share of the room, at the side that a growing value leaves behind.
+// labels returns the first label for the gap's pieces, and the step to each next, which
+// is 0 if they do not fit. A gap has at most one piece for each page that it touches.
+//
+// The labels take a small share of the room, and keep close to a neighbour. So a list
+// that grows at one end finds most of the room still free there at the next snapshot.
+// A new value starts in the middle, since it may grow either way.
 func (g gap) labels() (first, step Label) {
 	const share = 16
 	most, room := Label(g.end.page-g.start.page+1), g.before-g.after
@@ -159,15 +189,10 @@ func (s *Stored) fill(g gap, l *Layout, sink Sink) {
 	for at := g.start; at.before(g.end); label += step {
 		enc, start, units := sink.Begin(label), at, 0
 		for at.before(g.end) && (units == 0 || sink.Size() < l.pieceBytes) {
-			p := &l.pages[at.page]
-			end, next := p.units, place{page: at.page + 1}
-			if at.page == g.end.page {
-				end, next = g.end.offset, g.end
-			}
-			p.encode(enc, at.offset, end)
-			units, at = units+end-at.offset, next
+			next, written := l.encodePage(enc, at, g.end)
+			at, units = next, units+written
 		}
 		sink.End(units)
-		s.add(l, start, Piece{label, units})
+		s.add(l, start, Piece{Label: label, Units: units})
 	}
 }
