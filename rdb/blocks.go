@@ -15,13 +15,15 @@ import (
 // iterators stop at the first bad block, and read nothing without the footer.
 // In a table, each block is followed by its compression (1) and a checksum (4).
 
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
 // scanBlocks finds the blocks of a table that has lost its index, up to the first
 // bad one. A block ends where the checksum of the bytes so far comes next.
 func scanBlocks(table []byte) (handles []block.Handle) {
 	const checksumBytes = 4
-	steps, register := crc32.MakeTable(crc32.Castagnoli), ^uint32(0)
+	register := ^uint32(0)
 	for start, at := 0, 0; at+checksumBytes < len(table); at++ {
-		register = steps[byte(register)^table[at]] ^ register>>8
+		register = castagnoli[byte(register)^table[at]] ^ register>>8
 		if maskChecksum(^register) == binary.LittleEndian.Uint32(table[at+1:]) {
 			handles = append(handles, block.Handle{Offset: uint64(start), Length: uint64(at - start)})
 			at += checksumBytes
@@ -39,8 +41,9 @@ func blockContent(table []byte, handle block.Handle) ([]byte, bool) {
 	if handle.Offset+handle.Length+block.TrailerLen > uint64(len(table)) {
 		return nil, false
 	}
-	raw := table[handle.Offset:]
-	if block.ValidateChecksum(block.ChecksumTypeCRC32c, raw, handle) != nil {
+	// Pebble's own check takes up to a second for each bad block, in search of the bit that has flipped.
+	raw, summed := table[handle.Offset:], handle.Length+1
+	if maskChecksum(crc32.Checksum(raw[:summed], castagnoli)) != binary.LittleEndian.Uint32(raw[summed:]) {
 		return nil, false
 	}
 	stored, compression := raw[:handle.Length], block.CompressionIndicator(raw[handle.Length])

@@ -45,10 +45,11 @@ type gap struct{ first, last []byte }
 
 // salvagedTable is the readable part of one table.
 type salvagedTable struct {
-	copyPath string // empty if nothing could be read
-	lastKey  []byte
-	gaps     []gap
-	meta     Meta // if the table ends a snapshot
+	copyPath  string // empty if nothing could be read
+	lastKey   []byte
+	gaps      []gap
+	badBlocks int
+	meta      Meta // if the table ends a snapshot
 }
 
 // OpenSalvage reads the store of options, and changes nothing in it. It keeps
@@ -171,10 +172,6 @@ func (s *Salvage) selectTables(tables []salvagedTable, source *Store) []salvaged
 // copyTable copies what can be read of a table. Its error is one of the scratch store.
 func (s *Salvage) copyTable(path string) (table salvagedTable, err error) {
 	files := s.scratch.options.FS
-	fault := VerifyTable(files, path)
-	if fault != nil {
-		s.Faults = append(s.Faults, fault)
-	}
 	copyPath := s.scratch.path("copy-of-" + files.PathBase(path) + ".part")
 	file, err := files.Create(copyPath, vfs.WriteCategoryUnspecified)
 	if err != nil {
@@ -187,6 +184,12 @@ func (s *Salvage) copyTable(path string) (table salvagedTable, err error) {
 		handles = scanBlocks(content)
 	}
 	err = table.copyBlocks(content, handles, writer)
+	if table.badBlocks > 0 {
+		cause := fmt.Errorf("%d of its %d blocks cannot be read", table.badBlocks, len(handles))
+		s.Faults = append(s.Faults, &DamageError{Path: path, Cause: cause})
+	} else if fault := VerifyTable(files, path); fault != nil {
+		s.Faults = append(s.Faults, fault)
+	}
 	if !indexed && table.meta.Version == 0 {
 		table.gaps = append(table.gaps, gap{first: table.lastKey})
 	}
@@ -259,6 +262,9 @@ func (t *salvagedTable) copyBlocks(table []byte, handles []block.Handle, writer 
 	}
 	for _, handle := range handles {
 		content, sound := blockContent(table, handle)
+		if !sound {
+			t.badBlocks++
+		}
 		if !sound && !inGap {
 			t.gaps, inGap = append(t.gaps, gap{first: bytes.Clone(t.lastKey)}), true
 		}

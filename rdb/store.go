@@ -73,8 +73,10 @@ type DamageError struct {
 }
 
 func (e *DamageError) Error() string {
-	return fmt.Sprintf("snapshot %s is damaged: %v", e.Path, e.Cause)
+	// Pebble gives the number 0 to a table that is read by itself.
+	return fmt.Sprintf("snapshot %s is damaged: %s", e.Path, strings.TrimPrefix(fmt.Sprint(e.Cause), "pebble: file 000000: "))
 }
+
 func (e *DamageError) Unwrap() error { return e.Cause }
 
 // Open opens a store without writing to it: that would delete files that a
@@ -178,7 +180,11 @@ func (s *Store) MakeWritable() error {
 	if err := s.Close(); err != nil {
 		return err
 	}
-	return s.open(false)
+	err := s.open(false)
+	if err != nil && s.meta.Version > 0 {
+		_ = s.open(true) // what it holds can still be read; if not, View says so
+	}
+	return err
 }
 
 func (s *Store) addBallast() error {
@@ -233,6 +239,9 @@ func (s *Store) writerOptions() sstable.WriterOptions {
 func (s *Store) damage(err error) error {
 	if errors.Is(err, fs.ErrPermission) || strings.Contains(err.Error(), "unknown format major version") {
 		return fmt.Errorf("cannot open the snapshot in %s: %w", s.options.Path, err)
+	}
+	if info := pebble.ExtractDataCorruptionInfo(err); info != nil {
+		err = info.Details // the rest of Pebble's error is not for people
 	}
 	path := s.options.Path
 	if file := s.damaged.Load(); file != nil {

@@ -52,7 +52,7 @@ func (s *Store) advanceWitness() {
 }
 
 func witnessChecksum(encoded []byte) []byte {
-	return fmt.Appendf(nil, "%08x ", crc32.Checksum(encoded, crc32.MakeTable(crc32.Castagnoli)))
+	return fmt.Appendf(nil, "%08x ", crc32.Checksum(encoded, castagnoli))
 }
 
 // witnessedMeta returns the witness's copy of the Meta, if that is sound.

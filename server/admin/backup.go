@@ -52,7 +52,8 @@ func (t Tool) copyData(ctx context.Context, dir, target string) (size int64, err
 		if err = files.openAll(); err == nil {
 			size, err = files.copyTo(ctx, to, t.progress("copying"))
 		}
-		if files.close(); err != nil {
+		files.close()
+		if err != nil {
 			return 0, err
 		}
 		if err = t.verify(ctx, target); err == nil {
@@ -104,7 +105,8 @@ func (t Tool) verify(ctx context.Context, dir string) (err error) {
 	sink := codec.Encoder{Spill: func([]byte) {}}
 	err = store.Load(func(_ int, _ []byte, _ int64, _ codec.Type, dec *codec.Decoder) error {
 		dec.CopyTo(&sink)
-		if done++; done%4096 != 0 {
+		done++
+		if done%4096 != 0 {
 			return nil
 		}
 		report(done, int64(meta.Keys()))
@@ -140,10 +142,12 @@ func (s fileSet) openAll() error {
 	isManifest := func(name string) bool {
 		return strings.HasPrefix(name, "MANIFEST") || strings.HasPrefix(name, "marker") || strings.HasPrefix(name, "OPTIONS")
 	}
+	isWitness := func(name string) bool { return strings.HasPrefix(name, "stored-") }
 	all := func(string) bool { return true }
 	// Whatever the manifest refers to is opened before it, in case it goes, and after, in case it is new.
+	// The witness must not be ahead of it. Without one, a damaged manifest would pass for an earlier snapshot's.
 	err := errors.Join(
-		s.open(journal, all), s.open(persist.SnapshotDir, isTable),
+		s.open(journal, all), s.open(persist.SnapshotDir, isTable), s.open(persist.SnapshotDir, isWitness),
 		s.open(persist.SnapshotDir, isManifest),
 		s.open(persist.SnapshotDir, isTable), s.open(journal, all))
 	retained, listErr := optionsFor(filepath.Dir(s.root)).Layout.Retained()

@@ -52,7 +52,7 @@ func (t Tool) examine(ctx context.Context, e *core.Engine, dir string, repair bo
 	badSnapshot := errors.As(err, new(*rdb.DamageError)) && persist.IsDamage(err)
 	if badSnapshot && repair {
 		t.say("%v", err)
-		l, err = t.rebuild(ctx, e, dir)
+		l, err = t.rebuild(ctx, e, dir, l, err)
 	} else if err == nil || errors.As(err, new(*aof.DamageError)) {
 		t.say("snapshot: %d keys as of %s, sound", l.Keys, formatTime(l.meta.TimeMs))
 		t.say("journal:  %d sound commands after it", l.Commands)
@@ -65,7 +65,7 @@ func (t Tool) examine(ctx context.Context, e *core.Engine, dir string, repair bo
 	if err != nil {
 		return l, false, persist.WithRemedy(err, dir)
 	}
-	if l.salvaged {
+	if l.salvaged || persist.HasOwnWrites(l.meta) {
 		l.tail.History = nil // the data is not what those IDs name, so no replica may resume from it
 	}
 	verified, _ := persist.PositionOf(l.meta)

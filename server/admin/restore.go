@@ -49,9 +49,14 @@ func (t Tool) Restore(ctx context.Context, dir, target string, until time.Time) 
 
 // loadAsOf starts from the latest sound snapshot that is not later than untilMs.
 func (t Tool) loadAsOf(ctx context.Context, e *core.Engine, dir string, untilMs int64) (loaded, error) {
-	layout := optionsFor(dir).Layout
 	l, err := t.loadCurrent(ctx, e, dir, untilMs)
-	latest := l.meta
+	return t.fallBack(ctx, e, dir, untilMs, l, err)
+}
+
+// fallBack takes the outcome of loadCurrent. If that snapshot was damaged or too
+// late, it tries those that aof-retention has kept, newest first.
+func (t Tool) fallBack(ctx context.Context, e *core.Engine, dir string, untilMs int64, l loaded, err error) (loaded, error) {
+	layout, latest := optionsFor(dir).Layout, l.meta
 	retained, listErr := layout.Retained()
 	for _, earlier := range slices.Backward(retained) {
 		if errors.As(err, new(*rdb.DamageError)) {

@@ -19,9 +19,9 @@ import (
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
 
-// rebuild loads the data of a directory whose snapshot is damaged, and sets that
-// aside. With a *aof.DamageError, the engine holds the data up to the tail.
-func (t Tool) rebuild(ctx context.Context, e *core.Engine, dir string) (l loaded, err error) {
+// rebuild follows a load that has failed on a damaged snapshot. It sets that aside, and
+// loads the data in another way. With a *aof.DamageError, the engine holds the data up to the tail.
+func (t Tool) rebuild(ctx context.Context, e *core.Engine, dir string, failed loaded, damage error) (l loaded, err error) {
 	options := optionsFor(dir)
 	layout := options.Layout
 	salvage, err := options.OpenSalvage(ctx)
@@ -36,7 +36,8 @@ func (t Tool) rebuild(ctx context.Context, e *core.Engine, dir string) (l loaded
 	t.keepFiles(layout.Path(layout.StoreDir()), aside.Path(persist.SnapshotDir))
 	t.keepFiles(layout.Journal().Path, aside.Journal().Path)
 	t.say("the damaged files are kept in %s", aside.Dir)
-	if l, whole := t.loadFromHistory(ctx, e, dir, salvage); whole {
+	quiet := Tool{Out: io.Discard, Progress: t.Progress}
+	if l, err := quiet.fallBack(ctx, e, dir, 0, failed, damage); err == nil && l.reaches(salvage) {
 		t.say("rebuilt from the snapshot of %s and %d later commands: nothing is lost", formatTime(l.meta.TimeMs), l.Commands)
 		return l, nil
 	}
@@ -57,16 +58,11 @@ func (t Tool) keepFiles(dir, target string) {
 	}
 }
 
-// loadFromHistory reports whether an earlier snapshot and the journal give all that the damaged one did.
-func (t Tool) loadFromHistory(ctx context.Context, e *core.Engine, dir string, salvage *rdb.Salvage) (loaded, bool) {
-	quiet := Tool{Out: io.Discard, Progress: t.Progress}
-	l, err := quiet.loadAsOf(ctx, e, dir, 0)
-	if err != nil {
-		return l, false
-	}
+// reaches reports whether an earlier snapshot and the journal have given all that the damaged one did.
+func (l loaded) reaches(salvage *rdb.Salvage) bool {
 	last, _ := persist.PositionOf(salvage.Meta)
 	passed := last.Journaled() && last.Segment.Chain == l.tail.Segment.Chain && last.Offset <= l.tail.Offset
-	return l, passed || !salvage.Current
+	return passed || !salvage.Current
 }
 
 // loadSalvage says what is lost, and lists in a file the keys that it can name.

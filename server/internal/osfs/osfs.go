@@ -3,7 +3,9 @@ package osfs
 
 import (
 	"errors"
+	"io"
 	"os"
+	"path/filepath"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"golang.org/x/sys/unix"
@@ -17,6 +19,20 @@ func Disk() aof.FS { return disk{vfs.Default} }
 type disk struct{ vfs.FS }
 
 func (disk) Truncate(name string, size int64) error { return os.Truncate(name, size) }
+
+// Lock gives Pebble the one true name of the file. The kernel grants a process a
+// lock that it holds already, and drops it when either holder closes the file (fcntl(2)).
+// Pebble guards against that by name, so "data" and "/srv/data" would both get it.
+func (d disk) Lock(name string) (io.Closer, error) {
+	dir, err := filepath.Abs(filepath.Dir(name))
+	if err == nil {
+		dir, err = filepath.EvalSymlinks(dir)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return d.FS.Lock(filepath.Join(dir, filepath.Base(name)))
+}
 
 func (d disk) MkdirAll(path string, _ os.FileMode) error { return d.FS.MkdirAll(path, 0o700) }
 
