@@ -3,6 +3,7 @@ package integration
 import (
 	"fmt"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -48,6 +49,43 @@ func TestAPromotedReplicaKeepsItsOwnWrites(t *testing.T) {
 	primary.process.Kill()
 	promoted.process.Kill()
 	promoted.process.Serve().Client().Expect("GET n", "11")
+}
+
+func TestExecWaitsForTheSnapshotThatItsWritesNeed(t *testing.T) {
+	t.Parallel()
+	for command, server := range map[string]*harness.Process{
+		"REPLICAOF NO ONE":          lazuliNode(t).replica("--replica-read-only", "no").process,
+		"CONFIG SET appendonly yes": harness.Lazuli(t, "--appendonly", "no"),
+	} {
+		c := server.Client()
+		c.Expect(fmt.Sprint("DEBUG POPULATE ", manyKeys), "OK")
+		c.Expect("SET n 10", "OK")
+		replies := c.Pipeline([]string{"MULTI"}, strings.Fields(command), []string{"INCR", "n"}, []string{"EXEC"}, []string{"PING"})
+		server.Kill()
+		if got := replies[3].Strings(); !slices.Equal(got, []string{"OK", "11"}) || replies[4].Text != "PONG" {
+			t.Errorf("%s: the replies are %v", command, replies)
+		}
+		server.Serve("--replicaof", "no one").Client().Expect("GET n", "11")
+	}
+}
+
+func TestARepairedReplicaWithOwnWritesLetsNobodyResumeFromIt(t *testing.T) {
+	t.Parallel()
+	primary := lazuliNode(t)
+	repaired, sibling := primary.replica("--replica-read-only", "no"), primary.replica()
+	repaired.process.Client().Expect("SET own 1", "OK")
+	sibling.process.Kill()
+	repaired.process.Client().Expect("SAVE", "OK")
+	primary.process.Client().Expect("SET big "+strings.Repeat("v", 10_000), "OK")
+	harness.Eventually(t, "the replica has the key", func() bool { return repaired.process.Client().Do("EXISTS", "big").Text == "1" })
+	primary.process.Kill()
+	repaired.process.Kill()
+	rot(t, largestFile(t, repaired.process.Dir, "journal/*.aof"))
+	tool(t, "check", "--repair", "--dir", repaired.process.Dir)
+	repaired.process.Serve("--replicaof", "no one")
+	c := sibling.process.Serve(replicaOf(repaired.process.Port)...).Client()
+	c.AwaitInfo("master_link_status", "up")
+	c.Expect("GET own", "1")
 }
 
 func TestADisklessServerKeepsOnlyWhatSaveStores(t *testing.T) {

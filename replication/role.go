@@ -121,11 +121,16 @@ func (n *Node) answerOnceStored(c *core.Call) {
 	if store, ok := n.options.Store.(pendingStore); ok {
 		work = store.Pending()
 	}
-	deferred := work != nil && c.Defer(func(reply *protocol.Writer) {
+	if work == nil {
+		c.OK()
+		return
+	}
+	deferred := c.Defer(func(reply *protocol.Writer) {
 		_ = work() // the promotion stands, and a failure shows as refused writes
 		reply.OK()
 	})
 	if !deferred {
+		core.DelayExec(c, work)
 		c.OK()
 	}
 }

@@ -74,10 +74,19 @@ func exec(c *Call) {
 	case stale:
 		c.NullArray()
 	default:
+		start := len(c.Buf)
 		c.Array(len(t.Queued))
 		for _, queued := range t.Queued {
 			c.runInTransaction(queued)
 		}
+		cl.task = cl.transaction.Postpone(c.Writer, start)
+	}
+}
+
+// DelayExec is Defer for a command in a transaction: it answers now, and EXEC once work is done.
+func DelayExec(c *Call, work func() error) {
+	if c.From == InMulti && c.Client.Origin == FromNetwork {
+		c.Client.transaction.Owe(work)
 	}
 }
 

@@ -23,6 +23,8 @@ type Queue[C any] struct {
 
 	// anyFlags has the flags of any queued command, and lackedFlags those that any lacks.
 	anyFlags, lackedFlags spec.Flags
+	// owed is the work that the reply of the running EXEC must wait for.
+	owed []func() error
 }
 
 // Add queues a copy of a command, unless the transaction is doomed.

@@ -99,8 +99,11 @@ func (l *Live) configSet(c *core.Call) {
 		}
 	}
 	if err == nil && l.Pending != nil {
-		if finish := l.Pending(); finish != nil && c.Defer(func(reply *protocol.Writer) { answer(reply, finish()) }) {
-			return
+		if finish := l.Pending(); finish != nil {
+			if c.Defer(func(reply *protocol.Writer) { answer(reply, finish()) }) {
+				return
+			}
+			core.DelayExec(c, finish)
 		}
 	}
 	answer(c.Writer, err)

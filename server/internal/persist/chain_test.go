@@ -3,6 +3,7 @@ package persist
 import (
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -127,5 +128,100 @@ func TestTheBacklogOutlivesARestartForAsLongAsReplicasMayReturn(t *testing.T) {
 	n.now = n.now.Add(time.Duration(n.cfg.Replication.TimeoutSeconds) * time.Second)
 	if n.Tend(); n.journal.Status().Oldest == 0 {
 		t.Error("the backlog is kept although no replica came")
+	}
+}
+
+func TestWritersWaitWhileDamageIsHealed(t *testing.T) {
+	for _, lost := range []string{journalDir, SnapshotDir} {
+		n := startHookedNode(t)
+		n.step(0)
+		if err := n.memory.RemoveAll(n.Layout.Path(lost)); err != nil {
+			t.Fatal(err)
+		}
+		var meanwhile []string
+		n.on(func(op errorfs.Op) error {
+			if creates(op, ".sst") {
+				meanwhile = []string{n.do("SET a 1").Text, n.do("EVAL return(redis.call('set','a',1)) 0").Text, n.do("LLEN steps").Text}
+			}
+			return nil
+		})
+		n.now = n.now.Add(inspectionInterval)
+		n.Tend()
+		if want := []string{held, held, "1"}; !slices.Equal(meanwhile, want) || !n.step(1) {
+			t.Errorf("while the %s is healed, commands give %q, and afterwards writes give %v", lost, meanwhile, n.Err())
+		}
+	}
+}
+
+func TestTheOldJournalGetsNoWriteThatBuildsOnAReplicasOwn(t *testing.T) {
+	n := startHookedNode(t)
+	n.cfg.Engine.ReplicaReadOnly = false
+	n.engine.Configure(n.cfg.Engine)
+	n.engine.SetReplica(true)
+	n.do("SET n 10")
+	n.engine.SetReplica(false)
+	n.BeginEpoch()
+	n.engine.Propagate([]byte("SET"), []byte("n"), []byte("11")) // as the rest of a transaction would
+	if err := n.journal.Commit(aof.Fence(n.engine.Fence())); err != nil {
+		t.Fatal(err)
+	}
+	expectAfterCrash := func(want string) {
+		t.Helper()
+		restarted, err := startNode(n.memory.CrashClone(vfs.CrashCloneCfg{}), "always")
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer restarted.stop()
+		if got := restarted.do("GET n").String(); got != want {
+			t.Errorf("n is %s, not %s", got, want)
+		}
+	}
+	expectAfterCrash("(nil)")
+	if err := n.Pending()(); err != nil {
+		t.Fatal(err)
+	}
+	expectAfterCrash("10")
+}
+
+func TestARetainedCopySharesNoTableAfterACrashEither(t *testing.T) {
+	before := startHookedNode(t)
+	before.do("MSET a 1 b 2")
+	if err := before.Save(); err != nil {
+		t.Fatal(err)
+	}
+	before.cfg.RetentionSeconds = 3600
+	if err := before.retainStored(); err != nil {
+		t.Fatal(err)
+	}
+	n, err := startNode(before.memory.CrashClone(vfs.CrashCloneCfg{}), "always")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer n.stop()
+	n.cfg.RetentionSeconds = 3600
+	if err := n.Save(); err != nil || n.store.Meta().Deltas != 0 {
+		t.Errorf("the next snapshot is no full one: %v", err)
+	}
+}
+
+func TestAStoreThatCannotBeOpenedForWritingCanStillBeRead(t *testing.T) {
+	before := startHookedNode(t)
+	before.step(0)
+	full := errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if creates(op, ".dbtmp") {
+			return syscall.ENOSPC
+		}
+		return nil
+	})
+	n, err := startNode(errorfs.Wrap(before.memory.CrashClone(vfs.CrashCloneCfg{}), full), "always")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer n.stop()
+	if err := n.Save(); !errors.Is(err, syscall.ENOSPC) {
+		t.Fatalf("a snapshot gives %v", err)
+	}
+	if err := n.reload(false); err != nil || n.do("LLEN steps").Text != "1" {
+		t.Errorf("loading the data again gives %v", err)
 	}
 }

@@ -13,8 +13,8 @@ import (
 // Whoever cannot read a file reports a finding, from any goroutine. It may only
 // mean that a snapshot has deleted the file meanwhile, so assess decides, under
 // m.saving, whether anything still needs it. What a start needs is then healed by
-// the next snapshot, which is due at once. What only a restore to an earlier moment
-// needs is no longer in memory, and is written off.
+// the next snapshot, which is due at once, and for which writers wait. What only a
+// restore to an earlier moment needs is no longer in memory, and is written off.
 
 // finding is a failure to read one part of the data. Exactly one part is named.
 type finding struct {
@@ -124,6 +124,7 @@ func (m *Manager) noteDamage(cause error, mark func(*damage)) {
 	m.damage.cause = cmp.Or(m.damage.cause, cause)
 	m.damage.found++
 	mark(&m.damage)
+	m.steerWriters()
 }
 
 func (m *Manager) noteLostHistory(cause, writeOffErr error) {

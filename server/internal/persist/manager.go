@@ -104,8 +104,9 @@ type state struct {
 	took                        time.Duration
 	err                         error
 	unconfirmed                 bool // the journal awaits a snapshot that has failed
-	// interrupted says that the journal, though on throughout, has left a chain
-	// that counted. Until a snapshot is stored, a restart would not find new writes.
+	// interrupted says that the journal, though on throughout, has left its chain: after
+	// a failed sync, a full sync or a promotion. Until a snapshot is stored, a restart
+	// would not find new writes.
 	interrupted bool
 	// holding says that writers are paused for the sake of the storage.
 	holding bool

@@ -92,11 +92,17 @@ func (n *node) Wake()                                  {}
 func (n *node) Gone() bool                             { return false }
 func (n *node) Close()                                 {}
 
-// do runs commands as a connection would, and returns the last reply.
+// held stands for the reply to a command that the server makes wait.
+const held = "held"
+
+// do runs commands as a connection would, and returns the last reply. If one is held, it gives up on them.
 func (n *node) do(lines ...string) (reply workload.Reply) {
 	for _, line := range lines {
 		n.journal.Reserve(len(line))
-		n.engine.Execute(n.client, []protocol.Request{{Args: bytes.Fields([]byte(line))}})
+		if n.engine.Execute(n.client, []protocol.Request{{Args: bytes.Fields([]byte(line))}}).Done == 0 {
+			n.do("DISCARD")
+			return workload.Reply{Kind: '-', Text: held}
+		}
 	}
 	if err := n.journal.Commit(aof.Fence(n.output.Fence)); err != nil && n.output.Acknowledges {
 		return workload.Reply{Kind: '-', Text: err.Error()}

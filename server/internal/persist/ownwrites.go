@@ -9,10 +9,10 @@ import (
 )
 
 // A replica's journal is its primary's stream, so it lacks the writes of the
-// replica's own clients. That matters once the replica is promoted. Its new writes
-// build on those, so they must wait for a snapshot, and go to a chain of their own,
-// which no restore from an earlier snapshot reads. And its data is not what the
-// stream's IDs name, so no other replica may resume from it.
+// replica's own clients. That matters once the replica is promoted. After SET n 10 on
+// the replica, an INCR n in that journal would be replayed as 1. So the promotion leaves
+// the journal's chain at once, and writers wait for the snapshot that begins the next.
+// And the data is not what the stream's IDs name, so no other replica may resume from it.
 
 // ownWrites is guarded by the engine's lock.
 type ownWrites struct {
@@ -20,8 +20,6 @@ type ownWrites struct {
 	inStream int64
 	// loaded says that the data had such writes when this process loaded it.
 	loaded bool
-	// promotions counts those with such writes, and stored those that a snapshot has followed.
-	promotions, stored int
 }
 
 // journalRecord is what a snapshot records of the journal.
@@ -44,16 +42,17 @@ func PositionOf(meta rdb.Meta) (aof.Position, error) {
 	return record.Position, err
 }
 
+// HasOwnWrites reports whether a snapshot holds writes of a replica's own clients.
+func HasOwnWrites(meta rdb.Meta) bool {
+	record, _ := recordOf(meta) // PositionOf reports what is wrong
+	return record.OwnWrites
+}
+
 func (m *Manager) hasOwnWrites() bool {
 	return m.own.loaded || core.UnjournaledWrites(m.engine) != m.own.inStream
 }
 
-// lacksOwnWrites reports whether a primary has data that its journal was meant to hold and does not.
-func (m *Manager) lacksOwnWrites() bool {
-	return m.own.promotions != m.own.stored && !m.engine.IsReplica() && m.Config().AppendOnly
-}
-
-// forgetOwnWrites follows a full sync.
+// forgetOwnWrites declares that the data is what the stream names.
 func (m *Manager) forgetOwnWrites() {
 	m.own = ownWrites{inStream: core.UnjournaledWrites(m.engine)}
 }
@@ -61,22 +60,14 @@ func (m *Manager) forgetOwnWrites() {
 // BeginEpoch gives the stream a new replication ID from here on. The engine's lock must be held.
 func (m *Manager) BeginEpoch() {
 	m.engine.Fence()
-	status := m.journal.Status()
+	at := m.journal.Status().Position
 	if m.hasOwnWrites() && !m.engine.IsReplica() {
-		status.History = nil
-		m.own.inStream, m.own.loaded = core.UnjournaledWrites(m.engine), false
-		m.own.promotions++
-		m.steerWriters()
+		at.History = nil
+		m.forgetOwnWrites()
+		m.state.interrupted = true
+		m.begin(m.backlog(), at)
 		m.wake()
 	}
-	m.journal.SetHistory(status.History.With(aof.Epoch{ID: NewID(), Start: status.Offset}))
-}
-
-// Pending returns the work that must be done before a promotion is durable, or
-// nil. It needs the engine's lock held, and the work needs it released.
-func (m *Manager) Pending() func() error {
-	if m.lacksOwnWrites() {
-		return m.Reconcile
-	}
-	return nil
+	m.journal.SetHistory(at.History.With(aof.Epoch{ID: NewID(), Start: at.Offset}))
+	m.steerWriters() // a replica holds fewer than a primary
 }

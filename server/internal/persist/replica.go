@@ -29,7 +29,7 @@ func (m *Manager) OpenFullSync() (*replication.FullSync, error) {
 		return m.openMemorySync()
 	}
 	err := m.healing(m.save)
-	if err != nil && !m.needsChain() && !m.locked(m.lacksOwnWrites) {
+	if err != nil && !m.needsChain() {
 		return m.openMemorySync()
 	}
 	defer m.saving.Unlock()

@@ -46,8 +46,14 @@ func (m *Manager) retainStored() error {
 		return err
 	}
 	kept, err := layout.Retained()
-	if err != nil || (len(kept) > 0 && m.covers(kept[len(kept)-1], Retained{meta.TimeMs, position.Segment})) {
+	if err != nil {
 		return err
+	}
+	stored := Retained{meta.TimeMs, position.Segment}
+	if len(kept) > 0 && m.covers(kept[len(kept)-1], stored) {
+		// An earlier process may have made the copy, and died before the full snapshot.
+		m.sharesTables = m.sharesTables || kept[len(kept)-1] == stored
+		return nil
 	}
 	m.sharesTables = true
 	temporary := layout.Path(RetainedDir, "incomplete")
@@ -59,7 +65,7 @@ func (m *Manager) retainStored() error {
 	} else if err != nil {
 		return err
 	}
-	if err := layout.FS.Rename(temporary, layout.Path(RetainedDir, Retained{meta.TimeMs, position.Segment}.Name())); err != nil {
+	if err := layout.FS.Rename(temporary, layout.Path(RetainedDir, stored.Name())); err != nil {
 		return err
 	}
 	return layout.SyncDirs(layout.Path(RetainedDir), layout.Path())

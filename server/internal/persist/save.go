@@ -78,7 +78,7 @@ func (m *Manager) locked(condition func() bool) bool {
 
 // needsSnapshot reports whether a start would find less than is promised. It needs the engine's lock held.
 func (m *Manager) needsSnapshot() bool {
-	return m.needsChain() || m.damage.cause != nil || m.lacksOwnWrites()
+	return m.needsChain() || m.damage.cause != nil
 }
 
 func (m *Manager) needsChain() bool {
@@ -112,13 +112,14 @@ func (m *Manager) backlog() *aof.Chain {
 	return nil
 }
 
-// begin needs the engine's lock held.
+// begin sends the stream to another chain. It needs the engine's lock held.
 func (m *Manager) begin(chain *aof.Chain, at aof.Position) {
 	left := m.journal.Status()
 	m.state.interrupted = m.Config().AppendOnly && (m.state.interrupted || (left.Durable && !left.Unconfirmed))
 	if err := m.journal.Begin(chain, at); err != nil {
 		m.Log.Warn("leaving a journal that could not be completed", "error", err)
 	}
+	m.steerWriters()
 }
 
 func (m *Manager) due() bool {
@@ -150,14 +151,12 @@ func (m *Manager) journalGrowth() int64 {
 
 // cut is the moment that a snapshot shows.
 type cut struct {
-	at      time.Time
-	journal aof.Status
-	changes int64
-	// promotions is how many of those of ownWrites the snapshot makes durable.
-	promotions int
-	ownWrites  bool
-	full       bool
-	bytes      int64
+	at        time.Time
+	journal   aof.Status
+	changes   int64
+	ownWrites bool
+	full      bool
+	bytes     int64
 }
 
 // save needs m.saving held.
@@ -191,7 +190,6 @@ func (m *Manager) save() error {
 		return err
 	}
 	s.saves, s.failedInARow = s.saves+1, 0
-	m.own.stored = stored.promotions
 	s.snapshotMs = stored.at.UnixMilli()
 	s.storedAt, s.storedChanges, s.storedFence, s.inheritedBytes = s.finished, stored.changes, stored.journal.Appended, 0
 	s.baseBytes, s.writtenBytes = m.store.Meta().BaseBytes, s.writtenBytes+stored.bytes
@@ -202,6 +200,10 @@ func (m *Manager) save() error {
 }
 
 // storeSnapshot reads from top to bottom in the order of durability.
+//
+// If the journal is sound, the snapshot points into it, and it goes on as it is. If
+// not, a new chain begins at the cut, and counts only once the snapshot is stored.
+// Either way a crash at any point leaves one snapshot and the journal that continues it.
 func (m *Manager) storeSnapshot() (c cut, err error) {
 	m.inspect()
 	if m.state.saves == 0 || m.state.err != nil {
@@ -217,7 +219,7 @@ func (m *Manager) storeSnapshot() (c cut, err error) {
 	}
 	m.stopJournalIfOff()
 	var chain *aof.Chain
-	if m.needsChain() || m.locked(m.lacksOwnWrites) || m.journal.Sync() != nil {
+	if m.needsChain() || m.journal.Sync() != nil {
 		chain, err = m.journal.Prepare()
 	} else {
 		err = m.journal.Rotate() // so that the segments up to here can go
@@ -230,11 +232,7 @@ func (m *Manager) storeSnapshot() (c cut, err error) {
 		if chain != nil {
 			m.begin(chain, m.journal.Status().Position)
 		}
-		c.at, c.journal = m.Now(), m.journal.Status()
-		c.ownWrites, c.promotions = m.hasOwnWrites(), m.own.stored
-		if chain != nil || !c.journal.Durable {
-			c.promotions = m.own.promotions
-		}
+		c.at, c.journal, c.ownWrites = m.Now(), m.journal.Status(), m.hasOwnWrites()
 	})
 	if chain != nil && m.abandoned != nil {
 		m.abandoned.Discard()

@@ -12,6 +12,14 @@ import (
 )
 
 // A write is held when it could be taken in a moment, and refused when it could not.
+//
+// It is held while a start would not find it (awaitsSnapshot), while a snapshot keeps
+// too much memory, and while the disk is about to fill. It is refused while the journal
+// cannot be written, and once the snapshot that it would wait for has failed.
+//
+// A hold is a pause of the engine. Whatever makes awaitsSnapshot true must call
+// steerWriters in the same hold of the lock: a script is admitted before it asks
+// gateWrites, and cannot be held any more by then.
 
 // gateWrites is asked before each batch of writes.
 func (m *Manager) gateWrites() string {
@@ -26,20 +34,31 @@ func (m *Manager) writeRefusal() string {
 	if err := m.journal.Err(); err != nil {
 		return "MISCONF Errors writing to the AOF file: " + RootCause(err)
 	}
-	s, cfg := &m.state, m.Config()
-	if err := m.errForWriters(); err != nil && (m.journalFallsShort() || (cfg.StopWritesOnBgsaveError && len(cfg.Save) > 0 && !errors.Is(err, errGivenUp))) {
+	err, cfg := m.errForWriters(), m.Config()
+	if err == nil {
+		return ""
+	}
+	journalFallsShort := m.awaitsSnapshot() || (cfg.AppendOnly && m.state.unconfirmed)
+	if journalFallsShort || (cfg.StopWritesOnBgsaveError && len(cfg.Save) > 0 && !errors.Is(err, errGivenUp)) {
 		return "MISCONF Lazuli is configured to save snapshots, but the last one failed: " + RootCause(err) +
 			". Writes are refused until one succeeds (stop-writes-on-bgsave-error)."
-	}
-	if s.interrupted && cfg.AppendOnly && !m.lacksOwnWrites() { // for which they are held
-		return "MISCONF The journal is starting anew. Writes are refused until its snapshot is stored."
 	}
 	return ""
 }
 
-// journalFallsShort reports whether a start could not rebuild the data from the journal, although that is on.
-func (m *Manager) journalFallsShort() bool {
-	return m.Config().AppendOnly && (m.state.unconfirmed || m.damage.cause != nil || m.lacksOwnWrites())
+// awaitsSnapshot reports whether the journal has promised to keep new writes, and
+// cannot until a snapshot is stored: a start would not read it, or would stop at damage first.
+func (m *Manager) awaitsSnapshot() bool {
+	return (m.state.interrupted || m.damage.cause != nil) && m.Config().AppendOnly
+}
+
+// Pending returns the work after which a start would find what a primary writes now,
+// or nil if it would already. It needs the engine's lock held, and the work needs it released.
+func (m *Manager) Pending() func() error {
+	if m.awaitsSnapshot() {
+		return m.Reconcile
+	}
+	return nil
 }
 
 // steerWriters holds or releases the clients that write. It needs the engine's lock held.
@@ -55,7 +74,9 @@ func (m *Manager) steerWriters() {
 
 func (m *Manager) mustHoldWriters() bool {
 	outrunsDisk := m.room.holdAt != 0 && core.EffectsEnd(m.engine) > m.room.holdAt
-	return outrunsDisk || m.snapshotKeepsTooMuch() || (m.lacksOwnWrites() && m.state.err == nil)
+	// A replica promises its own clients nothing, and a pause would hold their scripts too.
+	wouldBeLost := m.awaitsSnapshot() && m.state.err == nil && !m.engine.IsReplica()
+	return outrunsDisk || wouldBeLost || m.snapshotKeepsTooMuch()
 }
 
 // Snapshotting reports whether a snapshot is under way. It needs the engine's lock held.
