@@ -7,12 +7,16 @@ package packed
 import (
 	"encoding/binary"
 	"iter"
+	"math/bits"
 )
 
 // Append adds item to the end of a sequence.
 func Append(sequence, item []byte) []byte {
 	return append(binary.AppendUvarint(sequence, uint64(len(item))), item...)
 }
+
+// Size returns how many bytes Append adds for item.
+func Size(item []byte) int { return (bits.Len(uint(len(item))|1)+6)/7 + len(item) }
 
 // Next splits a sequence that is not empty after its first item.
 func Next(sequence []byte) (item, rest []byte) {

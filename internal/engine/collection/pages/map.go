@@ -88,19 +88,29 @@ func (m *Map) Set(key, value []byte) bool {
 			return false
 		}
 	}
+	p, place := m.emptyPlace(hash, i)
+	p.fill(place, key, value)
+	if i >= 0 {
+		p.trim(i)
+	}
+	m.pageBytes += p.bytes()
+	return i < 0
+}
+
+// emptyPlace vacates entry i of a hash's page, or if i is negative, makes a new place.
+// The caller must fill it, and then count the page's bytes again.
+func (m *Map) emptyPlace(hash uint64, i int) (*mapPage, int) {
 	for i < 0 && m.pageOf(hash).count == pageEntries {
 		m.split(hash)
 	}
-	p = m.writable(hash)
+	p := m.writable(hash)
 	m.pageBytes -= p.bytes()
 	if i >= 0 {
-		p.remove(i)
-	} else {
-		m.count++
+		p.vacate(i)
+		return p, i
 	}
-	p.add(byte(hash), key, value)
-	m.pageBytes += p.bytes()
-	return i < 0
+	m.count++
+	return p, p.open(byte(hash))
 }
 
 // Delete removes key and reports whether it was there.
@@ -127,11 +137,10 @@ func (m *Map) writable(hash uint64) *mapPage {
 		return p
 	}
 	m.copiedBytes += p.bytes()
-	own := *p
-	own.owner, own.data, own.large = m.owner, slices.Clone(p.data), slices.Clone(p.large)
 	m.pageBytes -= p.bytes()
-	m.install(hash, &own)
-	return &own
+	own := p.clone(m.owner)
+	m.install(hash, own)
+	return own
 }
 
 // install makes p the page for the range of hashes around hash.
@@ -156,17 +165,33 @@ func (m *Map) split(hash uint64) {
 		m.deepest += 2
 	}
 	bit := uint64(1) << (63 - p.depth)
-	var halves [2]*mapPage
-	for side := range halves {
-		halves[side] = &mapPage{owner: m.owner, depth: p.depth + 1, data: Grow(nil, len(p.data)/2)}
-	}
+	var upper Picks
 	for i := range int(p.count) {
-		key, _ := p.pair(i)
-		halves[min(m.hash(key)&bit, 1)].adopt(p, i)
+		if key, _ := p.pair(i); m.hash(key)&bit != 0 {
+			upper |= 1 << i
+		}
 	}
 	m.pageBytes -= p.bytes()
-	m.install(hash&^bit, halves[0])
-	m.install(hash|bit, halves[1])
+	whole := *p
+	if p.owner != m.owner {
+		p = new(mapPage)
+	}
+	*p = mapPage{owner: m.owner, depth: whole.depth + 1}
+	p.adopt(&whole, whole.everything()&^upper)
+	m.install(hash&^bit, p)
+	m.install(hash|bit, m.newPage(p.depth, &whole, upper))
+	if whole.owner == m.owner {
+		for _, group := range whole.groups {
+			giveUp(group)
+		}
+	}
+}
+
+// newPage returns a page with the picked entries of another.
+func (m *Map) newPage(depth uint8, from *mapPage, picked Picks) *mapPage {
+	p := &mapPage{owner: m.owner, depth: depth}
+	p.adopt(from, picked)
+	return p
 }
 
 func (m *Map) merge(hash uint64) {
@@ -175,13 +200,9 @@ func (m *Map) merge(hash uint64) {
 		if sibling.depth != p.depth || p.count+sibling.count > mergeEntries {
 			return
 		}
-		joined := &mapPage{owner: m.owner, depth: p.depth - 1, data: Grow(nil, len(p.data)+len(sibling.data))}
-		for _, half := range [...]*mapPage{p, sibling} {
-			for i := range int(half.count) {
-				joined.adopt(half, i)
-			}
-			m.pageBytes -= half.bytes()
-		}
+		joined := m.newPage(p.depth-1, p, p.everything())
+		joined.adopt(sibling, sibling.everything())
+		m.pageBytes -= p.bytes() + sibling.bytes()
 		m.install(hash, joined)
 		if p.depth == m.depth {
 			if m.deepest -= 2; m.deepest == 0 {

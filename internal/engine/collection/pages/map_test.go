@@ -1,11 +1,16 @@
 package pages
 
 import (
+	"encoding/binary"
+	"fmt"
 	"maps"
 	"math/rand/v2"
+	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
+	"unsafe"
 )
 
 func contents(m *Map) map[string]string {
@@ -40,6 +45,13 @@ func TestMapAndItsForksMatchGoMaps(t *testing.T) {
 		if !maps.Equal(contents(fork), want) || fork.Len() != len(want) {
 			t.Fatalf("a map of %d entries differs from its model of %d", fork.Len(), len(want))
 		}
+		counted := 0
+		for _, p := range slices.Compact(slices.Clone(fork.directory)) {
+			counted += p.bytes()
+		}
+		if counted != fork.pageBytes {
+			t.Errorf("pages of %d bytes count for %d", counted, fork.pageBytes)
+		}
 	}
 	for key := range model {
 		m.Delete([]byte(key))
@@ -59,6 +71,46 @@ func TestMapGivesMemoryBackWhenValuesShrink(t *testing.T) {
 	}
 	if before, after := fill(400), fill(1); after > before/8 {
 		t.Errorf("the map went from %d bytes to %d", before, after)
+	}
+}
+
+// The allocator cannot reuse a buffer for one of another size.
+func TestGrowingMapKeepsToTheSameBufferSizes(t *testing.T) {
+	m := NewSeededMap(1)
+	for i := range 60_000 {
+		m.Set(fmt.Appendf(nil, "field:%010d", i), make([]byte, 23))
+		if i < 10_000 || i%5000 != 0 {
+			continue
+		}
+		bytesBySize, all := map[int]int{}, 0
+		for _, p := range slices.Compact(slices.Clone(m.directory)) {
+			for _, group := range p.groups {
+				bytesBySize[cap(group)] += cap(group)
+				all += cap(group)
+			}
+		}
+		if full := bytesBySize[cap(resized(nil, groupEntries*41))]; full < all*3/4 || all > m.Len()*41*23/20 {
+			t.Fatalf("%d entries take %d bytes, of which %d are in buffers of a full group's size", m.Len(), all, full)
+		}
+	}
+	if size := unsafe.Sizeof(mapPage{}); size > pageHeaderBytes {
+		t.Errorf("a page has %d bytes, but counts for %d", size, pageHeaderBytes)
+	}
+}
+
+func TestGrowingMapLeavesLittleGarbage(t *testing.T) {
+	var before, after runtime.MemStats
+	m, key, value := NewSeededMap(1), make([]byte, 16), make([]byte, 23)
+	runtime.ReadMemStats(&before)
+	for i := range uint64(100_000) {
+		binary.LittleEndian.PutUint64(key, i)
+		m.Set(key, value)
+	}
+	runtime.ReadMemStats(&after)
+	// The race detector makes a second allocation in resized.
+	perBuffer := testing.AllocsPerRun(1, func() { key = resized(nil, m.Len()%2+100) })
+	if allocated := float64(after.TotalAlloc - before.TotalAlloc); allocated > 1.25*perBuffer*float64(m.Bytes()) {
+		t.Errorf("a map of %d bytes has allocated %.0f", m.Bytes(), allocated)
 	}
 }
 

@@ -27,7 +27,12 @@ func Grow(data []byte, extra int) []byte {
 	if need <= cap(data) {
 		return data
 	}
+	return resized(data, need+need/6)
+}
+
+// resized returns a copy of data with at least that capacity, or nil for none.
+func resized(data []byte, capacity int) []byte {
 	// Appending to nil rounds the capacity up to what the allocator really gives.
-	grown := append([]byte(nil), make([]byte, need+need/6)...)
-	return grown[:copy(grown, data)]
+	buffer := append([]byte(nil), make([]byte, capacity)...)
+	return buffer[:copy(buffer, data)]
 }

@@ -1,9 +1,6 @@
 package pages
 
-import (
-	"math/bits"
-	"slices"
-)
+import "math/bits"
 
 // BatchEntries is the most entries in one batch: few enough for a Picks.
 const BatchEntries = pageEntries
@@ -28,20 +25,9 @@ func (m *Map) Purge(pick func(keys, values [][]byte) Picks, breathe func()) {
 		if picked == 0 {
 			continue
 		}
-		kept := int(p.count) - bits.OnesCount64(uint64(picked))
-		const addSlackBytes = 4
-		own := &mapPage{owner: m.owner, depth: p.depth, data: slices.Grow([]byte(nil), len(p.data)*kept/int(p.count)+addSlackBytes)}
-		for i := range int(p.count) {
-			switch {
-			case picked>>i&1 != 0:
-			case p.offsets[i] < spilled:
-				own.add(p.tags[i], keys[i], values[i])
-			default:
-				own.adopt(p, i)
-			}
-		}
-		m.count, m.pageBytes = m.count-int(p.count)+kept, m.pageBytes-p.bytes()
-		m.install(position, own)
+		kept := m.newPage(p.depth, p, p.everything()&^picked)
+		m.count, m.pageBytes = m.count-int(p.count-kept.count), m.pageBytes-p.bytes()
+		m.install(position, kept)
 	}
 	for position, more := uint64(0), true; more; position, more = m.after(position) {
 		breathe()
@@ -59,9 +45,11 @@ func (m *Map) after(position uint64) (uint64, bool) {
 func (w *Warmer) touch(m *Map, position uint64) {
 	const lineBytes = 64
 	next, _ := m.after(position)
-	sum, data := m.pageOf(next).count+m.pageOf(next).tags[pageEntries-1], m.pageOf(position).data
-	for at := 0; at < len(data); at += lineBytes {
-		sum += data[at]
+	sum := m.pageOf(next).touchHeader()
+	for _, group := range &m.pageOf(position).groups {
+		for at := 0; at < len(group); at += lineBytes {
+			sum += group[at]
+		}
 	}
 	w.sum = sum
 }
@@ -79,8 +67,12 @@ func (m *Map) Spread(entries int) *Map {
 	spread.depth = uint8(bits.Len(uint(entries / usualEntries)))
 	spread.directory, spread.deepest, spread.pageBytes = make([]*mapPage, 1<<spread.depth), 1<<spread.depth, 0
 	for i := range spread.directory {
-		spread.directory[i] = &mapPage{owner: spread.owner, depth: spread.depth, data: Grow(nil, entryBytes/m.count*entries>>spread.depth)}
-		spread.pageBytes += spread.directory[i].bytes()
+		p := &mapPage{owner: spread.owner, depth: spread.depth}
+		for g, left := 0, entries>>spread.depth; left > 0; g, left = g+1, left-groupEntries {
+			p.groups[g] = resized(nil, entryBytes*min(left, groupEntries)/m.count)
+		}
+		spread.directory[i] = p
+		spread.pageBytes += p.bytes()
 	}
 	for key, value := range m.All() {
 		spread.Set(key, value)

@@ -33,17 +33,21 @@ func (w *Warmer) Add(m *Map, key []byte) {
 func (w *Warmer) Warm() {
 	var sum byte
 	for _, probe := range w.probes {
-		p := probe.page
-		sum += p.count + p.tags[pageEntries-1] + byte(p.offsets[pageEntries/2]+p.offsets[pageEntries-1])
+		sum += probe.page.touchHeader()
 	}
 	for _, probe := range w.probes {
 		p := probe.page
 		if i := bytes.IndexByte(p.tags[:p.count], probe.tag); i >= 0 {
 			sum += p.entry(i)[0]
-		} else if len(p.data) > 0 {
-			sum += p.data[len(p.data)-1] // a new entry goes here
+		} else if last := p.groups[min(p.count, pageEntries-1)/groupEntries]; len(last) > 0 {
+			sum += last[len(last)-1] // a new entry goes here
 		}
 	}
 	clear(w.probes)
 	w.probes, w.sum = w.probes[:0], sum
+}
+
+// touchHeader reads a byte from each of the page's five cache lines.
+func (p *mapPage) touchHeader() byte {
+	return byte(len(p.groups[0])) + p.count + p.tags[pageEntries-1] + byte(p.offsets[pageEntries/4]+p.offsets[pageEntries-1])
 }
