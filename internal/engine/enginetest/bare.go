@@ -13,9 +13,10 @@ import (
 // Bare is an engine with one client, whose replies and journal go nowhere. What
 // its commands allocate and cost is the engine's own.
 type Bare struct {
-	t      testing.TB
-	engine *core.Engine
-	client *core.Client
+	t       testing.TB
+	engine  *core.Engine
+	client  *core.Client
+	crashes crashes
 }
 
 // sink is the connection and the journal of a Bare.
@@ -29,8 +30,13 @@ func (*sink) Append([]byte) {}
 func NewBare(t testing.TB) *Bare {
 	out := &sink{}
 	e, _ := family.NewEngine(core.Options{Settings: settings.Default(), Clock: func() int64 { return StartMs * 1e6 }, Journal: out})
-	t.Cleanup(e.Close)
-	return &Bare{t: t, engine: e, client: e.Connect(out, peer.Identity{}, core.FromNetwork)}
+	b := &Bare{t: t, engine: e, client: e.Connect(out, peer.Identity{}, core.FromNetwork)}
+	t.Cleanup(func() {
+		if !b.crashes.any() {
+			e.Close()
+		}
+	})
+	return b
 }
 
 // Pipeline returns a function that runs the commands, written as in redis-cli.
@@ -45,7 +51,7 @@ func (b *Bare) Pipeline(lines ...string) func() {
 		}
 		requests[i].Args, requests[i].Raw = args, protocol.AppendCommand(nil, args...)
 	}
-	return func() {
+	run := func() {
 		for rest := requests; len(rest) > 0; {
 			outcome := b.engine.Execute(b.client, rest)
 			if rest = rest[outcome.Done:]; outcome.Wait || b.engine.Stats.ErrorReplies > 0 {
@@ -53,4 +59,5 @@ func (b *Bare) Pipeline(lines ...string) func() {
 			}
 		}
 	}
+	return func() { b.crashes.watch(run) }
 }

@@ -67,7 +67,9 @@ func (s *Server) Connect() *Client {
 // Close disconnects the client.
 func (c *Client) Close() {
 	c.conn.Close()
-	c.server.Engine.Disconnect(c.Client)
+	if !c.server.crashes.any() {
+		c.server.Engine.Disconnect(c.Client)
+	}
 }
 
 // Closed reports whether the connection has been closed by either side.
@@ -87,7 +89,9 @@ func (c *Client) Send(lines ...string) {
 	c.run()
 }
 
-func (c *Client) run() {
+func (c *Client) run() { c.server.crashes.watch(c.executePending) }
+
+func (c *Client) executePending() {
 	for e := c.server.Engine; !c.Closed(); {
 		outcome := e.Execute(c.Client, c.pending)
 		c.pending = c.pending[outcome.Done:]

@@ -36,9 +36,10 @@ type Server struct {
 	// the journal's back or leaves the engine unable to answer.
 	Unchecked bool
 
-	t     testing.TB
-	nanos atomic.Int64
-	store store
+	t       testing.TB
+	nanos   atomic.Int64
+	store   store
+	crashes crashes
 
 	mu      sync.Mutex
 	journal []byte
@@ -49,6 +50,9 @@ func New(t testing.TB, tune ...func(*core.Settings)) *Server {
 	t.Helper()
 	s := start(t, tune...)
 	t.Cleanup(func() {
+		if s.crashes.any() {
+			return
+		}
 		if !t.Failed() && !s.Unchecked {
 			s.CheckRecovery()
 		}
@@ -91,10 +95,29 @@ func (s *Server) Advance(d time.Duration) { s.nanos.Add(int64(d)) }
 
 // Idle runs the background work until none is left.
 func (s *Server) Idle() {
-	for s.Engine.Tick(); s.Engine.Work(); {
-		continue
-	}
+	s.crashes.watch(func() {
+		for s.Engine.Tick(); s.Engine.Work(); {
+			continue
+		}
+	})
 }
+
+// crashes knows of calls into the engine that have not returned. One that panics
+// leaves it locked, so a cleanup that used it would hang and hide the panic.
+type crashes struct{ unreturned atomic.Int32 }
+
+func (c *crashes) watch(call func()) {
+	returned := false
+	defer func() {
+		if !returned {
+			c.unreturned.Add(1)
+		}
+	}()
+	call()
+	returned = true
+}
+
+func (c *crashes) any() bool { return c.unreturned.Load() > 0 }
 
 // Info returns a field of INFO, or "".
 func (s *Server) Info(name string) string {
