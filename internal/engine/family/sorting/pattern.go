@@ -16,6 +16,10 @@ type pattern struct {
 	isElement, namesKeys  bool
 	prefix, suffix, field []byte
 
+	// storedPastDue says that a SORT with STORE has passed over a field that is due but not
+	// yet deleted. Replay would see that field, so the command cannot be journaled as it came.
+	storedPastDue bool
+
 	key    []byte
 	digits [tape.MaxDigits]byte
 }
@@ -42,11 +46,12 @@ func (p *pattern) lookup(c *core.Call, element []byte, stores bool) ([]byte, boo
 	case v.Kind == codec.String && p.field == nil:
 		return v.Packed, true
 	case v.Kind == codec.Hash && p.field != nil:
-		h := hash.ViewAt(v, c.Now())
-		if stores { // replay will see any field whose deletion is not in the journal yet
-			h = hash.View(v)
+		h := hash.View(v)
+		value, deadline, exists := h.Lookup(p.field, p.digits[:])
+		if deadline == 0 || deadline >= c.Now() || c.Client.Origin != core.FromNetwork {
+			return value, exists
 		}
-		return h.Get(p.field, p.digits[:])
+		p.storedPastDue = stores
 	}
 	return nil, false
 }

@@ -7,6 +7,8 @@
 package sorting
 
 import (
+	"slices"
+
 	"github.com/lazuli-db/lazuli/internal/engine/collection/list"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/cost"
@@ -89,10 +91,15 @@ func store(c *core.Call, t *table) {
 	result := builder.Value()
 	c.Store(q.destination, result, notify.Event{Class: notify.ListEvents, Name: "sortstore"})
 	// Redis leaves the order of equal weights open here, so as a replica it might pick another.
-	if q.alpha && q.by != nil && !q.unsorted && t.outputLen() > 1 {
+	tiesMayDiffer := q.alpha && q.by != nil && !q.unsorted && t.outputLen() > 1
+	if tiesMayDiffer || (t.outputLen() > 0 && q.storedPastDue()) {
 		journalList(c, q.destination, result)
 	}
 	c.Int(t.outputLen())
+}
+
+func (q *query) storedPastDue() bool {
+	return (q.by != nil && q.by.storedPastDue) || slices.ContainsFunc(q.gets, func(p pattern) bool { return p.storedPastDue })
 }
 
 // journalList journals the commands that make key hold the list.

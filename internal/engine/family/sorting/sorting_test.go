@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strconv"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
@@ -69,6 +70,28 @@ func TestStore(t *testing.T) {
 	if journal, want := s.Journal(), []string{"MULTI", "DEL d", "RPUSH d a b c", "EXEC"}; !slices.Equal(journal[len(journal)-4:], want) {
 		t.Errorf("the journal is %q, want it to end with %q", journal, want)
 	}
+}
+
+func TestStoreHidesFieldsThatAreDue(t *testing.T) {
+	s := enginetest.New(t)
+	s.Engine.ActiveExpiry = false
+	c := s.Connect()
+	c.Script(`
+		RPUSH l a b                         => :2
+		HSETEX h:a PX 10 FIELDS 2 f 9 g x   => :1
+		HSET h:b f 5 g y                    => :2
+	`)
+	s.Advance(time.Second)
+	c.Script(`
+		SORT l BY h:*->f STORE by           => :2
+		LRANGE by 0 -1                      => [a b]
+		SORT l BY nosort GET h:*->g STORE d => :2
+		LRANGE d 0 -1                       => [ y]
+		SORT l BY h:*->f LIMIT 5 1 STORE e  => :0
+		HLEN h:a                            => :2
+	`)
+	s.Engine.ActiveExpiry = true
+	s.Idle()
 }
 
 func TestLazy(t *testing.T) {
