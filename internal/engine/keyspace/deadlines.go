@@ -76,6 +76,7 @@ func (e *Entry) indexFields(before, after int64) {
 	}
 	if before != after {
 		t.reindex(&t.fieldDeadlines, e.hash, before, after)
+		t.everTimed = true
 	}
 }
 
@@ -124,6 +125,9 @@ func (t *Table) SoonestField(skip int) (Glimpse, bool) {
 	}
 	return t.stamped(s, t.space.fieldDeadline), true
 }
+
+// EverTimed reports whether a field has had a deadline at any time in the table's life.
+func (t *Table) EverTimed() bool { return t.everTimed }
 
 // TimedLen returns the number of hashes in which a field has a deadline.
 func (t *Table) TimedLen() int { return t.fieldDeadlines.Len() }

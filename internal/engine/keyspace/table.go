@@ -27,6 +27,7 @@ type Table struct {
 	changedCount              int
 	tombstones                tombstones
 	deadlines, fieldDeadlines deadline.Index
+	everTimed                 bool
 	// cut is set while a capture has keys of this table left to read.
 	cut *TableCut
 	// freed is the position up to which a retired table has been released.

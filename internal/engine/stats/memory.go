@@ -41,8 +41,9 @@ func ReportKeys(i *info.Section, db int, table *keyspace.Table, nowMs int64) {
 		return
 	}
 	line := fmt.Sprintf("keys=%d,expires=%d,avg_ttl=%d", table.Len(), table.VolatileLen(), max(table.MeanDeadline()-nowMs, 0))
-	if timed := table.TimedLen(); timed > 0 { // under the names of both Redis and Valkey
-		line += fmt.Sprintf(",subexpiry=%d,keys_with_volatile_items=%[1]d", timed)
+	// The count has the names of both Redis and Valkey. A program that has no use for it gets the line of Redis 7.
+	if table.EverTimed() {
+		line += fmt.Sprintf(",subexpiry=%d,keys_with_volatile_items=%[1]d", table.TimedLen())
 	}
 	i.Text("db"+strconv.Itoa(db), line)
 }

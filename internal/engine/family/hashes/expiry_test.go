@@ -315,3 +315,18 @@ func TestScansObeyTheirCount(t *testing.T) {
 		}
 	}
 }
+
+func TestInfoCountsTimedHashesOnceThereHasBeenOne(t *testing.T) {
+	s := enginetest.New(t)
+	c := s.Connect()
+	for _, step := range [][2]string{
+		{"HSET h a 1", ""},
+		{"HEXPIRE h 100 FIELDS 1 a", ",subexpiry=1,keys_with_volatile_items=1"},
+		{"SET h text", ",subexpiry=0,keys_with_volatile_items=0"},
+	} {
+		c.Do(strings.Fields(step[0])...)
+		if got, want := s.Info("db0"), "keys=1,expires=0,avg_ttl=0"+step[1]; got != want {
+			t.Errorf("after %s: got %s, want %s", step[0], got, want)
+		}
+	}
+}
