@@ -26,6 +26,7 @@ func TestSentinelPortAnswers(t *testing.T) {
 	for _, step := range [][2]string{
 		{"SENTINEL masters", "-NOAUTH..."}, {"AUTH wrong", "-WRONGPASS..."}, {"AUTH watch", "OK"}, {"ROLE", "[sentinel [main]]"},
 		{"SENTINEL get-master-addr-by-name main", fmt.Sprintf("[127.0.0.1 %d]", a.Port)},
+		{"SENTINEL get-primary-addr-by-name main", fmt.Sprintf("[127.0.0.1 %d]", a.Port)}, {"SENTINEL primary other", "-ERR No such master with that name"},
 		{"SENTINEL replicas main", fmt.Sprintf("[[name %s ip 127.0.0.1 port %d...", b.Addr(), b.Port)},
 		{"SENTINEL master other", "-ERR No such master..."}, {"SENTINEL failover main", "-ERR Unknown SENTINEL subcommand..."},
 		{"SENTINEL", "-ERR..."}, {"SET k 1", "-ERR unknown command..."}, {"PSUBSCRIBE *", "[psubscribe * :1]"},

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/insync"
@@ -13,6 +14,7 @@ import (
 // sentinel answers SENTINEL. A node that is cut off knows of no primary, so that clients ask the next.
 func (c *client) sentinel(question string, args []string) {
 	view, name := c.server.options.View(), c.server.options.Name
+	question = strings.Replace(strings.Replace(question, "primaries", "masters", 1), "primary", "master", 1) // as Valkey spells them
 	switch {
 	case question == "myid" && len(args) == 0:
 		c.BulkString(view.Self.ID)
