@@ -24,7 +24,12 @@ func needsNewerState(command workload.Command) bool {
 // TestOldReplicaFollowsNewerCommands holds effects to the oldest form that says them.
 func TestOldReplicaFollowsNewerCommands(t *testing.T) {
 	t.Parallel()
-	primary, replica := lazuliNode(t, workload.SmallLimits()...), redisNode(t)
+	t.Run("redis", func(t *testing.T) { followNewerCommands(t, redisNode(t)) })
+	t.Run("released", func(t *testing.T) { followNewerCommands(t, nodeOf(t, releasedServer(t))) })
+}
+
+func followNewerCommands(t *testing.T, replica *replNode) {
+	primary := lazuliNode(t, workload.SmallLimits()...)
 	replica.follow(primary)
 	generator := workload.NewGenerator(1)
 	generator.Repeatable, generator.Newer = true, workload.AllServers&^workload.Modules
@@ -43,6 +48,49 @@ func TestOldReplicaFollowsNewerCommands(t *testing.T) {
 		}
 		c.Pipeline(requests...)
 		replica.converge(primary)
+	}
+	// A write of its own makes the replica need a full sync, which must be in an old version too.
+	replica.Expect("REPLICAOF NO ONE", "OK")
+	replica.Expect("SET diverged 1", "OK")
+	replica.follow(primary)
+	replica.converge(primary)
+	primary.expectInfo("sync_full", "2")
+}
+
+// TestOldReplicaStopsAtNewerData sends each kind of data that the replicas cannot hold.
+func TestOldReplicaStopsAtNewerData(t *testing.T) {
+	t.Parallel()
+	for unknown, command := range map[string]string{
+		"HPEXPIREAT": "HSETEX h EX 100 FIELDS 1 f v",
+		"XNACK":      "XNACK s g FAIL IDS 1 1-1 FORCE",
+		"xadd":       "XADD s IDMP producer 1 * f v",
+	} {
+		send := func(t *testing.T, replica *replNode) {
+			primary := lazuliNode(t)
+			primary.Expect("XADD s 1-1 f v", "1-1")
+			primary.Expect("XGROUP CREATE s g 0", "OK")
+			replica.follow(primary)
+			primary.Expect("SET before 1", "OK")
+			replica.converge(primary)
+			primary.Do(strings.Fields(command)...)
+			primary.Expect("SET after 1", "OK")
+		}
+		t.Run("released/"+unknown, func(t *testing.T) {
+			replica := nodeOf(t, releasedServer(t))
+			send(t, replica)
+			replica.AwaitInfo("master_link_halted", "1")
+			replica.awaitLog("replication has stopped")
+			replica.Expect("MGET before after", "[1 (nil)]")
+		})
+		t.Run("redis/"+unknown, func(t *testing.T) {
+			t.Parallel()
+			replica := redisNode(t)
+			if !strings.HasPrefix(replica.Info("redis_version"), "7.0.") {
+				t.Skip("this Redis may know the command")
+			}
+			send(t, replica)
+			replica.awaitLog("This replica is sending an error to its master")
+		})
 	}
 }
 
