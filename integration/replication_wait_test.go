@@ -15,6 +15,7 @@ func TestWaitCountsTheReplicasThatHaveTheWrite(t *testing.T) {
 	primary.Do("EVAL", "redis.call('SET', 'a', 1)", "0")
 	primary.Expect("WAIT 1 20", ":0")
 	primary.Expect("EVAL return(redis.call('WAIT',1,100)) 0", ":0")
+	primary.Expect("EVAL return(redis.call('WAITAOF',0,1,0)[2]) 0", ":0")
 	primary.process.Client().Expect("WAIT 1 0", ":1") // it has written nothing
 
 	// What a blocked client pops is its own write too.

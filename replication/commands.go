@@ -31,7 +31,7 @@ func (n *Node) registerCommands() {
 	e.Register(core.Family("generic", spec.InConnection,
 		&core.Command{Name: "wait", Arity: 3, Run: n.wait,
 			Syntax: "numreplicas timeout", Summary: "Waits until replicas have the connection's writes."},
-		&core.Command{Name: "waitaof", Arity: 4, Flags: spec.NoScript, Run: n.waitAOF,
+		&core.Command{Name: "waitaof", Arity: 4, Run: n.waitAOF,
 			Syntax: "numlocal numreplicas timeout", Summary: "Waits until the connection's writes are synced to disk, here or on replicas."},
 	)...)
 	introspection.RegisterDebug(e, &core.Command{

@@ -149,6 +149,8 @@ type Settings struct {
 	Dialect          codec.Dialect
 	SkipUnknownTypes bool
 	ImportMode       bool
+	// LuaInsecureAPI gives scripts getfenv, setfenv and newproxy.
+	LuaInsecureAPI   bool
 	AvailabilityZone string
 
 	ACLLogMaxLen         int
@@ -181,6 +183,7 @@ func Default() Settings {
 		StreamNodeMaxEntries:    100,
 		StreamNodeMaxBytes:      4096,
 		HLLSparseMaxBytes:       3000,
+		LuaInsecureAPI:          true,
 		LazyQueueEnabled:        true,
 		LazyQueueMaxCommands:    1_000_000,
 		LazyQueueMaxBytes:       256 << 20,

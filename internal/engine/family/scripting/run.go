@@ -65,6 +65,7 @@ func (r *run) start(c *core.Call, s *script, keyCount int) {
 	if keyCount > 0 {
 		r.slotKey = c.Args[3]
 	}
+	s.box.offerInsecure(c.Settings.LuaInsecureAPI)
 	m := s.box.vm
 	m.MaxStringBytes = max(vm.DefaultMaxStringBytes, int(c.Settings.MaxBulkBytes))
 	r.reply.RESP3 = false

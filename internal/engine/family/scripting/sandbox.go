@@ -22,6 +22,26 @@ type sandbox struct {
 	env, globals, loadGlobals *vm.Table
 	// keys and argv are the places of KEYS and ARGV, which only cached scripts have.
 	keys, argv *vm.Value
+	// withheld has the insecure functions, by name, while scripts may not have them.
+	withheld map[string]vm.Value
+}
+
+// offerInsecure obeys lua-enable-insecure-api.
+func (box *sandbox) offerInsecure(offer bool) {
+	switch {
+	case offer == (box.withheld == nil):
+	case offer:
+		for name, function := range box.withheld {
+			*box.globals.Place(name) = function
+		}
+		box.withheld = nil
+	default:
+		box.withheld = map[string]vm.Value{}
+		for _, name := range []string{"getfenv", "setfenv", "newproxy"} {
+			place := box.globals.Place(name)
+			box.withheld[name], *place = *place, vm.Nil()
+		}
+	}
 }
 
 // logLevels is in the order of Redis's numbers for them.

@@ -350,3 +350,23 @@ func BenchmarkEvalSHA(b *testing.B) {
 		})
 	}
 }
+
+func TestInsecureFunctionsCanBeWithheld(t *testing.T) {
+	s := enginetest.New(t)
+	c := s.Connect()
+	for _, name := range []string{"getfenv", "setfenv", "newproxy"} {
+		c.Do("FUNCTION", "LOAD", "REPLACE", "#!lua name=l\nredis.register_function('f', function() return type("+name+") end)")
+		for _, offered := range []bool{true, false, false, true} {
+			s.Configure(func(s *core.Settings) { s.LuaInsecureAPI = offered })
+			want := "nonexistent global variable '" + name + "'"
+			if offered {
+				want = "function"
+			}
+			for _, command := range [][]string{{"EVAL", "return type(" + name + ")", "0"}, {"FCALL", "f", "0"}} {
+				if reply := c.Do(command...); reply.IsError() == offered || !strings.Contains(reply.Text, want) {
+					t.Errorf("%q with the setting %v: %v", command, offered, reply)
+				}
+			}
+		}
+	}
+}
