@@ -23,7 +23,7 @@ func (n *Node) info(i *info.Section) {
 	}
 	var replicas []string
 	for _, f := range n.feeds {
-		if !f.client.Closed() {
+		if !f.client.Closed() && !f.lost.Load() {
 			replicas = append(replicas, fmt.Sprintf("ip=%s,port=%d,state=%s,offset=%d,lag=%d",
 				f.address.host, f.address.port, f.state, f.acked, f.lagSeconds()))
 		}
