@@ -148,7 +148,7 @@ func (cl *Client) detach() {
 	e := cl.engine
 	cl.closed = true
 	delete(e.clients, cl.ID)
-	delete(e.held, cl)
+	e.held.Leave(cl)
 	if cl.waiter != nil {
 		cl.stopWaiting()
 	}

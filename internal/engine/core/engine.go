@@ -117,7 +117,7 @@ type Engine struct {
 	lastClientID int64
 	internal     *Client // runs queued LAZY commands
 	unflushed    []*Client
-	held         map[*Client]struct{}
+	held         pause.Line[*Client]
 
 	calls      []*Call
 	depth      int
@@ -153,7 +153,6 @@ func New(options Options) *Engine {
 		HeavyElements: options.Settings.HeavyElements,
 		baseBytes:     options.BaseBytes,
 		clients:       map[int64]*Client{},
-		held:          map[*Client]struct{}{},
 	}
 	e.awake.L = &e.mu
 	e.effects = effects.NewBuffer(options.Journal)

@@ -30,15 +30,14 @@ func (e *Engine) paused(cl *Client, flags spec.Flags) bool {
 // hold sets a client aside until releaseHeld. Its request has not begun.
 func (e *Engine) hold(cl *Client) {
 	cl.isHeld = true
-	e.held[cl] = struct{}{}
+	e.held.Join(cl)
 }
 
 // releaseHeld has every held client try again.
 func (e *Engine) releaseHeld() {
-	for cl := range e.held {
+	for _, cl := range e.held.Release() {
 		cl.Conn.Wake()
 	}
-	clear(e.held)
 }
 
 // Held reports whether the client is waiting for a pause to end, for a queued result, or for room for a heavy command.
@@ -59,7 +58,11 @@ type Suspension struct {
 // Resume before it does so again.
 func (e *Engine) Suspend(refusal string) *Suspension {
 	if e.depth > 0 {
-		if conn, ok := e.calls[0].Client.Conn.(peer.Looped); ok {
+		// The client's output may hold half of an EXEC's reply, whose writes no journal has yet.
+		// Listed among those that are set aside, it cannot be listed for another's flush.
+		cl := e.calls[0].Client
+		cl.markUnflushed()
+		if conn, ok := cl.Conn.(peer.Looped); ok {
 			conn.Suspended()
 		}
 	}
