@@ -224,7 +224,10 @@ func (s *Server) release() (err error) {
 		s.ports.Close()
 	}
 	if s.conns != nil {
+		// A script may have begun since the shutdown last looked, and no client is left to kill it.
+		impatience := time.AfterFunc(time.Second, s.abortScript)
 		s.conns.Close()
+		impatience.Stop()
 	}
 	if s.metrics != nil {
 		s.metrics.Close()

@@ -40,3 +40,41 @@ func TestShutdownRefusesToLeaveDataThatNoJournalHolds(t *testing.T) {
 		t.Errorf("got %v, %v", reply, err)
 	}
 }
+
+// ownErrorListener, like many that wrap another, does not answer its Close with net.ErrClosed.
+type ownErrorListener struct{ net.Listener }
+
+func (l ownErrorListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, errors.New("the listener has stopped")
+	}
+	return conn, nil
+}
+
+func TestNeitherAScriptNorAListenerKeepsTheServerFromStopping(t *testing.T) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	args := []string{"--dir", t.TempDir(), "--metrics-port", "0", "--busy-reply-threshold", "10"}
+	s, err := Start(Options{Args: args, Listener: ownErrorListener{listener}, Log: io.Discard})
+	if err != nil {
+		t.Fatal(err)
+	}
+	runner, runnerErr := harness.Connect(t, s.Addr().String())
+	other, otherErr := harness.Connect(t, s.Addr().String())
+	if err := errors.Join(runnerErr, otherErr, s.Ready(t.Context())); err != nil {
+		t.Fatal(err)
+	}
+	defer runner.Close()
+	defer other.Close()
+	if err := runner.Send([]string{"EVAL_RO", "while true do end", "0"}); err != nil {
+		t.Fatal(err)
+	}
+	harness.Eventually(t, "the script is busy", func() bool { return strings.HasPrefix(other.Do("GET", "k").Text, "BUSY") })
+	s.stop(errStopped) // the last step of a shutdown, which the script has just preceded
+	if err := s.Wait(); err != nil {
+		t.Error(err)
+	}
+}

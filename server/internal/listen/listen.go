@@ -5,7 +5,6 @@
 package listen
 
 import (
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -23,12 +22,19 @@ import (
 	"github.com/lazuli-db/lazuli/server/internal/config"
 )
 
-// Handler takes a new connection. Stream is raw itself, or TLS over it.
+// Handler takes a new connection. Wire is raw itself, or TLS over it.
 type Handler func(raw, wire net.Conn)
 
 type port struct {
 	net.Listener
 	encrypted bool
+	// closed is needed because an embedder's listener may answer its Close with any error.
+	closed atomic.Bool
+}
+
+func (p *port) close() {
+	p.closed.Store(true)
+	_ = p.Close()
 }
 
 // Ports is the listeners of a server.
@@ -41,8 +47,8 @@ type Ports struct {
 	given     bool                   // the caller has supplied the plain listener
 
 	mu        sync.Mutex
-	fixed     []port // the given listener and the Unix socket
-	tcp       []port
+	fixed     []*port // the given listener and the Unix socket
+	tcp       []*port
 	accepting bool
 	loops     sync.WaitGroup
 }
@@ -51,7 +57,7 @@ type Ports struct {
 func Open(cfg *config.Config, given net.Listener, log *slog.Logger, handle Handler) (*Ports, error) {
 	p := &Ports{log: log, handle: handle, given: given != nil}
 	if p.given {
-		p.fixed = append(p.fixed, port{Listener: given})
+		p.fixed = append(p.fixed, &port{Listener: given})
 	}
 	p.keepAlive.Store(int64(cfg.TCPKeepAliveSeconds))
 	p.source.Store(new(cfg.Host.SourceAddress))
@@ -108,7 +114,7 @@ func (p *Ports) openTCP(cfg *config.Config) error {
 			return err
 		}
 		for _, listener := range listeners {
-			p.tcp = append(p.tcp, port{listener, encrypted})
+			p.tcp = append(p.tcp, &port{Listener: listener, encrypted: encrypted})
 			if id := cfg.Host.SocketMark; id != 0 {
 				if err := mark(listener, id); err != nil {
 					p.log.Warn("cannot obey socket-mark-id", "error", err)
@@ -121,7 +127,7 @@ func (p *Ports) openTCP(cfg *config.Config) error {
 
 func (p *Ports) closeTCP() {
 	for _, open := range p.tcp {
-		_ = open.Close()
+		open.close()
 	}
 	p.tcp = nil
 }
@@ -139,7 +145,8 @@ func (p *Ports) openUnix(path string, mode fs.FileMode) error {
 	if err != nil {
 		return err
 	}
-	if p.fixed = append(p.fixed, port{Listener: listener}); mode != 0 {
+	p.fixed = append(p.fixed, &port{Listener: listener})
+	if mode != 0 {
 		return os.Chmod(path, mode)
 	}
 	return nil
@@ -153,18 +160,18 @@ func (p *Ports) Accept() {
 	p.start(slices.Concat(p.fixed, p.tcp))
 }
 
-func (p *Ports) start(ports []port) {
+func (p *Ports) start(ports []*port) {
 	for _, open := range ports {
 		p.log.Info("listening", "address", open.Addr().String(), "tls", open.encrypted)
 		p.loops.Go(func() { p.acceptLoop(open) })
 	}
 }
 
-func (p *Ports) acceptLoop(open port) {
+func (p *Ports) acceptLoop(open *port) {
 	const retryDelay = 100 * time.Millisecond
 	for {
 		raw, err := open.Accept()
-		if errors.Is(err, net.ErrClosed) {
+		if errors.Is(err, net.ErrClosed) || (err != nil && open.closed.Load()) {
 			return
 		} else if err != nil {
 			p.log.Warn("cannot accept a client", "error", err)
@@ -177,7 +184,7 @@ func (p *Ports) acceptLoop(open port) {
 		}
 		wire := raw
 		if open.encrypted {
-			wire = tls.Server(raw, p.keys.Load().server)
+			wire = p.Encrypt(raw)
 		}
 		p.handle(raw, wire)
 	}
@@ -231,7 +238,7 @@ func (p *Ports) Close() {
 	p.accepting = false
 	p.closeTCP()
 	for _, open := range p.fixed {
-		_ = open.Close()
+		open.close()
 	}
 	p.mu.Unlock()
 	p.loops.Wait()

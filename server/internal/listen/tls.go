@@ -122,6 +122,9 @@ func versions(protocols string) (lowest, highest uint16, err error) {
 	return lowest, highest, nil
 }
 
+// Encrypt returns the server's end of TLS over a connection.
+func (p *Ports) Encrypt(raw net.Conn) net.Conn { return tls.Server(raw, p.keys.Load().server) }
+
 // Handshake completes TLS on a connection that has it, within a time limit.
 func Handshake(ctx context.Context, wire net.Conn) error {
 	encrypted, ok := wire.(*tls.Conn)
