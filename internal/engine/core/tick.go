@@ -1,6 +1,9 @@
 package core
 
-import "github.com/lazuli-db/lazuli/internal/engine/settings"
+import (
+	"github.com/lazuli-db/lazuli/internal/engine/peer"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
+)
 
 // IdleBufferBytes is the largest buffer that an idle client keeps.
 const IdleBufferBytes = 4 << 10
@@ -29,7 +32,7 @@ func (e *Engine) checkClients() {
 			cl.Out.Buf = nil
 		}
 		idle := cl.Class() == settings.ClassNormal && cl.ready() && !cl.isHeld && !cl.Monitoring
-		if timeoutMs > 0 && idle && e.now-cl.ActiveMs > timeoutMs {
+		if timeoutMs > 0 && idle && e.now-max(cl.ActiveMs, peer.TransferMs(cl.Conn)) > timeoutMs {
 			cl.dropFor("timeout")
 		} else if cl.overSoftMs != 0 {
 			e.overOutputLimit(cl)

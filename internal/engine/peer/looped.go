@@ -13,3 +13,18 @@ type Logged interface {
 	// Exceeded comes before Close, and names the limit.
 	Exceeded(limit string)
 }
+
+// Transferring is a Conn that knows when a long request or reply is crossing the
+// network. Its client is not idle then, although it runs no command.
+type Transferring interface {
+	// TransferMs returns the Unix time at which a part of one last moved, or 0.
+	TransferMs() int64
+}
+
+// TransferMs asks a Conn that is Transferring. For any other it returns 0.
+func TransferMs(conn Conn) int64 {
+	if transferring, ok := conn.(Transferring); ok {
+		return transferring.TransferMs()
+	}
+	return 0
+}

@@ -37,7 +37,7 @@ func (c *Conn) publishInput(atLeast int) (capacity int) {
 // account charges a connection with what it holds between turns, which for most is nothing.
 func (c *Conn) account() {
 	bytes := int64(c.publishInput(0)+c.head.sent+c.transactionBytes) + c.outbox.bytes.Load()
-	if c.phase == gone {
+	if c.phase >= closing { // its output is dropped, though its Task may go on for long
 		bytes = 0
 	}
 	if before := c.memoryBytes.Load(); bytes != before {

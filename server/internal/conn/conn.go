@@ -5,6 +5,7 @@
 // writes the journal once, and sends the replies. Its files:
 //
 //	host.go     takes new connections, and gives each to a loop
+//	seats.go    applies maxclients
 //	loop.go     waits for events, and shares the processor
 //	conn.go     is a connection, and what the engine may ask of it
 //	state.go    decides what a connection does next, up to its end
@@ -24,6 +25,7 @@
 package conn
 
 import (
+	"container/list"
 	"context"
 	"log/slog"
 	"net"
@@ -51,6 +53,7 @@ type Conn struct {
 	outbox  outbox
 
 	inputBytes, inputCapacity, memoryBytes atomic.Int64
+	transferMs                             atomic.Int64
 
 	// executing is the loop whose goroutine is running the client's commands. The engine's lock guards it.
 	executing *loop
@@ -65,6 +68,8 @@ type Conn struct {
 	phase  phase
 	client *core.Client
 	timer  *time.Timer
+	// offered is its place among those whose seat a newcomer may take.
+	offered *list.Element
 
 	// What is known of the socket. Ended says that all its input has been read.
 	readable, writable, hungUp, ended bool
@@ -120,6 +125,11 @@ func (c *Conn) Gone() bool { return c.closed.Load() || c.socket.HungUp() }
 // Lost implements peer.Paced.
 func (c *Conn) Lost() bool { return c.closed.Load() }
 
+// TransferMs implements peer.Transferring.
+func (c *Conn) TransferMs() int64 { return c.transferMs.Load() }
+
+func (c *Conn) noteTransfer() { c.transferMs.Store(c.host.Engine.Clock() / int64(time.Millisecond)) }
+
 // Buffers implements peer.Conn.
 func (c *Conn) Buffers() peer.Buffers {
 	return peer.Buffers{Input: int(c.inputBytes.Load()), InputCapacity: int(c.inputCapacity.Load()), Output: int(c.outbox.bytes.Load())}
@@ -136,7 +146,7 @@ func (c *Conn) Exceeded(limit string) {
 		"client", c.identity.Addr, "id", cl.ID, "name", cl.Name, "bytes", c.memoryBytes.Load()+int64(len(cl.Out.Buf)))
 }
 
-// cutOff closes a connection for what its loop has found.
+// cutOff closes a connection that has a client, and logs why. Any goroutine may call it.
 func (c *Conn) cutOff(why string) {
 	if !c.closed.Load() {
 		c.host.Log.Warn("closing a client that "+why, "client", c.identity.Addr, "id", c.client.ID)

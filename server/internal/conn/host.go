@@ -41,6 +41,7 @@ type Host struct {
 	main, portable *group
 	loops          []*loop
 	committer      committer
+	seats          seats
 	budget         budget
 	scaler         scaler
 	stopWatching   func()
@@ -52,7 +53,6 @@ type Host struct {
 
 	mu      sync.Mutex
 	open    map[*Conn]struct{}
-	seats   int // the connections that are open, or have been admitted
 	serial  int
 	closing bool
 
@@ -188,24 +188,6 @@ func (h *Host) announceMove() {
 	}
 }
 
-// Admit reserves a place for a connection, unless limit are taken. Serve or Cancel must follow.
-func (h *Host) Admit(limit int) bool {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if h.seats >= limit {
-		return false
-	}
-	h.seats++
-	return true
-}
-
-// Cancel gives up a place.
-func (h *Host) Cancel() {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.seats--
-}
-
 // Serve gives a connection to a loop, and does not block. Wire is raw itself, or TLS over it.
 func (h *Host) Serve(raw, wire net.Conn) {
 	h.Yielder.Stir() // the next connection, too, will need the goroutine that accepts
@@ -222,8 +204,8 @@ func (h *Host) Serve(raw, wire net.Conn) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.closing {
-		h.seats--
 		c.socket.Close(0)
+		h.Cancel()
 		return
 	}
 	c.serial = h.serial
@@ -238,7 +220,7 @@ func (h *Host) forget(c *Conn) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	delete(h.open, c)
-	h.seats--
+	h.seats.free(c.offered)
 	h.running.Done()
 }
 

@@ -49,11 +49,32 @@ type loop struct {
 	warming      [core.MaxBatch]protocol.Request
 
 	// These decide how to wait.
-	quiet, replica               bool
-	stirs                        uint32
+	quiet   bool   // the last poll brought nothing, and no news has come since
+	replica bool   // so the link to the primary needs the processor too
+	stirs   uint32 // the Yielder's count, as last seen
+	// When the last poll ended, when other goroutines last had the processor, and until when they are taken to want it.
 	polled, shared, crowdedUntil time.Duration
 }
 
+// run is the loop. Each round does these steps, for all its connections together:
+//
+//  1. Take the news from other goroutines: new connections, output that another
+//     client has caused, waits that are over.
+//  2. Take a turn: read from the connections at the front of the queue, and run
+//     their requests under one hold of the engine's lock. The replies go to their
+//     outboxes, each with a fence: how far the journal must get before it may leave.
+//  3. Write the journal, once, and send the output whose fence that has passed. Any
+//     other is held, until the committer has synced or the replicas have confirmed.
+//  4. Ask for a sync if one is needed and due.
+//  5. Poll the driver, which adds to the queue. Only this step waits.
+//
+// The driver reports edges, so the loop must remember what a socket can still do
+// (Conn.readable and writable). And no step looks at all connections: one that has
+// work must be on the queue, the sending list or the held list, or it would hang.
+// Advance and wantSend see to that, and follow every change of a connection.
+//
+// A script that runs for long keeps the goroutine that it began on. Run then returns
+// there without ending the loop, which goes on in a new one (see Conn.Suspended).
 func (l *loop) run() {
 	for !l.stopDue.Load() {
 		l.takeNews()
@@ -76,6 +97,8 @@ func (l *loop) deliver(c *Conn) {
 	l.announce()
 }
 
+// announce and mayWait are the two halves of a handshake. Each sets its own flag
+// before it reads the other's, so either the loop sees the news or it is woken.
 func (l *loop) announce() {
 	l.news.Store(true)
 	if l.waiting.Load() && l.waiting.Swap(false) {
@@ -185,7 +208,9 @@ func (l *loop) mayWait() bool {
 	return true
 }
 
-// sweep frees idle memory, and passes on the connections that now belong to another loop.
+// sweep frees idle memory, and passes on the connections that now belong to another
+// loop. Such a connection keeps its input and its output, and only leaves this loop's
+// driver and lists. Signals that are already in this loop's inbox are sent after it.
 func (l *loop) sweep() {
 	l.buffers.trim()
 	var leaving []*Conn
@@ -200,8 +225,9 @@ func (l *loop) sweep() {
 			leaving = append(leaving, c)
 		}
 	}
+	// Those that are gone would stay among the held for as long as the gate is shut.
 	for _, list := range []*[]*Conn{&l.queue, &l.sending, &l.held} {
-		*list = slices.DeleteFunc(*list, func(c *Conn) bool { return c.home == nil })
+		*list = slices.DeleteFunc(*list, func(c *Conn) bool { return c.home == nil || c.phase == gone })
 	}
 	for _, c := range leaving {
 		c.loop.Store(l.group.loopFor(c))

@@ -78,8 +78,8 @@ func newRig(t *testing.T, kind driver.Kind, loops int) *rig {
 		accepting.Wait()
 		close(r.proceed)
 		r.Close()
-		if used := r.budget.usedBytes.Load(); used != 0 || r.seats != 0 || r.away.Load() != 0 {
-			t.Errorf("after the last connection, %d bytes, %d seats and %d tasks are left", used, r.seats, r.away.Load())
+		if used := r.budget.usedBytes.Load(); used != 0 || r.seats.taken != 0 || r.away.Load() != 0 {
+			t.Errorf("after the last connection, %d bytes, %d seats and %d tasks are left", used, r.seats.taken, r.away.Load())
 		}
 		e.Close()
 		must(t, yielder.Close())

@@ -78,7 +78,10 @@ func (l *loop) sendBatch(batch []*Conn) {
 			continue
 		}
 		sends, sentBytes = sends+int64(min(t.Count, 1)), sentBytes+int64(t.Count)
-		c.writable = t.Count == len(t.Bytes)
+		c.writable = t.Count == len(t.Bytes) // after a short send, the driver reports room
+		if t.Count > 0 && (!c.writable || c.head.sent > 0) {
+			c.noteTransfer()
+		}
 		l.sent(c, t.Count)
 	}
 	clear(transfers)
@@ -92,6 +95,7 @@ func (l *loop) sendBatch(batch []*Conn) {
 	}
 }
 
+// sent moves the head on, and finds a use for its buffer once that is free.
 func (l *loop) sent(c *Conn, count int) {
 	h := &c.head
 	h.sent += count

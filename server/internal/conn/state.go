@@ -24,6 +24,8 @@ const (
 	detached = -1
 	// lingerTime is how long a closing connection may take to accept its output.
 	lingerTime = 30 * time.Second
+	// farewellTime is how long TLS may then take to say that the end is a true one.
+	farewellTime = time.Second
 	// A client that has not authenticated may have this much of a request, and of unsent replies.
 	maxGuestInputBytes, maxGuestOutputBytes = 40 << 10, 64 << 10
 )
@@ -95,7 +97,12 @@ func (l *loop) notice(c *Conn) {
 	l.advance(c)
 }
 
-// advance takes a connection's next step, or lists it for that. It follows every change of its state.
+// advance takes a connection's next step, or lists it for that. It follows every
+// change of the connection's state, and does no harm when nothing has changed.
+//
+// The order of the cases is the order of precedence. A connection is left alone
+// while anything can run for it or is running, so a client that has stopped sending
+// or broken the protocol first gets the replies to all that it sent before.
 func (l *loop) advance(c *Conn) {
 	if c.phase == handedOver && !c.away {
 		c.Close()
@@ -117,8 +124,10 @@ func (l *loop) advance(c *Conn) {
 		c.cutOff("has not authenticated, and does not read its replies")
 	case c.phase == handingOver && c.outbox.discardIfEmpty():
 		l.handOver(c)
-	case c.phase == lingering && c.outbox.discardIfEmpty():
-		l.finish(c, lingerTime)
+	case c.phase == lingering && c.outbox.discardIfEmpty() && c.socket.Flushed():
+		l.finish(c, farewellTime)
+	case c.phase == lingering:
+		l.host.seats.offer(c)
 	case c.phase != serving, c.away, runnable:
 	case c.outcome.Task != nil:
 		if !c.held || c.head.stage != awaitsJournal { // SHUTDOWN must not outrun the replies before it
@@ -127,7 +136,9 @@ func (l *loop) advance(c *Conn) {
 	case c.outcome.Close, c.ended && c.outcome.Blocked:
 		l.leave(c)
 	case c.outcome.Wait:
-		// Even if the peer has stopped sending, what it sent is still to be run.
+		if c.ended { // what it has sent is still to be run
+			l.host.seats.offer(c)
+		}
 	case c.violation != nil:
 		l.host.Engine.Refuse(c.client, "ERR "+c.violation.Error())
 		l.leave(c)
@@ -138,9 +149,6 @@ func (l *loop) advance(c *Conn) {
 
 // executed takes in what the engine has done with the pending requests.
 func (c *Conn) executed(outcome peer.Outcome) {
-	if outcome.Close {
-		outcome.Task = nil
-	}
 	if outcome.WakeAtMs != 0 {
 		// Never at once: while a script runs, a wait can outlast its timeout, and must not spin.
 		c.setTimer(max(time.Until(time.UnixMilli(outcome.WakeAtMs)), time.Millisecond), c.Wake)
@@ -210,7 +218,7 @@ func (l *loop) leave(c *Conn) {
 	c.disconnect()
 	c.phase = lingering
 	c.dropInput()
-	c.setTimer(lingerTime, c.Close)
+	c.setTimer(lingerTime, func() { c.cutOff("has stopped sending, and has not taken its last replies in time") })
 	l.wantSend(c)
 	l.advance(c)
 }
@@ -251,6 +259,7 @@ func (l *loop) finish(c *Conn, grace time.Duration) {
 		l.detach(c)
 		c.socket.Close(grace)
 		c.head = head{}
+		c.account()
 	}
 	c.stopTimer()
 	if !c.away {

@@ -47,6 +47,7 @@ func (l *loop) turn() bool {
 	return true
 }
 
+// receive reads once from each connection that wants input, straight into its parser's buffer.
 func (l *loop) receive(batch []*Conn) {
 	transfers, readers := l.transfers[:0], l.transferring[:0]
 	for _, c := range batch {
@@ -64,6 +65,9 @@ func (l *loop) receive(batch []*Conn) {
 	for i, c := range readers {
 		t := &transfers[i]
 		if t.Count > 0 {
+			if c.reader.Buffered() > 0 {
+				c.noteTransfer()
+			}
 			c.reader.Fill(t.Count)
 			c.unparsed, c.unreserved = c.violation == nil, c.unreserved+t.Count
 			reads, bytes = reads+1, bytes+int64(t.Count)
@@ -175,6 +179,11 @@ func (l *loop) warm(turn core.Turn, batch []*Conn) (count int) {
 	return count
 }
 
+// executeOne runs one connection's requests. A client that has no output waiting
+// writes its replies in a buffer of the loop's, which comes back once they are sent.
+//
+// It reports false if a script was suspended meanwhile. By then the loop is another
+// goroutine's, so this one may touch nothing of it, and leaves the outcome as a signal.
 func (l *loop) executeOne(turn core.Turn, c *Conn, warmedIndex int, caughtUp bool) bool {
 	cl := c.client
 	lent := caughtUp && cap(cl.Out.Buf) == 0 && !c.outcome.Guest
@@ -214,6 +223,7 @@ func (c *Conn) Suspended() {
 	}()
 }
 
+// endTurn takes the connections that were served off the queue. One with more to do joins it again at the back.
 func (l *loop) endTurn() {
 	for _, c := range l.queue[:l.served] {
 		c.queued = false

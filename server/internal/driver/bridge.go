@@ -81,6 +81,7 @@ func (b *bridge) read() {
 }
 
 // offer waits until the loop has received input, and reports whether to read more.
+// After an error it waits until the bridge is stopped.
 func (b *bridge) offer(input []byte, err error) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -150,6 +151,13 @@ func (b *bridge) reportRoom() {
 	}
 }
 
+func (b *bridge) Flushed() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.full = b.full || b.writing // which asks for the event
+	return !b.writing
+}
+
 var past = time.Unix(1, 0)
 
 func (b *bridge) Release() (net.Conn, []byte, error) {
@@ -182,14 +190,4 @@ func (b *bridge) Close(grace time.Duration) {
 		return
 	}
 	b.driver.closeLater(b, grace)
-}
-
-// closeInOrder closes the connection once its output is written, and tells a TLS peer so.
-func (b *bridge) closeInOrder() {
-	b.mu.Lock()
-	for b.writing {
-		b.changed.Wait()
-	}
-	b.mu.Unlock()
-	_ = b.wire.Close()
 }

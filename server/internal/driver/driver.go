@@ -77,7 +77,8 @@ type Event struct {
 	Token              int32
 	Readable, Writable bool
 	// HungUp says that the input's end has arrived. Until then, a read that does not
-	// fill its space proves the socket empty. After it, reading must go on to the end.
+	// fill its space proves the socket empty, and new input is a new event. After it
+	// there are no more events, so reading must go on until it meets the end.
 	HungUp bool
 }
 
@@ -101,7 +102,8 @@ type Socket interface {
 	// Release turns a socket that is detached back into a net.Conn, and returns the
 	// input that was taken from that but not received. It may block. Close still closes it.
 	Release() (wire net.Conn, unread []byte, err error)
-	// Close closes a socket that is detached, without blocking. What has been sent
-	// gets up to grace to leave the process.
+	// Flushed reports whether all that was sent has left the process. If not, an event follows when it may have.
+	Flushed() bool
+	// Close closes a socket that is detached, without blocking. TLS gets up to grace to tell the peer.
 	Close(grace time.Duration)
 }

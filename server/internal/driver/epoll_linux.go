@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"sync"
 	"syscall"
 	"time"
 	"unsafe"
@@ -43,6 +44,10 @@ type epoll struct {
 	gateOpen           bool
 	passGate           func(fd uintptr) bool
 
+	// closing keeps a late Wake from writing to whatever has got the waker's number.
+	closing sync.RWMutex
+	closed  bool
+
 	backoff, skipSpins int // of linger
 
 	raw    [2 * MaxTransfers]unix.EpollEvent
@@ -75,6 +80,9 @@ func newEpoll() (*epoll, error) {
 }
 
 func (d *epoll) Close() error {
+	d.closing.Lock()
+	defer d.closing.Unlock()
+	d.closed = true
 	return errors.Join(d.gate.Close(), unix.Close(d.set), unix.Close(d.waker))
 }
 
@@ -89,13 +97,18 @@ func (d *epoll) Detach(s Socket) {
 
 // Wake adds to the eventfd's counter. Each addition is an edge, so nobody need read it.
 func (d *epoll) Wake() {
+	d.closing.RLock()
+	defer d.closing.RUnlock()
+	if d.closed {
+		return
+	}
 	one := uint64(1)
 	_, _, _ = unix.RawSyscall(unix.SYS_WRITE, uintptr(d.waker), uintptr(unsafe.Pointer(&one)), unsafe.Sizeof(one))
 }
 
 func (d *epoll) Poll(wait Wait) []Event {
 	if wait == Share {
-		d.Wake()
+		d.Wake() // so that the sleep lasts only until Go's poller next runs
 	}
 	if wait == Share || wait == Sleep {
 		d.sleep()

@@ -35,6 +35,7 @@ func (d *portable) Attach(s Socket, token int32) error {
 	return nil
 }
 
+// Detach does nothing: the bridge reports until it is released or closed.
 func (d *portable) Detach(Socket) {}
 
 func (d *portable) report(event Event) {
@@ -79,13 +80,15 @@ func (d *portable) Send(transfers []Transfer) {
 	}
 }
 
+// closeLater closes the wire on another goroutine, since TLS writes a last record
+// and may wait for room. Closing the socket under it ends that wait.
 func (d *portable) closeLater(b *bridge, grace time.Duration) {
 	d.running.Go(func() {
 		ctx, cancel := context.WithTimeout(d.closing, grace)
 		defer cancel()
 		stop := context.AfterFunc(ctx, func() { _ = b.raw.Close() })
 		defer stop()
-		b.closeInOrder()
+		_ = b.wire.Close()
 	})
 }
 

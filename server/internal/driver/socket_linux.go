@@ -76,6 +76,8 @@ func (s *descriptor) Release() (net.Conn, []byte, error) {
 	return s.released, nil, err
 }
 
+func (s *descriptor) Flushed() bool { return true }
+
 func (s *descriptor) Close(time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -10,6 +10,11 @@ import (
 )
 
 // batching is the epoll driver with its transfers made through io_uring.
+//
+// Each transfer has MSG_DONTWAIT. The kernel then completes it during the call
+// that submits it, with EAGAIN if need be, and neither polls the socket nor passes
+// it to a worker. So once a batch is complete the kernel holds no buffer and no
+// socket of ours, and a socket may be closed and its number reused at once.
 type batching struct {
 	*epoll
 	ring *uring.Ring
