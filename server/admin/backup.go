@@ -48,6 +48,7 @@ func (t Tool) copyData(ctx context.Context, dir, target string) (size int64, err
 		if err = errors.Join(ctx.Err(), os.RemoveAll(to.Path())); err != nil {
 			return 0, err
 		}
+		chain := lastChain(from)
 		files := fileSet{root: from.Path(), storeDir: from.StoreDir(), files: map[string]*openFile{}}
 		if err = files.openAll(); err == nil {
 			size, err = files.copyTo(ctx, to, t.progress("copying"))
@@ -55,6 +56,10 @@ func (t Tool) copyData(ctx context.Context, dir, target string) (size int64, err
 		files.close()
 		if err != nil {
 			return 0, err
+		}
+		if t.awaitCommitted(ctx, from) && lastChain(from) != chain {
+			err = errors.New("the server's data was replaced meanwhile")
+			continue
 		}
 		if err = t.verify(ctx, target); err == nil {
 			return size, nil
@@ -71,8 +76,7 @@ func (t Tool) copyData(ctx context.Context, dir, target string) (size int64, err
 // many bytes. It reports whether there is a point in copying them again.
 func (t Tool) awaitScrub(ctx context.Context, layout persist.Layout, bytes int64) bool {
 	const pollInterval, minPatience, slowBytesPerSecond = 50 * time.Millisecond, 30 * time.Second, 2 << 20
-	if lock, err := persist.Lock(layout); err == nil {
-		_ = lock.Close()
+	if !inUse(layout) {
 		return false
 	}
 	request := layout.Path(persist.ScrubRequestFile)

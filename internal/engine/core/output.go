@@ -158,7 +158,7 @@ func (e *Engine) overOutputLimit(cl *Client) bool {
 
 // revealing marks the commands whose replies may show data. Under synchronous
 // replication those wait for the replicas, while INFO, CONFIG and a replica's own handshake must not.
-const revealing = spec.Write | spec.ReadOnly | spec.MayReplicate | spec.SeesAllKeys | spec.ControlsTransaction
+const revealing = spec.Write | spec.ReadOnly | spec.MayReplicate | spec.SeesAllKeys | spec.ShowsData | spec.ControlsTransaction
 
 // Withhold has the commands that may show data refused with that error, or with "" admitted again.
 func Withhold(e *Engine, refusal string) { e.withheld = refusal }

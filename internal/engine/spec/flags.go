@@ -39,6 +39,8 @@ const (
 	Accumulates
 	// CarriesDeadline marks a write that gives one key the deadline of another.
 	CarriesDeadline
+	// ShowsData marks a command that Redis does not call ReadOnly, though its reply depends on keys or functions.
+	ShowsData
 )
 
 // Names returns the flags as COMMAND shows them.

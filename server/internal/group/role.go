@@ -106,7 +106,7 @@ func (n *Node) assumeRole() bool {
 		return false
 	case before.Stance == insync.Lead && role.Stance == insync.Follow:
 		role = insync.Role{} // stepping down must not wait for the disk, which may be the reason for it
-	case role.Stance != insync.Standby:
+	case role.Stance != insync.Standby && (role.Stance != before.Stance || role.Reign != before.Reign):
 		n.remember()
 	}
 

@@ -30,7 +30,7 @@ func guardDebug(run func(*core.Call)) func(*core.Call) {
 }
 
 func debugCommand() *core.Command {
-	const reads = debugFlags &^ spec.OKLoading
+	const reads = debugFlags&^spec.OKLoading | spec.ShowsData
 	accept := func(c *core.Call) { c.OK() }
 	subcommands := []*core.Command{
 		{Name: "sleep", Arity: 3, Flags: debugFlags, Run: debugSleep,
