@@ -11,11 +11,13 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/collection/document"
 )
 
-// MaxPatternBytes is the longest regular expression, and maxPatternSteps the most that one may compile to.
+// maxPatternBytes is the longest regular expression, and maxPatternSteps the most that those of a path may compile to.
 const (
-	MaxPatternBytes = 1024
+	maxPatternBytes = 1024
 	maxPatternSteps = 8192
 )
+
+var errComplexPattern = errors.New("its regular expressions are too complex")
 
 type operator string
 
@@ -54,7 +56,7 @@ type pattern struct {
 
 // set compiles a regular expression.
 func (p *pattern) set(text []byte) error {
-	if len(text) > MaxPatternBytes {
+	if len(text) > maxPatternBytes {
 		*p = pattern{}
 		return errors.New("a regular expression is longer than 1024 bytes")
 	}
@@ -69,7 +71,7 @@ func (p *pattern) set(text []byte) error {
 	}
 	p.steps = len(program.Inst)
 	if p.steps > maxPatternSteps {
-		return errors.New("a regular expression is too complex")
+		return errComplexPattern
 	}
 	p.compiled, err = regexp.Compile(p.text)
 	return err
@@ -115,7 +117,12 @@ func (r *parser) term() *condition {
 		}
 	}
 	if text := c.right.literal; c.operator == matches && text.Exists() && text.Kind() == document.String {
-		if err := c.pattern.set(text.Text()); err != nil {
+		err := c.pattern.set(text.Text())
+		r.patternSteps += c.pattern.steps + len(c.pattern.text)
+		if err == nil && r.patternSteps > maxPatternSteps {
+			err = errComplexPattern
+		}
+		if err != nil {
 			r.fail(err.Error())
 		}
 	}
@@ -145,7 +152,7 @@ func (r *parser) operand() operand {
 
 // holds reports whether a value meets a condition. A comparison holds if it does for any of its paths' matches.
 func (s *Selector) holds(c *condition, v document.Value) bool {
-	if !s.spend(1) {
+	if !s.Spend(1) {
 		return false
 	}
 	switch c.operator {
@@ -167,7 +174,7 @@ func (s *Selector) holds(c *condition, v document.Value) bool {
 	rights := s.evaluate(&c.right, v)
 	for _, left := range lefts {
 		for _, right := range rights {
-			if !s.spend(1 + min(left.Value.Size(), right.Value.Size())/document.BytesPerElement) {
+			if !s.Spend(1 + min(left.Value.Size(), right.Value.Size())/document.BytesPerElement) {
 				return false
 			}
 			if s.compare(c, left.Value, right.Value) {
@@ -221,10 +228,10 @@ func (s *Selector) compare(c *condition, a, b document.Value) bool {
 func (s *Selector) matchesPattern(p *pattern, text, expression []byte) bool {
 	if p.compiled == nil || p.text != string(expression) {
 		err := p.set(expression)
-		if !s.spend(p.steps) || err != nil { // one from the document that is not valid matches nothing
+		if !s.Spend(p.steps+len(p.text)) || err != nil { // one from the document that is not valid matches nothing
 			return false
 		}
 	}
 	const stepsPerVisit = 64
-	return s.spend(len(text)*p.steps/stepsPerVisit) && p.compiled.Match(text)
+	return s.Spend(len(text)*p.steps/stepsPerVisit) && p.compiled.Match(text)
 }

@@ -20,7 +20,9 @@ func search(text string, root document.Value) ([]Match, error) {
 	if err := p.Parse([]byte(text)); err != nil {
 		return nil, err
 	}
-	return new(Selector).Select(&p, root)
+	var s Selector
+	s.Allow(root.Size())
+	return s.Select(&p, root)
 }
 
 func TestSelect(t *testing.T) {
@@ -52,6 +54,7 @@ func TestSelect(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	for _, path := range []string{
 		"", "$.", "$..", "$[", "$[]", "$[1", "$['a]", "$[::0]", "$[?(@<)]", "$[?(@=~'(')]", "$.a]",
+		"$[?" + strings.Repeat("@=~'a{1000}'||", 9) + "@]",
 		"$" + strings.Repeat(".a", MaxParts+1), "$[?" + strings.Repeat("!", MaxParts+1) + "@]",
 		"$[?" + strings.Repeat("(", MaxNesting) + "@" + strings.Repeat(")", MaxNesting) + "]",
 	} {

@@ -50,7 +50,9 @@ type Path struct {
 	Text []byte
 	// Legacy says that the path does not start with $, so that a command answers for one match.
 	Legacy bool
-	steps  []step
+	// Work is what parsing took, in the visits of a Budget.
+	Work  int
+	steps []step
 }
 
 // IsRoot reports whether the path is of the whole document.
@@ -66,13 +68,10 @@ func (p *Path) IsDefinite() bool {
 	return true
 }
 
-// CutName splits off the name that a path ends with, if it does.
-func (p *Path) CutName() (parent Path, name []byte, ok bool) {
+// CutLast splits off the last step of a definite path that is not the root. It is a name, or else an index.
+func (p *Path) CutLast() (parent Path, name []byte, isName bool) {
 	last := len(p.steps) - 1
-	if last < 0 || p.steps[last].kind != byName || p.steps[last].descends {
-		return Path{}, nil, false
-	}
-	return Path{steps: p.steps[:last]}, p.steps[last].name, true
+	return Path{steps: p.steps[:last]}, p.steps[last].name, p.steps[last].kind == byName
 }
 
 // Parse makes p the path that text spells.
@@ -90,12 +89,14 @@ func (p *Path) Parse(text []byte) error {
 	if r.at < len(text) {
 		r.fail("expected . or [")
 	}
+	p.Work = r.parts + r.patternSteps
 	return r.err
 }
 
 type parser struct {
 	text               []byte
 	at, parts, nesting int
+	patternSteps       int
 	err                error
 }
 

@@ -1,24 +1,12 @@
 package jsonpath
 
-import (
-	"errors"
+import "github.com/lazuli-db/lazuli/internal/engine/collection/document"
 
-	"github.com/lazuli-db/lazuli/internal/engine/collection/document"
-)
-
-// A path such as $..*..*..* can visit a small document's values without end, so a search
-// has a budget. It counts visits and not time, so that a replica comes to the same result.
+// maxMatches and maxPositions, which counts the steps of all their locations, bound the memory of a search.
 const (
-	freeVisits    = 1 << 18
-	visitsPerByte = 16
-	// A match costs a visit for so many of its bytes, which bounds the reply.
-	bytesPerVisit = 8
-	// MaxMatches bounds the memory of a search.
-	MaxMatches = 1 << 24
+	maxMatches   = 1 << 24
+	maxPositions = 1 << 27
 )
-
-// ErrTooCostly is the error for a search that has used up its budget.
-var ErrTooCostly = errors.New("the path visits or matches too many values for a document of this size")
 
 // Match is a value that a path has found.
 type Match struct {
@@ -28,11 +16,10 @@ type Match struct {
 
 // Selector searches documents. The zero value is ready for use.
 type Selector struct {
-	// Breathe, if set, is called now and then during a long search.
-	Breathe func()
+	// Budget is shared by all searches until Reset. Its caller must Allow for each document.
+	Budget
 
 	root      document.Value
-	budget    int
 	here      document.Location
 	matches   []Match
 	locations []int32
@@ -40,37 +27,24 @@ type Selector struct {
 
 // Select returns a path's matches, which are valid until the next call.
 func (s *Selector) Select(p *Path, root document.Value) ([]Match, error) {
-	s.root, s.budget = root, freeVisits+visitsPerByte*root.Size()
-	s.here, s.matches, s.locations = s.here[:0], s.matches[:0], s.locations[:0]
-	s.follow(p.steps, root)
-	for i := range s.matches {
-		s.spend(s.matches[i].Value.Size() / bytesPerVisit)
+	s.root, s.here, s.matches, s.locations = root, s.here[:0], s.matches[:0], s.locations[:0]
+	if s.Spend(p.Work) {
+		s.follow(p.steps, root)
 	}
-	if s.budget < 0 {
-		return nil, ErrTooCostly
+	if s.err != nil {
+		return nil, s.err
 	}
 	return s.matches, nil
 }
 
-// Reset lets go of the last document, and of the memory of a large search.
+// Reset begins a new budget. It lets go of the last document, and of the memory of a large search.
 func (s *Selector) Reset() {
 	const keptMatches = 256
 	if cap(s.matches) > keptMatches {
 		s.matches, s.locations = nil, nil
 	}
 	clear(s.matches)
-	s.root = document.Value{}
-}
-
-// spend reports whether the budget allows so many more visits.
-func (s *Selector) spend(visits int) bool {
-	const breathBits = 10
-	before := s.budget
-	s.budget -= visits
-	if s.Breathe != nil && before>>breathBits != s.budget>>breathBits {
-		s.Breathe()
-	}
-	return s.budget >= 0
+	s.root, s.Budget = document.Value{}, Budget{Proceed: s.Proceed}
 }
 
 // follow adds the matches of steps in v, which lies at s.here.
@@ -87,10 +61,10 @@ func (s *Selector) follow(steps []step, v document.Value) {
 }
 
 func (s *Selector) found(v document.Value) {
-	if len(s.matches) == MaxMatches {
-		s.budget = -1
+	if s.err == nil && (len(s.matches) == maxMatches || len(s.locations) > maxPositions) {
+		s.err = ErrTooCostly
 	}
-	if s.spend(len(s.here) / 4) {
+	if s.Spend(len(s.here) / 4) {
 		start := len(s.locations)
 		s.locations = append(s.locations, s.here...)
 		s.matches = append(s.matches, Match{v, s.locations[start:]})
@@ -99,7 +73,7 @@ func (s *Selector) found(v document.Value) {
 
 // enter follows the rest of a path in a child, and reports whether the search may go on.
 func (s *Selector) enter(position int, child document.Value, rest []step) bool {
-	if !s.spend(1) {
+	if !s.Spend(1) {
 		return false
 	}
 	s.here = append(s.here, int32(position))
@@ -110,23 +84,18 @@ func (s *Selector) enter(position int, child document.Value, rest []step) bool {
 
 func (s *Selector) apply(st *step, rest []step, container document.Value) {
 	switch isArray := container.Kind() == document.Array; {
-	case !s.spend(1):
+	case !s.Spend(1 + len(st.name)/document.BytesPerElement):
 	case st.kind == byName && !isArray:
 		if position, child := container.Find(st.name); child.Exists() {
 			s.enter(position, child, rest)
 		}
 	case st.kind == byIndex && isArray:
 		count := container.Len()
-		if i := fromStart(st.start, count); 0 <= i && i < count {
+		if i := FromStart(st.start, count); 0 <= i && i < count {
 			s.enter(i, container.At(i).Value, rest)
 		}
 	case st.kind == bySlice && isArray:
-		count := container.Len()
-		for i := max(fromStart(st.start, count), 0); i < min(fromStart(st.end, count), count); i += st.stride {
-			if !s.enter(i, container.At(i).Value, rest) {
-				return
-			}
-		}
+		s.enterSlice(st, rest, container)
 	case st.kind == byUnion:
 		for i := range st.union {
 			s.apply(&st.union[i], rest, container)
@@ -136,20 +105,29 @@ func (s *Selector) apply(st *step, rest []step, container document.Value) {
 	}
 }
 
+func (s *Selector) enterSlice(st *step, rest []step, array document.Value) {
+	count := array.Len()
+	start, end := max(FromStart(st.start, count), 0), min(FromStart(st.end, count), count)
+	elements := array.From(start)
+	for i := start; i < end && s.enter(i, elements.Next().Value, rest); i += st.stride {
+		elements.Skip(st.stride - 1)
+	}
+}
+
 // enterAll enters the children that pass a filter, which may be nil.
 func (s *Selector) enterAll(filter *condition, rest []step, container document.Value) {
 	for i, e := range container.Entries() {
 		if filter == nil || s.holds(filter, e.Value) {
 			s.enter(i, e.Value, rest)
 		}
-		if s.budget < 0 {
+		if s.err != nil {
 			return
 		}
 	}
 }
 
-// fromStart turns an index that counts from the end, if negative, into a position.
-func fromStart(index, count int) int {
+// FromStart turns an index that counts from the end, if negative, into a position.
+func FromStart(index, count int) int {
 	if index < 0 {
 		return index + count
 	}

@@ -120,11 +120,13 @@ func appendEntry(dst []byte, kind Kind, e Entry) []byte {
 	return append(dst, e.Value.packed...)
 }
 
-// packIfSmall waits for half the size at which the tree was made, so that a container near
+// isWorthPacking waits for half the size at which a tree was made, so that a container near
 // that size does not go back and forth. Every tree is larger, so one this small holds no other.
+func isWorthPacking(size int) bool { return size <= maxPackedBytes/2 }
+
 func (ed *Editor) packIfSmall(t *tree) Value {
 	v := Value{tree: t}
-	if v.Size() > maxPackedBytes/2 {
+	if !isWorthPacking(v.Size()) {
 		return v
 	}
 	data := appendContainerHeader(ed.room(v.Size()), t.kind, t.root.size)

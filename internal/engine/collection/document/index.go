@@ -1,6 +1,7 @@
 package document
 
 import (
+	"cmp"
 	"hash/maphash"
 	"slices"
 )
@@ -19,57 +20,68 @@ func hashName(name []byte) uint64 { return maphash.Bytes(seed, name) }
 // slot says that a page has a member whose name has that hash.
 type slot struct{ hash, page uint64 }
 
-// index is a trie over the hashes of an object's names. It never changes, and nil is empty.
+func byHash(a, b slot) int { return cmp.Compare(a.hash, b.hash) }
+
+// index is a trie over the hashes of an object's names, highest bits first. It
+// has children, or else slots in the order of their hashes. It never changes.
 type index struct {
-	children *[1 << indexBits]*index
+	children *[1 << indexBits]index
 	slots    []slot
 }
 
-func branchOf(hash uint64, shift uint) uint64 { return hash >> shift % (1 << indexBits) }
+// branchOf returns the child for a hash, below so many of its bits.
+func branchOf(hash uint64, used uint) uint64 { return hash << used >> (64 - indexBits) }
 
-// near returns slots among which are all that have the hash.
-func (x *index) near(hash uint64) []slot {
-	for shift := uint(0); x != nil; shift += indexBits {
-		if x.children == nil {
-			return x.slots
-		}
-		x = x.children[branchOf(hash, shift)]
+// from returns slots that begin with all that have the hash.
+func (x *index) from(hash uint64) []slot {
+	used := uint(0)
+	for ; x.children != nil; used += indexBits {
+		x = &x.children[branchOf(hash, used)]
 	}
-	return nil
+	// Hashes are spread evenly, so a guess is mostly in the right cache line.
+	at := int(hash << used >> 32 * uint64(len(x.slots)) >> 32)
+	for at > 0 && x.slots[at-1].hash >= hash {
+		at--
+	}
+	for at < len(x.slots) && x.slots[at].hash < hash {
+		at++
+	}
+	return x.slots[at:]
 }
 
-func (x *index) with(s slot, shift uint) *index {
-	var children [1 << indexBits]*index
-	switch {
-	case x == nil:
-		return &index{slots: []slot{s}}
-	case x.children != nil:
-		children = *x.children
-	case len(x.slots) < leafSlots || shift >= 64:
-		return &index{slots: slices.Concat(x.slots, []slot{s})}
+// with adds slots that are in the order of their hashes.
+func (x index) with(added []slot, used uint) index {
+	if x.children == nil {
+		added = slices.Concat(x.slots, added)
+		slices.SortFunc(added, byHash)
+		if len(added) <= leafSlots || used >= 64 {
+			return index{slots: added}
+		}
 	}
-	for _, old := range x.slots {
-		i := branchOf(old.hash, shift)
-		children[i] = children[i].with(old, shift+indexBits)
+	children := new([1 << indexBits]index)
+	if x.children != nil {
+		*children = *x.children
 	}
-	i := branchOf(s.hash, shift)
-	children[i] = children[i].with(s, shift+indexBits)
-	return &index{children: new(children)}
+	for len(added) > 0 {
+		i, share := branchOf(added[0].hash, used), 1
+		for share < len(added) && branchOf(added[share].hash, used) == i {
+			share++
+		}
+		children[i], added = children[i].with(added[:share], used+indexBits), added[share:]
+	}
+	return index{children: children}
 }
 
 // without removes a slot that is there.
-func (x *index) without(s slot, shift uint) *index {
+func (x index) without(s slot, used uint) index {
 	if x.children == nil {
-		if len(x.slots) == 1 {
-			return nil
-		}
 		i := slices.Index(x.slots, s)
-		return &index{slots: slices.Concat(x.slots[:i], x.slots[i+1:])}
+		return index{slots: slices.Concat(x.slots[:i], x.slots[i+1:])}
 	}
-	children, i := *x.children, branchOf(s.hash, shift)
-	children[i] = children[i].without(s, shift+indexBits)
-	if children == [1 << indexBits]*index{} {
-		return nil
+	children, i := new(*x.children), branchOf(s.hash, used)
+	children[i] = children[i].without(s, used+indexBits)
+	if !slices.ContainsFunc(children[:], func(child index) bool { return child.children != nil || len(child.slots) > 0 }) {
+		return index{}
 	}
-	return &index{children: &children}
+	return index{children: children}
 }

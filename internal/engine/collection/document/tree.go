@@ -3,6 +3,8 @@ package document
 import (
 	"bytes"
 	"slices"
+
+	"github.com/lazuli-db/lazuli/internal/engine/collection/pages"
 )
 
 const (
@@ -11,7 +13,7 @@ const (
 	// A longer value lies outside its page, so that changing its neighbour does not copy it.
 	maxInlineBytes = 64
 
-	treeBytes, nodeBytes, valueBytes = 32, 112, 32
+	treeBytes, nodeBytes, branchBytes, valueBytes = 48, 112, 24, 32
 )
 
 // tree is a large container: a B-tree of pages, in which entries are found by position.
@@ -19,20 +21,28 @@ const (
 type tree struct {
 	kind  Kind
 	root  *node
-	names *index // of an object
+	names index // of an object
 }
 
-// node is a page, or has children. It never changes.
+// node is a page, or has children. Only its owner changes it, if it has one.
 type node struct {
 	// count, size and memory are of all entries below: their number, packed size and memory.
 	count, size, memory int
 	// id is that of the first page. An object grows only at its end, so its
 	// pages' ids ascend, and a member stays in the page that the index names.
 	id       uint64
-	children []*node
+	owner    pages.Owner
+	children []branch
 
 	data    []byte
 	outside []Value
+}
+
+// branch repeats what a search needs of a child, which saves a cache miss for each child that it passes.
+type branch struct {
+	*node
+	count int
+	id    uint64
 }
 
 func (t *tree) memory() int {
@@ -44,14 +54,19 @@ func (t *tree) memory() int {
 
 func (n *node) run(kind Kind) run { return run{n.data, n.outside, kind == Object} }
 
+// childAt returns the child that holds a position, and the position within it.
+func (n *node) childAt(position int) (i, within int) {
+	for ; position >= n.children[i].count; i++ {
+		position -= n.children[i].count
+	}
+	return i, position
+}
+
 // pageAt returns the page that holds a position, and the position within it.
 func (n *node) pageAt(position int) (*node, int) {
 	for n.children != nil {
-		i := 0
-		for ; position >= n.children[i].count; i++ {
-			position -= n.children[i].count
-		}
-		n = n.children[i]
+		i, within := n.childAt(position)
+		n, position = n.children[i].node, within
 	}
 	return n, position
 }
@@ -63,16 +78,16 @@ func (n *node) pageWithID(id uint64) (page *node, first int) {
 		for ; i+1 < len(n.children) && n.children[i+1].id <= id; i++ {
 			first += n.children[i].count
 		}
-		n = n.children[i]
+		n = n.children[i].node
 	}
 	return n, first
 }
 
 func (t *tree) find(name []byte) (int, Value) {
 	hash := hashName(name)
-	for _, s := range t.names.near(hash) {
+	for _, s := range t.names.from(hash) {
 		if s.hash != hash {
-			continue
+			break
 		}
 		page, first := t.root.pageWithID(s.page)
 		r := page.run(Object)
@@ -84,6 +99,9 @@ func (t *tree) find(name []byte) (int, Value) {
 }
 
 func isInline(v Value) bool { return v.tree == nil && len(v.packed) <= maxInlineBytes }
+
+// kept returns v in memory of its own. A packed value may lie in a record or an Editor.
+func (v Value) kept() Value { return Value{packed: bytes.Clone(v.packed), tree: v.tree} }
 
 func nameBytes(kind Kind, name []byte) int {
 	if kind != Object {
@@ -117,15 +135,13 @@ func newPage(kind Kind, id uint64, entries []Entry) *node {
 	return n
 }
 
-// appendParents appends as few nodes as can hold the children, which it keeps.
+// appendParents appends as few nodes as can hold the children.
 func appendParents(dst, children []*node) []*node {
 	for parents := (len(children) + fanout - 1) / fanout; parents > 0; parents-- {
 		share := len(children) / parents
-		n := &node{id: children[0].id, children: children[:share:share], memory: nodeBytes + 8*share}
-		if parents > 1 || len(dst) > 0 {
-			n.children = slices.Clone(n.children) // or it would keep its siblings' old children alive
-		}
-		for _, child := range n.children {
+		n := &node{id: children[0].id, children: make([]branch, share), memory: nodeBytes + branchBytes*share}
+		for i, child := range children[:share] {
+			n.children[i] = branch{child, child.count, child.id}
 			n.count, n.size, n.memory = n.count+child.count, n.size+child.size, n.memory+child.memory
 		}
 		dst, children = append(dst, n), children[share:]
@@ -138,13 +154,14 @@ func (n *node) splice(dst []*node, kind Kind, from, to int, added []Entry) []*no
 	if n.children == nil {
 		return n.splicePage(dst, kind, from, to, added)
 	}
-	children, placed := make([]*node, 0, len(n.children)), false
+	var buffer [fanout + 1]*node
+	children, placed := buffer[:0], false
 	for i, child := range n.children {
 		switch {
 		case !placed && (from < child.count || i == len(n.children)-1):
 			children, placed = child.splice(children, kind, from, min(to, child.count), added), true
 		case !placed || to <= 0:
-			children = append(children, child)
+			children = append(children, child.node)
 		case to < child.count:
 			children = child.splice(children, kind, 0, to, nil)
 		}
@@ -160,8 +177,8 @@ func (n *node) splicePage(dst []*node, kind Kind, from, to int, added []Entry) [
 		entries = append(entries, r.next())
 	}
 	for _, e := range added {
-		if e.Value.tree == nil && !isInline(e.Value) {
-			e.Value.packed = bytes.Clone(e.Value.packed) // it lies in a record or an Editor
+		if !isInline(e.Value) {
+			e.Value = e.Value.kept()
 		}
 		entries = append(entries, e)
 	}
@@ -169,8 +186,8 @@ func (n *node) splicePage(dst []*node, kind Kind, from, to int, added []Entry) [
 	for len(r.data) > 0 {
 		entries = append(entries, r.next())
 	}
-	for id, pages := n.id, (len(entries)+pageEntries-1)/pageEntries; pages > 0; id, pages = id+1, pages-1 {
-		share := len(entries) / pages
+	for id, left := n.id, (len(entries)+pageEntries-1)/pageEntries; left > 0; id, left = id+1, left-1 {
+		share := len(entries) / left
 		if from == n.count { // appending leaves full pages behind
 			share = min(len(entries), pageEntries)
 		}
@@ -184,14 +201,14 @@ func (t *tree) splice(from, to int, added []Entry, renames bool) *tree {
 	var buffer [2]*node
 	level := t.root.splice(buffer[:0], t.kind, from, to, added)
 	for len(level) > 1 {
-		level = appendParents(nil, slices.Clone(level))
+		level = appendParents(nil, level)
 	}
 	if len(level) == 0 {
 		return &tree{kind: t.kind, root: &node{}}
 	}
 	next := &tree{kind: t.kind, root: level[0], names: t.names}
 	for len(next.root.children) == 1 {
-		next.root = next.root.children[0]
+		next.root = next.root.children[0].node
 	}
 	if t.kind != Object || !renames {
 		return next
@@ -200,9 +217,15 @@ func (t *tree) splice(from, to int, added []Entry, renames bool) *tree {
 		page, _ := t.root.pageAt(i)
 		next.names = next.names.without(slot{hashName(Value{tree: t}.At(i).Name), page.id}, 0)
 	}
+	if len(added) == 0 {
+		return next
+	}
+	slots := make([]slot, len(added))
 	for i, e := range added {
 		page, _ := next.root.pageAt(from + i)
-		next.names = next.names.with(slot{hashName(e.Name), page.id}, 0)
+		slots[i] = slot{hashName(e.Name), page.id}
 	}
+	slices.SortFunc(slots, byHash)
+	next.names = next.names.with(slots, 0)
 	return next
 }

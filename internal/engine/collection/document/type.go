@@ -1,6 +1,7 @@
 package document
 
 import (
+	"github.com/lazuli-db/lazuli/internal/engine/collection/pages"
 	"github.com/lazuli-db/lazuli/internal/engine/datatype"
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
@@ -18,16 +19,25 @@ const (
 const BytesPerElement = 16
 
 // large is a key's value when the document is a tree.
-type large struct{ root *tree }
+type large struct {
+	tree
+	// owner is that of the nodes that no clone shares.
+	owner pages.Owner
+}
 
-func (l *large) Len() int               { return l.root.root.size / BytesPerElement }
-func (l *large) Bytes() int             { return l.root.memory() }
-func (l *large) Clone() keyspace.Object { return &large{l.root} }
+func (l *large) Len() int   { return l.root.size / BytesPerElement }
+func (l *large) Bytes() int { return l.memory() }
+
+func (l *large) Clone() keyspace.Object {
+	l.owner = noOwner
+	return &large{tree: l.tree}
+}
 
 // Of returns the document that a key holds, or the zero Value for a missing key.
+// It is valid until the key changes.
 func Of(v keyspace.Value) Value {
 	if l, ok := v.Object.(*large); ok {
-		return Value{tree: l.root}
+		return Value{tree: &l.tree}
 	}
 	return Value{packed: v.Packed}
 }
@@ -41,7 +51,7 @@ func (v Value) Replacing(old keyspace.Value) keyspace.Value {
 	if !ok {
 		l = &large{}
 	}
-	l.root = v.tree
+	l.tree = *v.tree
 	return keyspace.Value{Kind: codec.JSON, Object: l}
 }
 

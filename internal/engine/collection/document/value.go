@@ -1,7 +1,7 @@
 // Package document is the JSON document: its stored form, its text, and changes to it.
 //
-// A Value never changes. An edit returns a new one that shares all it can with
-// the old, so a clone is free, and a command that fails halfway has changed nothing.
+// An edit returns a new Value that shares all it can with the old, so a clone is free,
+// and a command that fails halfway has changed nothing. Only Overwrite changes a document in place.
 //
 // A scalar, and a container of up to maxPackedBytes, is packed:
 //
@@ -265,17 +265,49 @@ func (v Value) Len() int {
 	return r.skip(math.MaxInt)
 }
 
+// Cursor walks a container's entries.
+type Cursor struct {
+	tree     *tree
+	position int
+	// rest is the entries from the position to the end of its page. In a tree it is found when it is needed.
+	rest run
+}
+
+// From returns a cursor at a position of a container.
+func (v Value) From(position int) Cursor {
+	c := Cursor{tree: v.tree}
+	if v.tree == nil {
+		c.rest = v.run()
+	}
+	c.Skip(position)
+	return c
+}
+
+// Skip passes over so many entries.
+func (c *Cursor) Skip(entries int) {
+	c.position += entries
+	c.rest.skip(entries)
+}
+
+func (c *Cursor) done() bool {
+	return len(c.rest.data) == 0 && (c.tree == nil || c.position >= c.tree.root.count)
+}
+
+// Next returns the next entry, which must exist.
+func (c *Cursor) Next() Entry {
+	if len(c.rest.data) == 0 {
+		page, within := c.tree.root.pageAt(c.position)
+		c.rest = page.run(c.tree.kind)
+		c.rest.skip(within)
+	}
+	c.position++
+	return c.rest.next()
+}
+
 // At returns a container's entry at a position that exists.
 func (v Value) At(position int) Entry {
-	var r run
-	if v.tree != nil {
-		page, offset := v.tree.root.pageAt(position)
-		r, position = page.run(v.tree.kind), offset
-	} else {
-		r = v.run()
-	}
-	r.skip(position)
-	return r.next()
+	c := v.From(position)
+	return c.Next()
 }
 
 // Find returns the position and value of an object's member, or the zero Value.
@@ -290,19 +322,9 @@ func (v Value) Find(name []byte) (int, Value) {
 // Entries yields a container's entries, with their positions.
 func (v Value) Entries() iter.Seq2[int, Entry] {
 	return func(yield func(int, Entry) bool) {
-		var r run
-		count := 0
-		if v.tree != nil {
-			count = v.tree.root.count
-		} else {
-			r = v.run()
-		}
-		for i := 0; len(r.data) > 0 || i < count; i++ {
-			if len(r.data) == 0 {
-				page, _ := v.tree.root.pageAt(i)
-				r = page.run(v.tree.kind)
-			}
-			if !yield(i, r.next()) {
+		c := v.From(0)
+		for i := 0; !c.done(); i++ {
+			if !yield(i, c.Next()) {
 				return
 			}
 		}
@@ -319,12 +341,13 @@ func Equal(a, b Value) bool {
 	case a.Len() != b.Len():
 		return false
 	}
-	for i, e := range a.Entries() {
+	elements := b.From(0)
+	for _, e := range a.Entries() {
 		var other Value
 		if a.Kind() == Object {
 			_, other = b.Find(e.Name)
 		} else {
-			other = b.At(i).Value
+			other = elements.Next().Value
 		}
 		if !other.Exists() || !Equal(e.Value, other) {
 			return false

@@ -36,9 +36,30 @@ type call struct {
 
 var calls = sync.Pool{New: func() any {
 	c := &call{}
-	c.selector.Breathe = func() { c.Breathe() }
+	c.selector.Proceed = c.proceed
 	return c
 }}
+
+// proceed makes the selector's budget the command's cost too. No estimate can tell what a path
+// will visit, so a command begins under the lock, and begins again outside it once it has done much.
+func (c *call) proceed(visits int) bool {
+	c.Breathe()
+	return !core.Leaves(c.Call, visits)
+}
+
+// spend charges the command for work that it is about to do.
+func (c *call) spend(visits int) error {
+	c.selector.Spend(visits)
+	return c.selector.Err()
+}
+
+// parse reads JSON text, and also returns its depth.
+func (c *call) parse(text []byte) (document.Value, int, error) {
+	if err := c.spend(1 + len(text)/document.BytesPerElement); err != nil {
+		return document.Value{}, 0, err
+	}
+	return c.editor.Parse(text)
+}
 
 // with makes a handler of a function that either replies or returns an error.
 func with(run func(*call) error) func(*core.Call) {
@@ -48,6 +69,9 @@ func with(run func(*call) error) func(*core.Call) {
 		c.Call = inner
 		c.editor.Reset()
 		c.printer = document.Printer{Buf: c.printer.Buf[:0], Limit: int(c.StringLimit())}
+		for _, arg := range c.Args[1:] {
+			c.selector.Allow(len(arg))
+		}
 		if err := run(c); err != nil {
 			c.fail(err)
 		}
@@ -55,13 +79,14 @@ func with(run func(*call) error) func(*core.Call) {
 		if cap(c.printer.Buf) > keptTextBytes {
 			c.printer.Buf = nil
 		}
+		c.Call = nil
 		calls.Put(c)
 	}
 }
 
 func (c *call) fail(err error) {
 	switch {
-	case errors.Is(err, errAnswered):
+	case errors.Is(err, errAnswered), errors.Is(err, jsonpath.ErrAbandoned):
 	case errors.As(err, new(wrongKind)):
 		c.Error("WRONGTYPE " + err.Error())
 	default:

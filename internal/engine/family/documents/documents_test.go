@@ -31,6 +31,9 @@ func TestSetAndGet(t *testing.T) {
 		JSON.SET d $.a 2 NX                      => (nil)
 		JSON.SET d $.b 2 XX                      => (nil)
 		JSON.SET d $.x.y 2                       => (nil)
+		JSON.SET d $.x[0] 2                      => (nil)
+		JSON.SET none $ 2 XX                     => (nil)
+		JSON.SET d $ 2 NX                        => (nil)
 		JSON.SET d $.b 2.0 NX                    => OK
 		JSON.SET d $..a null                     => OK
 		JSON.OBJKEYS d                           => [a o pad b]
@@ -38,14 +41,17 @@ func TestSetAndGet(t *testing.T) {
 		JSON.MGET d none e $..b                  => [[2.0,8] (nil) [7]]
 		JSON.MERGE d $.o '{"a":null,"c":{"x":null,"y":1}}' => OK
 		JSON.MERGE d $.o.b null                  => OK
-		JSON.GET d o                             => {"c":{"y":1}}
-		JSON.RESP d o                            => [{ c [{ y :1]]
+		JSON.MERGE d $.o.d '{"x":null}'          => OK
+		JSON.GET d o                             => {"b":null,"c":{"y":1},"d":{}}
+		JSON.RESP d o                            => [{ b (nil) c [{ y :1] d [{]]
 		JSON.DEBUG MEMORY d $.a                  => [:1]
 		EXPIRE d 100                             => :1
-		JSON.DEL d $..*                          => :4
-		JSON.GET d                               => {}
+		JSON.DEL d $..a                          => :1
+		JSON.SET d $ [1]                         => OK
 		TTL d                                    => :100
-		JSON.FORGET d                            => :1
+		JSON.DEL d $..*                          => :1
+		JSON.FORGET e                            => :1
+		DBSIZE                                   => :0
 		JSON.DEL d                               => :0`)
 }
 
@@ -82,6 +88,7 @@ func TestArrays(t *testing.T) {
 		JSON.ARRPOP d a 99               => 1.0
 		JSON.ARRTRIM d a 1 -1            => :2
 		JSON.ARRLEN d $..a               => [:2 :1 (nil)]
+		JSON.ARRLEN d .none              => (nil)
 		JSON.DEL d $.a[0,0]              => :1
 		JSON.ARRTRIM d a 5 9             => :0
 		JSON.ARRPOP d a                  => (nil)`)
@@ -92,7 +99,7 @@ func TestAFailureChangesNothing(t *testing.T) {
 	inBothForms(t, `"n":[1e308,1]`, `
 		JSON.SET d $.n '{"a":}'             => -ERR expected value at line 1 column 6
 		JSON.SET d $.n[ 1                   => -ERR invalid JSONPath...
-		JSON.SET d $.n[2] 1                 => -ERR array index out of range
+		JSON.SET d $.n[2] 1                 => -ERR index out of bounds
 		JSON.SET d $..new 1                 => -ERR wrong static path
 		JSON.SET d "$.\xff" 1               => -ERR the name is not valid UTF-8
 		JSON.SET d $.n 1 NX XX              => -ERR syntax error

@@ -15,8 +15,8 @@ type outcome struct{ next, result document.Value }
 // modification is a command that changes values of one kind, and has a result for each.
 type modification struct {
 	kind document.Kind
-	// depth is that of the containers that it adds to, counting from those.
-	depth  int
+	// The depth of gain counts from the containers that it adds to.
+	gain   gain
 	change func(document.Value) (outcome, error)
 	// reply gets a result for each match of a JSONPath, the zero Value for one of another
 	// kind. For a legacy path it gets that of the last match of the right kind.
@@ -51,39 +51,75 @@ func (c *call) modify(m modification) error {
 	default:
 		shown = results[order[len(order)-1]:][:1]
 	}
-	// The last in the document goes first, as in rewrite. A value that is matched twice changes twice.
-	slices.SortStableFunc(order, func(a, b int) int { return byLocation(matches[b], matches[a]) })
-	root, changed := document.Of(edit.Value()), false
-	for _, i := range order {
-		o, err := c.modifyOne(&m, root, matches[i:i+1])
+	// What has been removed must reach the client, however long it is. And
+	// it must be written before the key changes, since it lies in the old document.
+	c.printer.Limit = 0
+	root := document.Of(edit.Value())
+	if len(order) == 1 {
+		match := &matches[order[0]]
+		o, err := c.modifyOne(&m, root, match)
 		if err != nil {
 			return err
 		}
+		results[order[0]] = o.result
+		m.reply(c, shown)
 		if o.next.Exists() {
-			root, changed = o.next, true
+			c.overwrite(&edit, match.At, o.next)
 		}
-		results[i] = o.result
+		return nil
 	}
-	// What has been removed must reach the client, however long it is.
-	c.printer.Limit = 0
-	m.reply(c, shown) // first, since a result may lie in the old document
-	if changed {
+	root, err = c.modifyAll(&m, root, matches, order, results)
+	if err != nil {
+		return err
+	}
+	m.reply(c, shown)
+	if root.Exists() {
 		c.store(&edit, root)
 	}
 	return nil
 }
 
-// modifyOne changes one match. The outcome's next is the whole document.
-func (c *call) modifyOne(m *modification, root document.Value, match []jsonpath.Match) (outcome, error) {
-	current := root
-	for _, position := range match[0].At {
-		current = current.At(int(position)).Value
+// modifyAll changes the matches that order lists, and fills in their results. It
+// returns the new document, or the zero Value if nothing has changed.
+func (c *call) modifyAll(m *modification, root document.Value, matches []jsonpath.Match, order []int, results []document.Value) (document.Value, error) {
+	// The last in the document goes first, as in rewrite. A value that is matched twice changes twice.
+	slices.SortStableFunc(order, func(a, b int) int { return byLocation(matches[b], matches[a]) })
+	var changed document.Value
+	for _, i := range order {
+		current := jsonpath.Match{Value: root, At: matches[i].At}
+		for _, position := range current.At {
+			current.Value = current.Value.At(int(position)).Value
+		}
+		o, err := c.modifyOne(m, root, &current)
+		if err != nil {
+			return changed, err
+		}
+		results[i] = o.result
+		if o.next.Exists() {
+			root = c.editor.Rewrite(root, current.At, func(document.Value) document.Value { return o.next })
+			changed = root
+		}
 	}
-	o, err := m.change(current)
-	if next := o.next; err == nil && next.Exists() {
-		o.next, err = c.rewrite(root, match, m.depth, func(document.Value) document.Value { return next })
+	return changed, nil
+}
+
+// modifyOne returns what becomes of a match, if the limits allow it.
+func (c *call) modifyOne(m *modification, root document.Value, match *jsonpath.Match) (outcome, error) {
+	g := m.gain
+	if m.kind == document.String {
+		g.bytes += match.Value.Size() // it is copied
 	}
-	return o, err
+	if err := c.charge(match, g); err != nil {
+		return outcome{}, err
+	}
+	o, err := m.change(match.Value)
+	if err != nil || !o.next.Exists() {
+		return o, err
+	}
+	if err := checkSize(root, match.Value, o.next); err != nil {
+		return o, err
+	}
+	return o, c.spend(o.result.Size() / document.BytesPerElement)
 }
 
 func (c *call) replyResults(results []document.Value, asArray bool, reply func(document.Value)) {
@@ -163,7 +199,7 @@ func (c *call) calculate(inFloats func(a, b float64) float64, inIntegers func(a,
 	if err := c.parsePath(2, 1); err != nil {
 		return err
 	}
-	operand, _, err := c.editor.Parse(c.Args[3])
+	operand, _, err := c.parse(c.Args[3])
 	if err != nil {
 		return err
 	}
@@ -195,14 +231,14 @@ func strappend(c *call) error {
 	if err := c.parsePath(pathIndex, 1); err != nil {
 		return err
 	}
-	suffix, _, err := c.editor.Parse(c.Args[last])
+	suffix, _, err := c.parse(c.Args[last])
 	if err != nil {
 		return err
 	}
 	if suffix.Kind() != document.String {
 		return wrongKind{document.String, suffix.Kind()}
 	}
-	return c.modify(modification{kind: document.String, reply: replyLengths, change: func(v document.Value) (outcome, error) {
+	return c.modify(modification{kind: document.String, gain: gain{bytes: suffix.Size()}, reply: replyLengths, change: func(v document.Value) (outcome, error) {
 		next := c.editor.Join(v.Text(), suffix.Text())
 		return outcome{next, c.editor.Int(int64(len(next.Text())))}, nil
 	}})
@@ -219,7 +255,7 @@ func arrinsert(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.insert(c.Args[4:], func(count int) int { return fromStart(index, count) })
+	return c.insert(c.Args[4:], func(count int) int { return jsonpath.FromStart(index, count) })
 }
 
 // insert adds values to arrays, at the position that follows from the length of each.
@@ -227,19 +263,19 @@ func (c *call) insert(texts [][]byte, position func(count int) int) error {
 	if err := c.path.Parse(c.Args[2]); err != nil {
 		return err
 	}
-	added, deepest := make([]document.Entry, len(texts)), 0
+	added, g := make([]document.Entry, len(texts)), gain{}
 	for i, text := range texts {
-		v, depth, err := c.editor.Parse(text)
+		v, depth, err := c.parse(text)
 		if err != nil {
 			return err
 		}
-		added[i].Value, deepest = v, max(deepest, depth)
+		added[i].Value, g = v, gain{depth: max(g.depth, 1+depth), bytes: g.bytes + v.Size()}
 	}
-	return c.modify(modification{kind: document.Array, depth: 1 + deepest, reply: replyLengths, change: func(array document.Value) (outcome, error) {
+	return c.modify(modification{kind: document.Array, gain: g, reply: replyLengths, change: func(array document.Value) (outcome, error) {
 		count := array.Len()
 		at := position(count)
 		if at < 0 || at > count {
-			return outcome{}, errors.New("index out of bounds")
+			return outcome{}, errOutOfRange
 		}
 		return c.withLength(c.editor.Splice(array, at, at, added...)), nil
 	}})
@@ -277,7 +313,7 @@ func arrtrim(c *call) error {
 	}
 	return c.modify(modification{kind: document.Array, reply: replyLengths, change: func(array document.Value) (outcome, error) {
 		count := array.Len()
-		first, end := max(fromStart(start, count), 0), min(clampIndex(stop, count)+1, count)
+		first, end := max(jsonpath.FromStart(start, count), 0), min(clampIndex(stop, count)+1, count)
 		if first >= end {
 			return c.withLength(c.editor.Empty(document.Array)), nil
 		}

@@ -1,7 +1,6 @@
 package documents
 
 import (
-	"errors"
 	"slices"
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/document"
@@ -16,7 +15,22 @@ func (c *call) read(key []byte) (document.Value, error) {
 	if !ok {
 		return document.Value{}, errAnswered
 	}
-	return document.Of(v), nil
+	return c.admit(v), nil
+}
+
+// admit returns a key's document, and raises the command's budget for it.
+func (c *call) admit(v core.Value) document.Value {
+	root := document.Of(v)
+	c.selector.Allow(root.Size())
+	return root
+}
+
+// visit charges the command for reading all of the matches, which bounds its reply.
+func (c *call) visit(matches []jsonpath.Match) error {
+	for i := range matches {
+		c.selector.Spend(matches[i].Value.Size() / document.BytesPerElement)
+	}
+	return c.selector.Err()
 }
 
 // search reads the key at an index and the path after it, which so many arguments may follow.
@@ -56,10 +70,20 @@ type query struct {
 	others int
 	// lenient answers null for a legacy path that matches nothing.
 	lenient bool
+	// visits says that the command reads all of a match.
+	visits bool
+	// prepare, if set, reads the other arguments.
+	prepare func() error
 }
 
 func (c *call) answer(q query, reply func(document.Value)) error {
 	matches, exists, err := c.search(1, q.others)
+	if err == nil && q.visits {
+		err = c.visit(matches)
+	}
+	if err == nil && q.prepare != nil {
+		err = q.prepare()
+	}
 	switch legacy := c.path.Legacy; {
 	case err != nil:
 		return err
@@ -85,7 +109,7 @@ func strlen(c *call) error {
 }
 
 func arrlen(c *call) error {
-	return c.answer(query{kind: document.Array}, func(v document.Value) { c.Int(v.Len()) })
+	return c.answer(query{kind: document.Array, lenient: true}, func(v document.Value) { c.Int(v.Len()) })
 }
 
 func objlen(c *call) error {
@@ -93,7 +117,7 @@ func objlen(c *call) error {
 }
 
 func objkeys(c *call) error {
-	return c.answer(query{kind: document.Object, lenient: true}, func(v document.Value) {
+	return c.answer(query{kind: document.Object, lenient: true, visits: true}, func(v document.Value) {
 		c.Array(v.Len())
 		for _, e := range v.Entries() {
 			c.Bulk(e.Name)
@@ -102,27 +126,28 @@ func objkeys(c *call) error {
 }
 
 func arrindex(c *call) error {
-	wanted, _, err := c.editor.Parse(c.Args[3])
-	if err != nil {
-		return err
-	}
-	start, err := c.integer(4, 0)
-	if err != nil {
-		return err
-	}
-	stop, err := c.integer(5, 0)
-	if err != nil {
-		return err
-	}
-	return c.answer(query{kind: document.Array, others: 3}, func(array document.Value) {
-		count := array.Len()
-		end := count
-		if stop != 0 {
-			end = min(fromStart(stop, count), count)
+	var wanted document.Value
+	var start, stop int
+	prepare := func() (err error) {
+		if wanted, _, err = c.parse(c.Args[3]); err != nil {
+			return err
 		}
-		for i := clampIndex(start, count); i < end; i++ {
+		if start, err = c.integer(4, 0); err != nil {
+			return err
+		}
+		stop, err = c.integer(5, 0)
+		return err
+	}
+	return c.answer(query{kind: document.Array, others: 3, visits: true, prepare: prepare}, func(array document.Value) {
+		count := array.Len()
+		first, end := clampIndex(start, count), count
+		if stop != 0 {
+			end = min(jsonpath.FromStart(stop, count), count)
+		}
+		elements := array.From(first)
+		for i := first; i < end; i++ {
 			c.Breathe()
-			if document.Equal(array.At(i).Value, wanted) {
+			if document.Equal(elements.Next().Value, wanted) {
 				c.Int(i)
 				return
 			}
@@ -131,16 +156,8 @@ func arrindex(c *call) error {
 	})
 }
 
-// fromStart turns an index that counts from the end, if negative, into a position.
-func fromStart(index, count int) int {
-	if index < 0 {
-		return index + count
-	}
-	return index
-}
-
-// clampIndex is fromStart for an index that stands for the nearest element.
-func clampIndex(index, count int) int { return max(min(fromStart(index, count), count-1), 0) }
+// clampIndex is jsonpath.FromStart for an index that stands for the nearest element.
+func clampIndex(index, count int) int { return max(min(jsonpath.FromStart(index, count), count-1), 0) }
 
 func typeOf(c *call) error {
 	matches, exists, err := c.search(1, 0)
@@ -177,6 +194,9 @@ func resp(c *call) error {
 	if !exists {
 		c.Null()
 		return nil
+	}
+	if err := c.visit(matches); err != nil {
+		return err
 	}
 	return c.replyEach(matches, c.replyNested)
 }
@@ -232,6 +252,12 @@ func (c *call) printMatches(root document.Value, firstOnly bool) error {
 	case firstOnly && len(matches) == 0:
 		return c.noSuchPath()
 	case firstOnly:
+		matches = matches[:1]
+	}
+	if err := c.visit(matches); err != nil {
+		return err
+	}
+	if firstOnly {
 		c.printer.Value(matches[0].Value)
 		return nil
 	}
@@ -274,21 +300,32 @@ func (c *call) parseFormat(paths [][]byte) ([][]byte, error) {
 }
 
 func get(c *call) error {
+	const usualDecorationBytes = 16
 	var buffer [4][]byte
 	paths, err := c.parseFormat(buffer[:0])
 	if err != nil {
 		return err
+	}
+	root, err := c.read(c.Args[1])
+	if err != nil {
+		return err
+	}
+	// Long options can make much text of a small document.
+	if decoration := len(c.printer.Indent) + len(c.printer.Newline) + len(c.printer.Space); decoration > usualDecorationBytes &&
+		core.Leaves(c.Call, decoration*root.Size()) {
+		return nil
 	}
 	allLegacy := true
 	for _, path := range slices.Backward(paths) { // which leaves the first in c.path
 		if err := c.path.Parse(path); err != nil {
 			return err
 		}
+		if err := c.spend(c.path.Work); err != nil {
+			return err
+		}
 		allLegacy = allLegacy && c.path.Legacy
 	}
-	root, err := c.read(c.Args[1])
 	switch {
-	case err != nil:
 	case !root.Exists():
 		c.Null()
 		return nil
@@ -337,10 +374,10 @@ func mget(c *call) error {
 			c.Null()
 			continue
 		}
-		switch err := c.printMatches(document.Of(v), c.path.Legacy); {
+		switch err := c.printMatches(c.admit(v), c.path.Legacy); {
 		case err == nil:
 			c.sendText()
-		case errors.Is(err, jsonpath.ErrTooCostly):
+		case c.selector.Err() != nil:
 			c.fail(err)
 		default:
 			c.Null()
