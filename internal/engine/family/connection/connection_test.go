@@ -18,8 +18,8 @@ func field(observer *enginetest.Client, id, name string) string {
 func TestHello(t *testing.T) {
 	s := enginetest.New(t)
 	s.Connect().Script(`
-		HELLO                            => [server redis version 8.6.0 proto :2 id :1 mode standalone role master modules []]
-		HELLO 3                          => %[server redis version 8.6.0 proto :3 id :1 mode standalone role master modules []]
+		HELLO                            => [server redis version 8.6.0 proto :2 id :1 mode standalone role master modules [[name ReJSON ver :80600 path  args []] [name bf ver :80600 path  args []]]]
+		HELLO 3                          => %[server redis version 8.6.0 proto :3 id :1 mode standalone role master modules [%[name ReJSON ver :80600 path  args []] %[name bf ver :80600 path  args []]]]
 		HELLO                            => %[server...
 		hello 2 auth default x setname n => [server...
 		HELLO 4                          => -NOPROTO unsupported protocol version
@@ -38,7 +38,7 @@ func TestHelloNamesModeAndRole(t *testing.T) {
 	s.Engine.Lock()
 	s.Engine.SetReplica(true)
 	s.Engine.Unlock()
-	s.Connect().Script(`HELLO 3 => %[server redis version 8.6.0 proto :3 id :1 mode cluster role replica modules []]`)
+	s.Connect().Script(`HELLO 3 => %[server redis version 8.6.0 proto :3 id :1 mode cluster role replica modules [%[name ReJSON ver :80600 path  args []] %[name bf ver :80600 path  args []]]]`)
 }
 
 func TestLabels(t *testing.T) {

@@ -2,6 +2,7 @@ package connection
 
 import (
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/modules"
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
@@ -84,7 +85,7 @@ func describeServer(c *core.Call) {
 	c.BulkString("role")
 	c.BulkString(role)
 	c.BulkString("modules")
-	c.Array(0)
+	modules.List(c.Writer)
 	if zone != "" {
 		c.BulkString("availability_zone")
 		c.BulkString(zone)

@@ -93,5 +93,5 @@ func TestImportModeKeepsKeysForTheSource(t *testing.T) {
 
 func TestHelloGivesTheConfiguredVersionAndZone(t *testing.T) {
 	enginetest.New(t, func(s *core.Settings) { s.ReportedVersion, s.AvailabilityZone = "7.2.6", "east" }).Connect().
-		Script(`HELLO => [server redis version 7.2.6 proto :2 id :1 mode standalone role master modules [] availability_zone east]`)
+		Script(`HELLO => [server redis version 7.2.6 proto :2 id :1 mode standalone role master modules [[name ReJSON ver :80600 path  args []] [name bf ver :80600 path  args []]] availability_zone east]`)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/glob"
+	"github.com/lazuli-db/lazuli/internal/engine/modules"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
 
@@ -218,7 +219,7 @@ func commandList(c *core.Call) {
 		}
 		switch filter, arg := c.Args[3], strings.ToLower(string(c.Args[4])); {
 		case core.Is(filter, "module"):
-			keep = func(cmd *core.Command) bool { return cmd.Categories&categoryOfModule(c.Args[4]) != 0 }
+			keep = func(cmd *core.Command) bool { return cmd.Categories&modules.Category(c.Args[4]) != 0 }
 		case core.Is(filter, "aclcat"):
 			keep = func(cmd *core.Command) bool { return slices.Contains(cmd.Categories.Names(), arg) }
 		case core.Is(filter, "pattern"):

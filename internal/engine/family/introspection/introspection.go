@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/modules"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 )
 
@@ -32,6 +33,7 @@ func Register(e *core.Engine) {
 			Syntax: "[VERSION version] [columns [rows]]", Summary: "Draws a maze and names the version."},
 		commandCommand(), memoryCommand(), newMonitors(e).command(), logs.slow.command(), logs.command(), spikes.command(), debugCommand(), moduleCommand(),
 	)...)
+	e.AddInfo("Modules", modules.Report)
 	help := e.Command("debug|help")
 	help.Run = guardDebug(help.Run)
 
