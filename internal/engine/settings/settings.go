@@ -109,6 +109,7 @@ type Settings struct {
 	ZsetMaxListpackEntries int
 	ZsetMaxListpackValue   int
 	ListMaxListpackSize    int
+	Bloom                  Bloom
 	StreamIdmpSeconds      int64
 	StreamIdmpMaxSize      int64
 	StreamNodeMaxEntries   int
@@ -178,6 +179,7 @@ func Default() Settings {
 		ZsetMaxListpackEntries:  128,
 		ZsetMaxListpackValue:    64,
 		ListMaxListpackSize:     -2,
+		Bloom:                   UsualBloom(),
 		StreamIdmpSeconds:       100,
 		StreamIdmpMaxSize:       100,
 		StreamNodeMaxEntries:    100,

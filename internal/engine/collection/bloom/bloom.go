@@ -26,6 +26,8 @@ const (
 
 	// maxHashes is what the smallest positive error rate needs.
 	maxHashes = 1075
+	// mostItems bounds the counts of a filter that comes from outside, so that no sum of them overflows.
+	mostItems = math.MaxInt64 / MaxLayers
 )
 
 // Why a filter cannot be made, or take an item.
@@ -68,7 +70,8 @@ func New(errorRate float64, capacity, expansion uint64) (*Filter, error) {
 }
 
 func (f *Filter) addLayer(errorRate, capacity float64) error {
-	bitsPerItem := -math.Log(errorRate) / (math.Ln2 * math.Ln2)
+	const ln2Squared = 0.480453013918201 // to 15 digits, which gives Redis's sizes to the last bit
+	bitsPerItem := -math.Log(errorRate) / ln2Squared
 	words := max(math.Ceil(math.Floor(capacity*bitsPerItem)/64), 1)
 	if len(f.layers) == MaxLayers || 8*words > float64(MaxBytes-f.arrayBytes()) {
 		return ErrTooLarge
@@ -122,6 +125,9 @@ func (f *Filter) Add(item []byte) (bool, error) {
 	p := probesOf(item)
 	if f.has(p) {
 		return false, nil
+	}
+	if f.items == mostItems {
+		return false, ErrTooLarge
 	}
 	if last := &f.layers[len(f.layers)-1]; last.items >= last.capacity {
 		if f.Expansion() == 0 {

@@ -100,7 +100,6 @@ func decode(dec *codec.Decoder, _ codec.Type, _ *settings.Settings, _ []byte) ke
 
 // isSound reports whether a filter that came from outside is safe to use.
 func (f *Filter) isSound() bool {
-	const mostItems = math.MaxInt64 / MaxLayers
 	for i := range f.layers {
 		l := &f.layers[i]
 		room := 8 * uint64(l.array.size)
@@ -111,5 +110,5 @@ func (f *Filter) isSound() bool {
 			return false
 		}
 	}
-	return len(f.layers) > 0 && f.arrayBytes() <= MaxBytes && f.options&optionWideHash != 0 && f.items <= mostItems
+	return len(f.layers) > 0 && f.arrayBytes() <= MaxBytes && f.options&optionWideHash != 0 && f.items <= mostItems && f.expansion <= math.MaxUint32
 }

@@ -4,18 +4,15 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/collection/bloom"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/decimal"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
 // shape says how to create a filter.
 type shape struct {
-	errorRate                          float64
-	capacity, expansion                int64
-	nonScaling, hasExpansion, noCreate bool
+	settings.Bloom
+	nonScaling, hasExpansion, noCreate, fromSettings bool
 }
-
-// defaultShape is no setting, because the journal and replicas get BF.ADD as it was sent.
-func defaultShape() shape { return shape{errorRate: 0.01, capacity: 100, expansion: 2} }
 
 func (s *shape) parseErrorRate(c *core.Call, arg []byte) bool {
 	rate, ok := decimal.Parse(arg)
@@ -25,20 +22,20 @@ func (s *shape) parseErrorRate(c *core.Call, arg []byte) bool {
 	case rate <= 0 || rate >= 1:
 		c.Error("ERR error rate must be in the range (0.000000, 1.000000)")
 	default:
-		s.errorRate = rate
+		s.ErrorRate = rate
 		return true
 	}
 	return false
 }
 
 func (s *shape) parseCapacity(c *core.Call, arg []byte) (ok bool) {
-	s.capacity, ok = c.ParseIntIn(arg, 1, bloom.MaxCapacity, "ERR capacity must be in the range [1, 1073741824]")
+	s.Capacity, ok = c.ParseIntIn(arg, 1, bloom.MaxCapacity, "ERR capacity must be in the range [1, 1073741824]")
 	return ok
 }
 
 func (s *shape) parseExpansion(c *core.Call, arg []byte) (ok bool) {
 	s.hasExpansion = true
-	s.expansion, ok = c.ParseIntIn(arg, 0, bloom.MaxExpansion, "ERR expansion must be in the range [0, 32768]")
+	s.Expansion, ok = c.ParseIntIn(arg, 0, bloom.MaxExpansion, "ERR expansion must be in the range [0, 32768]")
 	return ok
 }
 
@@ -73,9 +70,9 @@ func (s *shape) create(c *core.Call) (*bloom.Filter, bool) {
 		return nil, false
 	}
 	if s.nonScaling {
-		s.expansion = 0
+		s.Expansion = 0
 	}
-	f, err := bloom.New(s.errorRate, uint64(s.capacity), uint64(s.expansion))
+	f, err := bloom.New(s.ErrorRate, uint64(s.Capacity), uint64(s.Expansion))
 	if err != nil {
 		fail(c, err)
 	}
@@ -83,14 +80,14 @@ func (s *shape) create(c *core.Call) (*bloom.Filter, bool) {
 }
 
 func reserve(c *core.Call) {
-	s := defaultShape()
+	s := defaultShape(c)
 	if !s.parseErrorRate(c, c.Args[2]) || !s.parseCapacity(c, c.Args[3]) {
 		return
 	}
 	if _, ok := s.parseOptions(c, c.Args[4:], false); !ok {
 		return
 	}
-	if s.nonScaling && s.hasExpansion && s.expansion > 0 {
+	if s.nonScaling && s.hasExpansion && s.Expansion > 0 {
 		c.Error("ERR Nonscaling filters cannot expand")
 		return
 	}
@@ -104,15 +101,16 @@ func reserve(c *core.Call) {
 	}
 	if f, ok := s.create(c); ok {
 		store(c, &edit, f)
+		s.journalCreation(c, nil)
 		c.OK()
 	}
 }
 
-func add(c *core.Call)  { addItems(c, defaultShape(), c.Args[2:], false) }
-func madd(c *core.Call) { addItems(c, defaultShape(), c.Args[2:], true) }
+func add(c *core.Call)  { addItems(c, defaultShape(c), c.Args[2:], false) }
+func madd(c *core.Call) { addItems(c, defaultShape(c), c.Args[2:], true) }
 
 func insert(c *core.Call) {
-	s := defaultShape()
+	s := defaultShape(c)
 	items, ok := s.parseOptions(c, c.Args[2:], true)
 	switch {
 	case !ok:
@@ -132,9 +130,10 @@ func addItems(c *core.Call, s shape, items [][]byte, asArray bool) {
 	f, changed := bloom.Of(edit.Value()), false
 	if f == nil {
 		f, ok = s.create(c)
-	}
-	if !ok {
-		return
+		if !ok {
+			return
+		}
+		s.journalCreation(c, items)
 	}
 	if asArray {
 		c.Array(len(items))

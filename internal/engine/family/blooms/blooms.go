@@ -15,10 +15,10 @@ const errNotFound = "ERR not found"
 // Register adds the type and its commands.
 func Register(e *core.Engine) {
 	e.RegisterType(bloom.Type())
-	e.Register(core.Family("bf", spec.InBloom, commands()...)...)
+	e.Register(core.Family("bf", spec.InBloom, commands(unlazyIfCustomized(e))...)...)
 }
 
-func commands() []*core.Command {
+func commands(unlazy func([][]byte) spec.LazyRefusal) []*core.Command {
 	const (
 		read  = spec.ReadOnly | spec.Fast
 		write = spec.Write | spec.DenyOOM
@@ -26,19 +26,19 @@ func commands() []*core.Command {
 	)
 	reads, inserts := spec.Keys(spec.Key(1, spec.RO|spec.Access)), spec.Keys(spec.Key(1, spec.RW|spec.Insert))
 	return []*core.Command{
-		{Name: "bf.reserve", Arity: -4, Flags: write | spec.Fast, Keys: inserts, Run: reserve,
+		{Name: "bf.reserve", Arity: -4, Flags: write | spec.Fast, Keys: inserts, Run: reserve, Unlazy: unlazy,
 			Syntax: "key error_rate capacity [EXPANSION expansion] [NONSCALING]", Summary: "Creates a Bloom filter."},
-		{Name: "bf.add", Arity: 3, Flags: adds | spec.Fast, Keys: inserts, Run: add,
-			Syntax: "key item", Summary: "Adds an item to a filter."},
-		{Name: "bf.madd", Arity: -3, Flags: adds, Keys: inserts, Run: madd,
+		{Name: "bf.add", Arity: 3, Flags: adds, Keys: inserts, Run: add, Unlazy: unlazy,
+			Cost: cost.ByArguments(), Syntax: "key item", Summary: "Adds an item to a filter."},
+		{Name: "bf.madd", Arity: -3, Flags: adds, Keys: inserts, Run: madd, Unlazy: unlazy,
 			Cost: cost.ByArguments(), Syntax: "key item [item ...]", Summary: "Adds items to a filter."},
-		{Name: "bf.insert", Arity: -4, Flags: adds, Keys: inserts, Run: insert, Cost: cost.ByArguments(),
+		{Name: "bf.insert", Arity: -4, Flags: adds, Keys: inserts, Run: insert, Unlazy: unlazy, Cost: cost.ByArguments(),
 			Syntax:  "key [CAPACITY capacity] [ERROR error_rate] [EXPANSION expansion] [NOCREATE] [NONSCALING] ITEMS item [item ...]",
 			Summary: "Adds items to a filter, and says how to create it."},
-		{Name: "bf.exists", Arity: 3, Flags: read, Keys: reads, Run: reading(exists),
-			Syntax: "key item", Summary: "Tells whether an item may have been added."},
-		{Name: "bf.mexists", Arity: -3, Flags: read, Keys: reads, Run: reading(mexists),
-			Syntax: "key item [item ...]", Summary: "Tells which items may have been added."},
+		{Name: "bf.exists", Arity: 3, Flags: spec.ReadOnly, Keys: reads, Run: exists,
+			Cost: cost.ByArguments(), Syntax: "key item", Summary: "Tells whether an item may have been added."},
+		{Name: "bf.mexists", Arity: -3, Flags: spec.ReadOnly, Keys: reads, Run: mexists,
+			Cost: cost.ByArguments(), Syntax: "key item [item ...]", Summary: "Tells which items may have been added."},
 		{Name: "bf.card", Arity: 2, Flags: read, Keys: reads, Run: reading(card),
 			Syntax: "key", Summary: "Returns the number of items that were added."},
 		{Name: "bf.info", Arity: -2, Flags: read, Keys: reads, Run: reading(info),
@@ -65,9 +65,15 @@ func reading(run func(*core.Call, *bloom.Filter)) func(*core.Call) {
 	}
 }
 
-func exists(c *core.Call, f *bloom.Filter) { c.Bool(f != nil && f.Has(c.Args[2])) }
+// As in Redis, BF.EXISTS and BF.MEXISTS take a key of another type for a missing one.
 
-func mexists(c *core.Call, f *bloom.Filter) {
+func exists(c *core.Call) {
+	f := bloom.Of(c.ReadAny(c.Args[1]))
+	c.Bool(f != nil && f.Has(c.Args[2]))
+}
+
+func mexists(c *core.Call) {
+	f := bloom.Of(c.ReadAny(c.Args[1]))
 	c.Array(len(c.Args) - 2)
 	for _, item := range c.Args[2:] {
 		c.Bool(f != nil && f.Has(item))
