@@ -36,27 +36,42 @@ func (b *bench) documentThroughput() {
 	s.load(keys, func(i int) []string { return append([]string{"HSET", key("hash", i)}, pairs...) })
 	s.load(keys, func(i int) []string { return []string{"JSON.SET", key("small", i), "$", small} })
 	s.load(keys, func(i int) []string { return []string{"JSON.SET", key("large", i), "$", large} })
-	rate := func(command string) float64 {
-		var rates []float64
-		for range b.runs {
-			perSecond, _ := s.drive(load{command: words(strings.Replace(command, "#", random, 1)), pipeline: 16, keys: keys})
-			rates = append(rates, perSecond/1000)
-		}
-		return median(rates)
-	}
-	header(name+", thousands a second", "Hash", "1 KB document", "Ratio to hash", "10 KB document", "Ratio to 1 KB")
+	header(name+", thousands a second", "Documents", "Hash", "1 KB document", "Ratio to hash", "10 KB document", "Ratio to 1 KB",
+		"Server µs, 1 KB", "Server µs, 10 KB")
+	// A big document is in pages of 16 fields, and field168 is in the middle of one.
 	for _, r := range []struct{ name, onHash, onSmall, onLarge string }{
-		{"HGET and JSON.GET", "HGET hash:# field016", "JSON.GET small:# $.field016", "JSON.GET large:# $.field160"},
+		{"HGET and JSON.GET", "HGET hash:# field016", "JSON.GET small:# $.field016", "JSON.GET large:# $.field168"},
 		{"HSET and JSON.SET", "HSET hash:# field016 another-value-0016",
-			`JSON.SET small:# $.field016 "another-value-0016"`, `JSON.SET large:# $.field160 "another-value-0016"`},
+			`JSON.SET small:# $.field016 "another-value-0016"`, `JSON.SET large:# $.field168 "another-value-0016"`},
 	} {
-		onHash, onSmall, onLarge := rate(r.onHash), rate(r.onSmall), rate(r.onLarge)
-		fmt.Printf("| %s | %.0f | %.0f | %.2f | %.0f | %.2f |\n", r.name, onHash, onSmall, onSmall/onHash, onLarge, onLarge/onSmall)
+		// Ten documents stay in the processor's cache, which tells its misses from the work of a command.
+		for _, used := range []int{keys, 10} {
+			rates, micros := s.driveInTurns(used, r.onHash, r.onSmall, r.onLarge)
+			onHash, onSmall, onLarge := rates[0]/1000, rates[1]/1000, rates[2]/1000
+			fmt.Printf("| %s | %d | %.0f | %.0f | %.2f | %.0f | %.2f | %.2f | %.2f |\n",
+				r.name, used, onHash, onSmall, onSmall/onHash, onLarge, onLarge/onSmall, micros[1], micros[2])
+		}
 	}
 	if keyCount := s.Do("DBSIZE").Text; keyCount != fmt.Sprint(3*keys) {
 		b.Fatalf("the load has used other keys than the documents: there are %s", keyCount)
 	}
 	fmt.Println()
+}
+
+// driveInTurns returns the median rate and processor time of each command, whose # stands for
+// a random key. They take turns, so that a slow spell of the machine falls on all of them.
+func (s *server) driveInTurns(keys int, commands ...string) (rates, micros []float64) {
+	allRates, allMicros := make([][]float64, len(commands)), make([][]float64, len(commands))
+	for range s.bench.runs {
+		for i, command := range commands {
+			rate, took := s.drive(load{command: words(strings.Replace(command, "#", random, 1)), pipeline: 16, keys: keys})
+			allRates[i], allMicros[i] = append(allRates[i], rate), append(allMicros[i], took)
+		}
+	}
+	for i := range commands {
+		rates, micros = append(rates, median(allRates[i])), append(micros, median(allMicros[i]))
+	}
+	return rates, micros
 }
 
 func (b *bench) documentMemory() {

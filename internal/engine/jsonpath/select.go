@@ -31,6 +31,9 @@ func (s *Selector) Select(p *Path, root document.Value) ([]Match, error) {
 	if s.Spend(p.Work) {
 		s.follow(p.steps, root)
 	}
+	if s.err == nil {
+		s.check()
+	}
 	if s.err != nil {
 		return nil, s.err
 	}

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf8"
+
+	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 )
 
 func textOf(v Value) string {
@@ -158,28 +160,71 @@ func editBoth(t *testing.T, random *rand.Rand, ed *Editor, v Value, m *model) Va
 	return ed.Put(v, []byte(name), parse(t, ed, added.String()))
 }
 
+// Values are replaced at random, by Overwrite or Rewrite, and no clone may notice.
 func TestRandomEditsAgreeWithAModel(t *testing.T) {
 	for seed := range uint64(10) {
 		random, ed := rand.New(rand.NewPCG(seed, 0)), &Editor{}
 		m := randomModel(random, 2+random.IntN(1500))
-		root := parse(t, &Editor{}, m.String())
+		stored := parse(t, &Editor{}, m.String()).Replacing(keyspace.Value{})
+		var clone keyspace.Value
+		var cloneText string
 		for step := range 100 {
 			ed.Reset()
-			old, oldText := root, textOf(root)
-			var at Location
-			target := m
-			for len(target.children) > 0 && random.IntN(2) == 0 {
-				i := random.IntN(len(target.children))
-				if target.children[i].scalar == "" {
-					at, target = append(at, int32(i)), target.children[i]
+			if step%8 == 0 {
+				clone, cloneText = stored, m.String()
+				if stored.Object != nil {
+					clone.Object = stored.Object.Clone()
 				}
 			}
-			root = ed.Rewrite(root, at, func(v Value) Value { return editBoth(t, random, ed, v, target) })
-			root.packed = slices.Clone(root.packed) // as the keyspace does
-			want := m.String()
-			if textOf(root) != want || textOf(old) != oldText || !Equal(parse(t, ed, want), root) {
-				t.Fatalf("seed %d, step %d: the document differs from the model, or the old one has changed", seed, step)
+			var at Location
+			target, v := m, Of(stored)
+			for len(target.children) > 0 && random.IntN(4) > 0 {
+				i := random.IntN(len(target.children))
+				at, target, v = append(at, int32(i)), target.children[i], v.At(i).Value
+			}
+			if target.scalar == "" {
+				v = editBoth(t, random, ed, v, target)
+			} else {
+				*target = *randomModel(random, random.IntN(1<<random.IntN(10)))
+				v = parse(t, ed, target.String())
+			}
+			if random.IntN(3) > 0 {
+				stored = ed.Overwrite(stored, at, v)
+			} else {
+				stored = ed.Rewrite(Of(stored), at, func(Value) Value { return v }).Replacing(stored)
+			}
+			stored.Packed = slices.Clone(stored.Packed) // as the keyspace does
+			recount(t, Of(stored))
+			if want := m.String(); textOf(Of(stored)) != want || textOf(Of(clone)) != cloneText || !Equal(parse(t, ed, want), Of(stored)) {
+				t.Fatalf("seed %d, step %d: the document differs from the model, or its clone has changed", seed, step)
 			}
 		}
 	}
+}
+
+// recount checks what a tree's nodes say of those below them, and returns the size that the value has packed.
+func recount(t *testing.T, v Value) (size int) {
+	if v.tree == nil {
+		return len(v.packed)
+	}
+	var walk func(n *node) (size, memory int)
+	walk = func(n *node) (size, memory int) {
+		size, memory = len(n.data), nodeBytes+len(n.data)+valueBytes*len(n.outside)+branchBytes*len(n.children)
+		for _, outside := range n.outside {
+			size, memory = size+recount(t, outside)-2, memory+outside.Memory()
+		}
+		for _, child := range n.children {
+			childSize, childMemory := walk(child.node)
+			size, memory = size+childSize, memory+childMemory
+		}
+		if size != n.size || memory != n.memory {
+			t.Fatalf("a node of size %d and memory %d has counted %d and %d", size, memory, n.size, n.memory)
+		}
+		return size, memory
+	}
+	size, _ = walk(v.tree.root)
+	if isWorthPacking(containerHeader + size) {
+		t.Fatalf("a tree has only %d bytes", size)
+	}
+	return containerHeader + size
 }
