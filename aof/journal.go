@@ -10,7 +10,8 @@
 // failed until a new chain has been begun on a new snapshot.
 //
 // A Journal is safe for concurrent use and starts no goroutine. Its owner calls
-// Tick. Calls of Resume, Prepare, Begin, Confirm and Close must not overlap.
+// Tick. Calls of Resume, Prepare, Confirm and Close must not overlap, and Begin
+// may overlap Prepare or Confirm only to leave the disk.
 package aof
 
 import (
@@ -90,7 +91,10 @@ type Journal struct {
 	history   History
 	shift     Offset // an Offset less its Fence
 
-	pending, outgoing         batch
+	// Append fills pending. A writer swaps it with outgoing, which is then the writer's
+	// alone, and stays as it is after a failure, so that the next try writes the same bytes.
+	pending, outgoing batch
+	// The stream is in a batch up to appended, in the file up to written, and on the disk up to synced.
 	appended, written, synced Fence
 	attested                  Fence // the highest that a frame shows as synced
 	writing, syncing          bool
@@ -152,7 +156,8 @@ func (j *Journal) openFrameLocked(kind frameKind) {
 // attestLocked adds an empty frame if no other will show how far the stream is
 // synced. Without it, damage to the last writes would pass for a torn tail.
 func (j *Journal) attestLocked() (added bool) {
-	if added = j.attested < j.synced && len(j.pending.bytes) == 0; added {
+	added = j.attested < j.synced && len(j.pending.bytes) == 0
+	if added {
 		j.openFrameLocked(commandsFrame)
 	}
 	return added
@@ -226,7 +231,8 @@ func (j *Journal) advanceLocked(fence Fence, sync bool) {
 	case j.writing || (sync && j.syncing):
 		j.changed.Wait()
 	case sync:
-		if j.writeLocked(); j.failureLocked() == nil && !j.syncing {
+		j.writeLocked()
+		if j.failureLocked() == nil && !j.syncing {
 			j.syncLocked()
 		}
 	default:
@@ -397,7 +403,8 @@ func (j *Journal) Status() Status {
 	for _, segment := range j.chain.segments {
 		s.FileBytes += segment.size
 	}
-	if s.Durable = j.chain.durable(); s.Durable {
+	s.Durable = j.chain.durable()
+	if s.Durable {
 		s.Segment, s.Unconfirmed = j.chain.last().id, !j.chain.confirmed
 		if j.chain.confirmed {
 			s.Synced = j.synced
