@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
 )
@@ -17,6 +18,9 @@ type key struct {
 	db   int
 	name string
 }
+
+// deadline is where the model has a key's deadline, if it has one.
+func (k key) deadline() key { return key{k.db, k.name + "@"} }
 
 const databases = 2
 
@@ -29,7 +33,7 @@ type command struct {
 	args []string
 }
 
-func drawCommand(random *rand.Rand, db int) command {
+func drawCommand(random *rand.Rand, db int, now time.Time) command {
 	name := func(kind string) string { return kind + strconv.Itoa(random.IntN(3)) }
 	text := func(bytes int) string { return strings.Repeat(strconv.Itoa(random.IntN(1000))+"x", 1+bytes/4) }
 	anyKey := name(string("snlz"[random.IntN(4)]))
@@ -55,6 +59,8 @@ func drawCommand(random *rand.Rand, db int) command {
 		args = []string{"SADD", name("z"), text(1)}
 	case draw < 175:
 		args = []string{"COPY", anyKey, anyKey[:1] + "9", "REPLACE"}
+	case draw < 187:
+		args = []string{"PEXPIREAT", anyKey, strconv.FormatInt(now.UnixMilli()+random.Int64N(10<<random.IntN(10)), 10)}
 	case draw < 194:
 		args = []string{"DEL", anyKey}
 	case draw < 196:
@@ -94,7 +100,12 @@ func (d data) change(k key, name string, args []string) {
 	value, exists := d[k]
 	switch name {
 	case "SET":
+		d.remove(k)
 		d[k] = args[0]
+	case "PEXPIREAT":
+		if exists {
+			d[k.deadline()] = args[0]
+		}
 	case "APPEND":
 		d[k] = value + args[0]
 	case "SETRANGE":
@@ -110,19 +121,29 @@ func (d data) change(k key, name string, args []string) {
 		_, rest, more := strings.Cut(value, ",")
 		d[k] = rest
 		if !more {
-			delete(d, k)
+			d.remove(k)
 		}
 	case "SADD":
 		members := strings.Split(strings.TrimPrefix(value+","+args[0], ","), ",")
 		slices.Sort(members)
 		d[k] = strings.Join(slices.Compact(members), ",")
 	case "COPY":
+		target := key{k.db, args[0]}
 		if exists {
-			d[key{k.db, args[0]}] = value
+			d.remove(target)
+			d[target] = value
+		}
+		if deadline, has := d[k.deadline()]; has {
+			d[target.deadline()] = deadline
 		}
 	case "DEL":
-		delete(d, k)
+		d.remove(k)
 	}
+}
+
+func (d data) remove(k key) {
+	delete(d, k)
+	delete(d, k.deadline())
 }
 
 // difference describes one key in which other differs, or is "".

@@ -38,7 +38,7 @@ type node struct {
 	// The model.
 	live state
 	promises
-	// evicted is the deletions that the model has yet to follow.
+	// evicted is the evictions and expiries that the model has yet to follow.
 	evicted []command
 	// spoiled says that a file was damaged, and that no scrub has been through since.
 	spoiled bool
@@ -54,7 +54,7 @@ var errFatal = errors.New("fatal")
 
 func (s *simulation) newEngine(cfg *config.Config, journal *aof.Journal) *core.Engine {
 	e, _ := family.NewEngine(core.Options{
-		Settings: cfg.Engine, Clock: func() int64 { return s.now.UnixNano() }, Seed: s.random.Uint64(), Journal: journal, Yield: func() {},
+		Settings: cfg.Engine, Clock: s.engineClock, Seed: s.random.Uint64(), Journal: journal, Yield: func() {},
 	})
 	return e
 }
@@ -83,7 +83,8 @@ func (n *node) start() (err error) {
 	n.locked(func() {
 		n.engine.SetReplica(n != n.sim.primary)
 		n.KeepBacklog()
-		core.OnEvent(n.engine, func(db int, _ notify.Event, name []byte) {
+		core.OnEvent(n.engine, func(db int, event notify.Event, name []byte) {
+			n.sim.counts[event.Name]++
 			n.evicted = append(n.evicted, command{db, []string{"DEL", string(name)}})
 		})
 	})
@@ -201,7 +202,11 @@ func dump(c *client) data {
 	for db := range databases {
 		do("SELECT", strconv.Itoa(db))
 		for _, name := range do("KEYS", "*").Strings() {
-			switch k := (key{db, name}); name[0] {
+			k := key{db, name}
+			if deadline := do("PEXPIRETIME", name).Text; deadline != "-1" {
+				found[k.deadline()] = deadline
+			}
+			switch name[0] {
 			case 'l':
 				found[k] = strings.Join(do("LRANGE", name, "0", "-1").Strings(), ",")
 			case 'z':
@@ -215,7 +220,7 @@ func dump(c *client) data {
 }
 
 func (n *node) checkLive() {
-	if difference := n.live.data.difference(dump(n.client)); difference != "" {
+	if difference := n.live.data.difference(n.sim.dump(n.client)); difference != "" {
 		n.sim.fail("on %s, %s", n.name, difference)
 	}
 }
@@ -223,7 +228,7 @@ func (n *node) checkLive() {
 // write runs commands as a transaction, or one by itself.
 func (n *node) write(commands []command) {
 	send := func(c command) workload.Reply {
-		if c.hasKey() && n.sim.chance(3) {
+		if c.hasKey() && c.args[0] != "PEXPIREAT" && n.sim.chance(3) {
 			return n.do(append([]string{"LAZY"}, c.args...)...)
 		}
 		return n.do(c.args...)
@@ -307,6 +312,7 @@ func (n *node) acknowledge() {
 // chores does what the background goroutines would.
 func (n *node) chores() {
 	n.sim.now = n.sim.now.Add(time.Duration(n.sim.random.IntN(700)) * time.Millisecond)
+	n.engine.Tick()
 	n.engine.Work()
 	n.record(nil)
 	_ = n.Journal().Tick() // a failure shows as refused writes

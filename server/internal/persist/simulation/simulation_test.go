@@ -24,6 +24,8 @@ import (
 
 const stepsPerSeed = 500
 
+func beginning() time.Time { return time.Unix(1_700_000_000, 0) }
+
 var faults = []string{"kill", "power cut", "full disk", "flipped bit", "lost file"}
 
 func TestDataSurvivesAnyMixOfSettingsAndFaults(t *testing.T) {
@@ -52,18 +54,20 @@ type simulation struct {
 	nodes   []*node
 	primary *node
 	counts  map[string]int
+	// nothingDue puts the engines' clock back before every deadline.
+	nothingDue bool
 
 	mu    sync.Mutex
 	trace []string
 }
 
 func newSimulation(t *testing.T, seed uint64, counts map[string]int) *simulation {
-	s := &simulation{t: t, random: rand.New(rand.NewPCG(seed, 0)), now: time.Unix(1_700_000_000, 0), counts: counts}
+	s := &simulation{t: t, random: rand.New(rand.NewPCG(seed, 0)), now: beginning(), counts: counts}
 	for _, name := range []string{"a", "b", "c"} {
 		n := &node{sim: s, name: name, cfg: config.Default()}
 		n.cfg.Dir, n.cfg.AutoRewriteMinBytes, n.cfg.Replication.BacklogBytes = "/", 256<<10, 64<<10
 		e := &n.cfg.Engine
-		e.Databases, e.ReplicaReadOnly, e.NotifyClasses, e.MaxMemoryPolicy = databases, false, notify.EvictedEvents, settings.AllKeysRandom
+		e.Databases, e.ReplicaReadOnly, e.NotifyClasses, e.MaxMemoryPolicy = databases, false, notify.EvictedEvents|notify.ExpiredEvents, settings.AllKeysRandom
 		for range 4 {
 			s.drawSetting(&n.cfg)
 		}
@@ -148,13 +152,38 @@ func (s *simulation) writeSome(n *node) {
 	s.act(n, func() {
 		for range 1 + s.random.IntN(4) {
 			db := s.random.IntN(databases)
-			commands := []command{drawCommand(s.random, db)}
+			commands := []command{drawCommand(s.random, db, s.now)}
 			for s.chance(4) {
-				commands = append(commands, drawCommand(s.random, db))
+				commands = append(commands, drawCommand(s.random, db, s.now))
 			}
-			n.write(commands)
+			// The model learns of an expiry from its event, and takes it to precede the write. That
+			// holds for one command on a primary, unless the command's own deadline has passed.
+			if len(commands) == 1 && n == s.primary && commands[0].args[0] != "PEXPIREAT" {
+				n.write(commands)
+			} else {
+				s.withNothingDue(func() { n.write(commands) })
+			}
 		}
 	})
+}
+
+func (s *simulation) engineClock() int64 {
+	if s.nothingDue {
+		return beginning().UnixNano() - 1
+	}
+	return s.now.UnixNano()
+}
+
+func (s *simulation) withNothingDue(work func()) {
+	defer func(before bool) { s.nothingDue = before }(s.nothingDue)
+	s.nothingDue = true
+	work()
+}
+
+// dump reads all data, whether or not it is due.
+func (s *simulation) dump(c *client) (found data) {
+	s.withNothingDue(func() { found = dump(c) })
+	return found
 }
 
 func (s *simulation) drawSetting(cfg *config.Config) {
@@ -337,7 +366,7 @@ func (s *simulation) restart(n *node, left *vfs.MemFS, fromStep int) {
 		n.promises, fromStep = promises{}, 0
 		n.extend(0, state{data: data{}})
 	}
-	found := dump(n.client)
+	found := s.dump(n.client)
 	best, ok := n.match(found, n.offset(), fromStep)
 	if !ok {
 		last := n.outcomes[len(n.outcomes)-1]
@@ -399,7 +428,7 @@ func (n *node) checkHistory() {
 	e.Loading = false
 	if status := n.Journal().Status(); status.Durable && tail.Segment.Chain == status.Segment.Chain && !n.live.ownWrites {
 		s.count("restore")
-		if difference := n.live.data.difference(dump(connect(e))); difference != "" {
+		if difference := n.live.data.difference(s.dump(connect(e))); difference != "" {
 			s.fail("in a restore of %s, %s", n.name, difference)
 		}
 	}
