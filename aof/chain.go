@@ -91,17 +91,7 @@ func (j *Journal) Begin(chain *Chain, at Position) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	old := j.chain
-	for old != nil {
-		if j.writing || j.syncing {
-			j.changed.Wait()
-		} else if j.failureLocked() != nil || !old.durable() {
-			break
-		} else if len(j.pending.bytes) > 0 {
-			j.writeLocked()
-		} else if j.syncLocked(); !j.writing && !j.attestLocked() {
-			break
-		}
-	}
+	j.drainLocked()
 	err := j.failureLocked()
 	if old != nil {
 		for _, s := range old.openSegments() {
@@ -109,7 +99,8 @@ func (j *Journal) Begin(chain *Chain, at Position) error {
 		}
 	}
 	// Writes that the old chain lost are not to be acknowledged before a snapshot holds them.
-	if j.syncErr, j.writeErr, j.noRoom = err, nil, nil; !chain.durable() {
+	j.syncErr, j.writeErr, j.noRoom = err, nil, nil
+	if !chain.durable() {
 		j.syncErr = nil
 	}
 	if next := j.outgoing.successor; next != nil {
@@ -129,6 +120,26 @@ func (j *Journal) Begin(chain *Chain, at Position) error {
 	j.publishRefusalLocked()
 	j.releaseLocked()
 	return err
+}
+
+// drainLocked writes and syncs the rest of the current chain, unless that fails. Its
+// last frame then attests that all before it is synced. Nobody is writing or syncing afterwards.
+func (j *Journal) drainLocked() {
+	for j.chain != nil {
+		switch {
+		case j.writing || j.syncing:
+			j.changed.Wait()
+		case j.failureLocked() != nil || !j.chain.durable():
+			return
+		case len(j.pending.bytes) > 0:
+			j.writeLocked()
+		default:
+			j.syncLocked()
+			if !j.writing && !j.attestLocked() {
+				return
+			}
+		}
+	}
 }
 
 // Confirm declares that a snapshot that points to the current chain is stored.

@@ -90,8 +90,10 @@ type countedRows struct {
 }
 
 func (r *countedRows) End() error {
-	if r.done++; r.done%4096 == 0 {
-		if r.report(r.done, r.total); r.ctx.Err() != nil {
+	r.done++
+	if r.done%4096 == 0 {
+		r.report(r.done, r.total)
+		if r.ctx.Err() != nil {
 			return r.ctx.Err()
 		}
 	}

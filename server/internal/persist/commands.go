@@ -94,7 +94,8 @@ func (m *Manager) bgrewriteaof(c *core.Call) {
 		return
 	}
 	s.rewriteRequested = true
-	if m.request(); s.running || !c.CanWait() {
+	m.request()
+	if s.running || !c.CanWait() {
 		c.Status("Background append only file rewriting scheduled")
 	} else {
 		c.Status("Background append only file rewriting started")
@@ -131,10 +132,10 @@ func (m *Manager) reload(saveFirst bool) error {
 		return err
 	}
 	if _, err = m.newLoad().Run(context.Background()); err != nil {
-		m.Fatal(err) // the data in memory may now be a part of the truth
+		m.Fatal(err) // memory may now hold only a part of the data
 	}
 	e.Lock()
 	defer e.Unlock()
 	core.SetEffectsDB(e, -1)
-	return err
+	return nil
 }

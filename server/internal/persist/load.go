@@ -70,7 +70,8 @@ func (l *Load) replay(ctx context.Context, meta rdb.Meta, from aof.Position, tot
 		return errors.Join(replayer.run(frame.Bytes), ctx.Err())
 	})
 	l.Commands = replayer.commands
-	if l.Stopped = errors.Is(err, errLater); l.Stopped {
+	l.Stopped = errors.Is(err, errLater)
+	if l.Stopped {
 		err = nil
 	}
 	return tail, err
@@ -95,7 +96,8 @@ func (l *Load) loadSnapshot(ctx context.Context, progress func(fraction float64)
 	l.Keys = meta.Keys()
 	err := l.Store.LoadPieces(func(db int, key []byte, deadline int64, t codec.Type, dec *codec.Decoder) error {
 		if loader.Keys%reportKeys == 0 {
-			if progress(float64(loader.Keys) / float64(l.Keys)); ctx.Err() != nil {
+			progress(float64(loader.Keys) / float64(l.Keys))
+			if ctx.Err() != nil {
 				return ctx.Err()
 			}
 		}
