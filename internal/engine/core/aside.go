@@ -9,6 +9,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/keyspace"
 	"github.com/lazuli-db/lazuli/internal/engine/lazy"
 	"github.com/lazuli-db/lazuli/internal/engine/registry"
+	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/internal/engine/spec"
 	"github.com/lazuli-db/lazuli/protocol"
 )
@@ -72,7 +73,7 @@ func (e *Engine) leave(c *Call) {
 	cl.task = func(*protocol.Writer) { <-a.ended }
 	if writes == 0 {
 		limit := e.Settings.OutputLimits[cl.Class()]
-		a.Stream(cl.Conn, heavy.Outlet{Send: a.send, LimitBytes: e.maxOutputBytes(cl.Class()), Limited: limit.HardBytes|limit.SoftBytes != 0})
+		a.Stream(cl.Conn, heavy.Outlet{Send: a.send, LimitBytes: settings.MaxOutputBytes(e.Settings, cl.Class()), Limited: limit.HardBytes|limit.SoftBytes != 0})
 		e.heavy.Go(a.Compute, a.End)
 		return
 	}

@@ -1,7 +1,6 @@
 package core
 
 import (
-	"cmp"
 	"fmt"
 
 	"github.com/lazuli-db/lazuli/internal/engine/heavy"
@@ -11,20 +10,12 @@ import (
 	"github.com/lazuli-db/lazuli/protocol"
 )
 
-// maxReplyBytes bounds one batch's output where no limit is configured. A tiny
-// request can ask for an endless reply, as SRANDMEMBER can.
-const maxReplyBytes = 1 << 30
-
-func (e *Engine) maxOutputBytes(class settings.Class) int64 {
-	return cmp.Or(e.Settings.OutputLimits[class].HardBytes, maxReplyBytes)
-}
-
 // Pushes returns the writer for out-of-band messages to a client. They are
 // sent between replies, never inside one, and whatever CLIENT REPLY says.
 func (cl *Client) Pushes() *protocol.Writer {
 	cl.markUnflushed()
 	// One command can cause any number of pushes. The client is cut off after it.
-	if cl.Origin == FromNetwork && int64(len(cl.pushes.Buf)) > cl.engine.maxOutputBytes(cl.Class()) {
+	if cl.Origin == FromNetwork && int64(len(cl.pushes.Buf)) > settings.MaxOutputBytes(cl.engine.Settings, cl.Class()) {
 		cl.pushesLost = true
 	}
 	cl.pushes.RESP3, cl.pushes.Muted = cl.Out.RESP3, cl.closed || cl.pushesLost || cl.Origin != FromNetwork
@@ -48,7 +39,7 @@ func (c *Call) ReplyOverflows() bool {
 		c.job.StopIfOverflowing()
 		return false
 	}
-	if int64(len(c.Buf)) > c.Engine.maxOutputBytes(settings.ClassNormal) && !c.Client.closed {
+	if int64(len(c.Buf)) > settings.MaxOutputBytes(c.Engine.Settings, settings.ClassNormal) && !c.Client.closed {
 		c.Client.dropForOutput()
 	}
 	return c.Client.closed
@@ -59,7 +50,7 @@ func (c *Call) ReplyOverflows() bool {
 // If not, it has answered with an error, or cut the client off if it has an
 // output limit, as Redis would on reaching that.
 func ReplyFits(c *Call, count, itemBytes int64) bool {
-	limit := settings.LargestReply(c.Engine.Settings, c.Engine.maxOutputBytes(settings.ClassNormal))
+	limit := settings.LargestReply(c.Engine.Settings)
 	configured := limit == c.Engine.Settings.OutputLimits[settings.ClassNormal].HardBytes
 	switch {
 	case count <= limit/max(itemBytes, 1):
