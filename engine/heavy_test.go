@@ -280,6 +280,7 @@ func TestWorkThatNobodyCanSeeIsSkipped(t *testing.T) {
 		{"LAZY SADD d x => LAZY-ENQUEUED\nLAZY DEL d => LAZY-ENQUEUED\nEXISTS d => :0", 2},
 		{"DEL d d => :1", 1},
 		{"LAZY SINTERSTORE d a none => LAZY-ENQUEUED\nDEL d => :0", 2},
+		{"LAZY SINTERSTORE d d a => LAZY-ENQUEUED\nDEL d => :1", 0},
 		{"SET d v NX => (nil)", 0},
 		{"SET d v PX 0 => -ERR invalid...\nSMEMBERS d => [2]", 0},
 		{"SUNIONSTORE d text => -WRONGTYPE...\nSMEMBERS d => [2]", 0},

@@ -2,6 +2,9 @@ package engine_test
 
 import (
 	"fmt"
+	"math/rand/v2"
+	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -39,4 +42,36 @@ func TestACommandThatSupersedesWaitsNoLonger(t *testing.T) {
 	c.Expect("OK")
 	expectInfo(t, s, "lazy_discarded", 1)
 	s.CheckRecovery()
+}
+
+// TestSkippingChangesNoReply crowds the commands that replace keys onto so few that they meet in every order.
+func TestSkippingChangesNoReply(t *testing.T) {
+	templates := []string{
+		"SUNIONSTORE $ $ $", "SINTERSTORE $ $ $", "SDIFFSTORE $ $ $", "ZUNIONSTORE $ 2 $ $", "ZDIFFSTORE $ 2 $ $", "ZRANGESTORE $ $ 0 0", "BITOP AND $ $ $",
+		"SADD $ #", "SADD $ #", "SADD $ #", "SREM $ #", "SET $ #", "MSET $ # $ #", "DEL $", "DEL $", "UNLINK $ $", "RENAME $ $", "COPY $ $ REPLACE", "SORT $ STORE $",
+	}
+	for seed := range enginetest.Seeds(8) {
+		random, plain, lazy := rand.New(rand.NewPCG(seed, 0)), enginetest.New(t), enginetest.New(t)
+		if seed%2 == 1 {
+			lazy.Engine.HeavyElements = 0
+		}
+		toPlain, toLazy := plain.Connect(), lazy.Connect()
+		for range 4000 {
+			args := strings.Fields(templates[random.IntN(len(templates))])
+			for i, arg := range args {
+				if arg == "$" || arg == "#" {
+					args[i] = strconv.Itoa(random.IntN(3))
+				}
+			}
+			want := toPlain.Do(args...)
+			if random.IntN(4) > 0 {
+				toLazy.Do(append([]string{"LAZY"}, args...)...)
+			} else if got := toLazy.Do(args...); !cmp.Equal(got, want) {
+				t.Fatalf("seed %d: %q gave %v, want %v", seed, args, got, want)
+			}
+		}
+		if diff := cmp.Diff(plain.Dump(), lazy.Dump()); diff != "" || lazy.Info("lazy_discarded") == "0" {
+			t.Fatalf("seed %d: nothing was skipped, or the data differs (-plain +lazy):\n%s", seed, diff)
+		}
+	}
 }

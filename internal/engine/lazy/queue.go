@@ -76,6 +76,7 @@ type use struct {
 	item       *Item
 	key        *Key // nil once released
 	write      bool
+	repeated   bool // the item names the key again, and so may read what it overwrites
 	prev, next *use
 }
 
@@ -229,6 +230,7 @@ func (q *Queue) addUse(it *Item, access Access) {
 	}
 	for _, last := range [...]*use{k.writers.last, k.readers.last} {
 		if last != nil && last.item == it {
+			last.repeated = true
 			return
 		}
 	}

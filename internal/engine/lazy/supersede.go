@@ -52,8 +52,8 @@ func (s *Scheduler) Last(db int, key []byte) *Item {
 	if s.jobs[it] != nil {
 		return nil
 	}
-	for _, u := range it.uses[it.writes:] {
-		if writer := u.key.Blocker(false); writer != nil && writer.seq < it.seq {
+	for _, u := range it.uses {
+		if writer := u.key.Blocker(false); (!u.write || u.repeated) && writer != nil && writer.seq < it.seq {
 			return nil
 		}
 	}
