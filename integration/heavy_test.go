@@ -109,6 +109,40 @@ func TestHeavyCommandsAreTheSameAsRedis(t *testing.T) {
 	}
 }
 
+func TestHeavyLazyCommandsAreTheSameAsPlain(t *testing.T) {
+	t.Parallel()
+	for seed := range uint64(scale()) {
+		args := append(workload.SmallLimits(), "--proto-max-bulk-len", "1mb")
+		primary, replica := heavyPair(t, args...)
+		lazy, plain := primary.process.Client(), harness.Lazuli(t, args...).Client()
+		generator, random := workload.NewGenerator(seed), rand.New(rand.NewPCG(seed, 0))
+		generator.Repeatable, generator.Invalid, generator.Newer = true, 3, workload.AllServers
+		stop := churn(t, primary.process, replica.process)
+		for step := 0; step < 3000 && !t.Failed(); step++ {
+			command := generator.Next()
+			want := plain.Do(command.Args...)
+			if random.IntN(4) > 0 && lazy.Do(append([]string{"LAZY"}, command.Args...)...).Text == "LAZY-ENQUEUED" {
+				continue
+			}
+			got := lazy.Do(command.Args...)
+			if command.Group > 0 {
+				got, want = got.Sorted(command.Group), want.Sorted(command.Group)
+			}
+			if !cmp.Equal(got, want) {
+				t.Errorf("seed %d, %q:\n lazy: %.300q\nplain: %.300q", seed, command.Args, got, want)
+			}
+		}
+		stop()
+		replica.catchUp(primary)
+		for _, node := range []*replNode{primary, replica} {
+			if diff := cmp.Diff(plain.Dump(), node.Dump()); diff != "" && !t.Failed() {
+				t.Errorf("seed %d: the data differs (-plain +lazy):\n%s", seed, diff)
+			}
+		}
+		expectJobs(t, primary, replica)
+	}
+}
+
 // TestHeavyCommandsAreLinearizable reads from the replica too. Such a read
 // begins with a WAIT on the primary, so it must see all that had ended by then.
 func TestHeavyCommandsAreLinearizable(t *testing.T) {
@@ -229,5 +263,42 @@ func TestAReplyOverTheOutputLimitIsNotBegun(t *testing.T) {
 	admin.AwaitInfo("client_output_buffer_limit_disconnections", "1")
 	if n, err := reader.Conn.Read(make([]byte, 1)); err == nil {
 		t.Errorf("%d bytes have come", n)
+	}
+}
+
+// A long string is sent from where it lies. If its reader has to make room, its job ends before it is sent.
+func TestALongStringIsSentAsItWasRead(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t, "--heavy-max-jobs", "1")
+	admin, reader, value := server.Client(), server.Client(), strings.Repeat("0123456789abcdef", 2<<20)
+	for _, spills := range []bool{false, true} {
+		admin.Do("SET", "s", value)
+		must(t, reader.Send([]string{"GET", "s"}))
+		admin.AwaitInfo("heavy_jobs", "1")
+		if spills {
+			admin.Expect("BITPOS s 1", ":2")
+			admin.AwaitInfo("heavy_spilled", "1")
+		}
+		admin.Do("SETRANGE", "s", strconv.Itoa(len(value)-1), "!")
+		if reply, err := reader.Receive(); err != nil || reply.Text != value {
+			t.Errorf("with spilling %v, the reply has %d bytes, or others than the string had: %v", spills, len(reply.Text), err)
+		}
+	}
+}
+
+func TestALongRestoreIsJournaledAsItCame(t *testing.T) {
+	t.Parallel()
+	primary := lazuliNode(t)
+	replica := primary.replica()
+	primary.Do("EVAL", "for i = 1, 1e5 do redis.call('SADD', 'a', 'member number ' .. i) end", "0")
+	payload, c := primary.Do("DUMP", "a").Text, primary.process.Client()
+	// The input behind each must not take the place of its payload.
+	filler := []string{"SET", "k", strings.Repeat("v", 300_000)}
+	c.Pipeline([]string{"RESTORE", "b", "0", payload}, filler, filler, []string{"RESTORE", "c", "0", payload}, filler, filler, filler)
+	replica.catchUp(primary)
+	primary.process.Kill()
+	primary.process.Serve()
+	for _, c := range []*harness.Client{primary.process.Client(), replica.process.Client()} {
+		c.Expect("SINTERCARD 3 a b c", ":100000")
 	}
 }

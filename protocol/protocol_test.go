@@ -82,6 +82,39 @@ func TestLentRequestsSurviveMoreInput(t *testing.T) {
 	}
 }
 
+func TestALastingRequestSurvivesItsRelease(t *testing.T) {
+	value := bytes.Repeat([]byte("v"), lastingBytes)
+	var r Reader
+	_, _ = r.Write(append(AppendCommand(nil, []byte("ECHO"), value), '*')) // the next has begun, so the buffer stays
+	requests, _ := r.Parse(1, Limits{MaxBulkBytes: lastingBytes})
+	first := requests[0]
+	kept := first.Args[1]
+	_, _ = r.Write([]byte("1\r\n$4\r\nPING\r\n"))
+	pings := bytes.Repeat(AppendCommand(nil, "PING"), 1000)
+	for range 4 * lastingBytes / len(pings) {
+		r.Release()
+		if requests, _ = r.Parse(2000, limits); len(requests) == 0 || requests[0].Lasting {
+			t.Fatalf("got %d short requests, or a lasting one", len(requests))
+		}
+		_, _ = r.Write(pings)
+	}
+	if !first.Lasting || !bytes.Equal(kept, value) {
+		t.Errorf("the request is lasting: %v, and has become %.40q", first.Lasting, kept)
+	}
+}
+
+func TestAClaimedLengthTakesLittleMemory(t *testing.T) {
+	var r Reader
+	_, _ = r.Write([]byte("*1\r\n$500000000\r\n"))
+	for part := make([]byte, 1000); r.Buffered() < 1<<20; {
+		_, _ = r.Parse(1, Limits{MaxBulkBytes: 1 << 30})
+		_, _ = r.Write(part)
+		if r.Capacity() > 8*r.Buffered()+minBufferBytes {
+			t.Fatalf("%d bytes have a buffer of %d", r.Buffered(), r.Capacity())
+		}
+	}
+}
+
 func TestParsingAllocatesNothing(t *testing.T) {
 	var r Reader
 	input := bytes.Repeat(AppendCommand(nil, "SET", "key", "value"), 16)

@@ -1,8 +1,6 @@
 package heavy
 
 import (
-	"bytes"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -68,6 +66,7 @@ type Job struct {
 	keys      [][]byte
 	loans     []keyspace.Loan
 	changes   []change
+	changeOf  map[string]int // an index into changes
 	viewBytes int64
 	reply
 
@@ -94,9 +93,13 @@ func (j *Job) Borrow(entry *keyspace.Entry, visible bool) {
 
 // Changed notes that the handler has changed a key.
 func (j *Job) Changed(key []byte, event notify.Event) {
-	at := slices.IndexFunc(j.changes, func(c change) bool { return bytes.Equal(c.key, key) })
-	if at < 0 {
+	at, known := j.changeOf[string(key)]
+	if !known {
 		at, j.changes = len(j.changes), append(j.changes, change{key: key})
+		if j.changeOf == nil {
+			j.changeOf = map[string]int{}
+		}
+		j.changeOf[string(key)] = at
 	}
 	j.changes[at].loud = j.changes[at].loud || !event.Quiet
 }

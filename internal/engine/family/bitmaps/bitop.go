@@ -1,6 +1,7 @@
 package bitmaps
 
 import (
+	"bytes"
 	"crypto/subtle"
 	"encoding/binary"
 	"slices"
@@ -167,26 +168,36 @@ func bitop(c *core.Call) {
 		}
 		sources, size = append(sources, v.Packed), max(size, len(v.Packed))
 	}
-	var result core.Value
-	if size > 0 {
-		result = core.Value{Kind: codec.String, Packed: combine(c, op.compute, sources, size)}
+	key, event := c.Args[2], notify.Event{Class: notify.StringEvents, Name: "set"}
+	var result []byte
+	switch isSource := slices.ContainsFunc(c.Args[3:], func(source []byte) bool { return bytes.Equal(source, key) }); {
+	case size == 0:
+		c.Store(key, core.Value{}, event)
+	case size > scratchBytes && !isSource && core.JobOf(c) != nil:
+		// Nobody sees a job's keys before it ends, so the result is made where it will stay.
+		c.Store(key, core.Value{Kind: codec.String}, event)
+		edit := c.EditAny(c.DB, key)
+		result = edit.Resize(codec.String, size, notify.Event{Quiet: true})
+		combine(c, op.compute, sources, result)
+	default:
+		result = bigbuf.Grow(c.Scratch[:0], size+blockBytes, nil)[:size]
+		if size <= scratchBytes {
+			c.Scratch = result
+		}
+		combine(c, op.compute, sources, result)
+		c.Store(key, core.Value{Kind: codec.String, Packed: result}, event)
 	}
-	c.Store(c.Args[2], result, notify.Event{Class: notify.StringEvents, Name: "set"})
 	if op.restated && size > 0 {
-		c.Journal([]byte("SET"), c.Args[2], result.Packed)
+		c.Journal([]byte("SET"), key, result)
 	} else if op.restated {
-		c.Journal([]byte("DEL"), c.Args[2])
+		c.Journal([]byte("DEL"), key)
 	}
 	c.Int(size)
 }
 
-// combine uses up sources, the longest of which has size bytes.
-func combine(c *core.Call, compute operation, sources [][]byte, size int) []byte {
-	buffer := bigbuf.Grow(c.Scratch[:0], size+blockBytes, nil)[:size+blockBytes]
-	if size <= scratchBytes {
-		c.Scratch = buffer
-	}
-	result, spare, parts := buffer[:size], buffer[size:], make([][]byte, len(sources))
+// combine uses up sources, the longest of which is as long as result. It borrows any spare capacity of that.
+func combine(c *core.Call, compute operation, sources [][]byte, result []byte) {
+	spare, parts := slices.Grow(result[len(result):], blockBytes), make([][]byte, len(sources))
 	for block := range slices.Chunk(result, blockBytes) {
 		for i, source := range sources {
 			c.Breathe()
@@ -195,5 +206,4 @@ func combine(c *core.Call, compute operation, sources [][]byte, size int) []byte
 		}
 		compute(block, spare[:len(block)], parts)
 	}
-	return result
 }

@@ -2,6 +2,7 @@ package bitmaps
 
 import (
 	"bytes"
+	"math/rand/v2"
 	"testing"
 )
 
@@ -32,5 +33,15 @@ func BenchmarkScans(b *testing.B) {
 				scan()
 			}
 		})
+	}
+}
+
+func TestLinesAreCountedAlikeOnAnyProcessor(t *testing.T) {
+	data := make([]byte, 5*lineBytes)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
+	for start := range data {
+		if got, want := countLines(data[start:]), countLinesPortably(data[start:]); got != want {
+			t.Fatalf("from byte %d: got %d, want %d", start, got, want)
+		}
 	}
 }
