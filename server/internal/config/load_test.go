@@ -165,6 +165,16 @@ func TestInertDirectivesShareOneWarning(t *testing.T) {
 	}
 }
 
+// These are what Valkey's stock file sets and Redis 7.2's does not. The integration tests load the file itself where Valkey is at hand.
+func TestValkeysOwnDirectivesLoad(t *testing.T) {
+	cfg := mustLoad(t, strings.Fields(`--commandlog-execution-slower-than 7 --commandlog-slow-execution-max-len 7
+		--commandlog-request-larger-than 7 --commandlog-large-request-max-len 7 --commandlog-reply-larger-than 7 --commandlog-large-reply-max-len 7
+		--dual-channel-replication-enabled no --hide-user-data-from-log yes --rdb-version-check strict --shutdown-on-sigint SAFE now`)...)
+	if cfg.Engine.LargeReplies.MaxLen != 7 || cfg.Host.OnSigint != "now safe" {
+		t.Errorf("got %+v and %q", cfg.Engine.LargeReplies, cfg.Host.OnSigint)
+	}
+}
+
 func TestEncodingsChangeNothing(t *testing.T) {
 	const plain = "port 7\n# the café's\nrequirepass é\n"
 	wide := func(order binary.AppendByteOrder, text string) string {
