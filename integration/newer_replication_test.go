@@ -60,10 +60,13 @@ func followNewerCommands(t *testing.T, replica *replNode) {
 // TestOldReplicaStopsAtNewerData sends each kind of data that the replicas cannot hold.
 func TestOldReplicaStopsAtNewerData(t *testing.T) {
 	t.Parallel()
-	for unknown, command := range map[string]string{
-		"HPEXPIREAT": "HSETEX h EX 100 FIELDS 1 f v",
-		"XNACK":      "XNACK s g FAIL IDS 1 1-1 FORCE",
-		"xadd":       "XADD s IDMP producer 1 * f v",
+	source := lazuliNode(t)
+	source.Expect("HSETEX h EX 1000 FIELDS 1 f v", ":1")
+	for _, command := range [][]string{
+		strings.Fields("HSETEX h EX 100 FIELDS 1 f v"),
+		strings.Fields("XNACK s g FAIL IDS 1 1-1 FORCE"),
+		strings.Fields("XADD s IDMP producer 1 * f v"),
+		{"RESTORE", "h", "0", source.Do("DUMP", "h").Text},
 	} {
 		send := func(t *testing.T, replica *replNode) {
 			primary := lazuliNode(t)
@@ -72,17 +75,17 @@ func TestOldReplicaStopsAtNewerData(t *testing.T) {
 			replica.follow(primary)
 			primary.Expect("SET before 1", "OK")
 			replica.converge(primary)
-			primary.Do(strings.Fields(command)...)
+			primary.Do(command...)
 			primary.Expect("SET after 1", "OK")
 		}
-		t.Run("released/"+unknown, func(t *testing.T) {
+		t.Run("released/"+command[0], func(t *testing.T) {
 			replica := nodeOf(t, releasedServer(t))
 			send(t, replica)
 			replica.AwaitInfo("master_link_halted", "1")
 			replica.awaitLog("replication has stopped")
 			replica.Expect("MGET before after", "[1 (nil)]")
 		})
-		t.Run("redis/"+unknown, func(t *testing.T) {
+		t.Run("redis/"+command[0], func(t *testing.T) {
 			t.Parallel()
 			replica := redisNode(t)
 			if !strings.HasPrefix(replica.Info("redis_version"), "7.0.") {

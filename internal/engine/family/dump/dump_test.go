@@ -56,6 +56,18 @@ func TestPayloadsOfRedis72AreJournaledForRedis70(t *testing.T) {
 	}
 }
 
+func TestNewerPayloadFollowsACommandThatOldReplicasLack(t *testing.T) {
+	s := enginetest.New(t)
+	c := s.Connect()
+	c.Do("HSETEX", "h", "EX", "100", "FIELDS", "1", "none", "v")
+	c.Do("SET", "k", "another type")
+	before := len(s.Journal())
+	expect(t, c, "OK", "RESTORE", "k", "0", c.Do("DUMP", "h").Text, "REPLACE")
+	if got, want := s.Journal()[before:], []string{"MULTI", "DEL k", "HPERSIST k FIELDS 1 none"}; !slices.Equal(got[:3], want) {
+		t.Errorf("the journal has %q, want it to start with %q", got, want)
+	}
+}
+
 func TestDeadlines(t *testing.T) {
 	s := enginetest.New(t)
 	c, payload := s.Connect(), sealed("\x00\x01v")

@@ -142,5 +142,17 @@ func journal(c *core.Call, v core.Value, deadline int64, o restoreOptions) {
 	if codec.PayloadVersion(args[3]) > codec.PortableVersion {
 		args[3] = Payload(c, v)
 	}
+	if codec.PayloadVersion(args[3]) >= codec.FieldTTLVersion {
+		stopOldReplicas(c, args[1])
+	}
 	c.Journal(args...)
+}
+
+// stopOldReplicas precedes a payload that release 0.1.0 cannot read. As a replica
+// it would pass over the failed RESTORE and go on without the key, but it stops at
+// a command that it does not know. For any server that knows HPERSIST, these two
+// leave the key missing, and the RESTORE is about to replace it anyway.
+func stopOldReplicas(c *core.Call, key []byte) {
+	c.Journal([]byte("DEL"), key)
+	c.Journal([]byte("HPERSIST"), key, []byte("FIELDS"), []byte("1"), []byte("none"))
 }

@@ -239,8 +239,7 @@ func (o *addOptions) finishAdding(c *core.Call, j *journal, s *stream.Stream, id
 		}
 		return trimmed
 	case o.producer != nil && !needsLimits(c, s):
-		s.Remember(o.producer, o.iid, id)
-		j.word("XADD").add(c.Args[1]).word("IDMP").add(o.producer, o.iid).id(id).add(o.pairs...).commit(c)
+		o.journalWithProducer(c, j, s, id)
 	default:
 		j.word("XADD").add(c.Args[1]).id(id).add(o.pairs...).commit(c)
 		if o.producer != nil {

@@ -129,7 +129,8 @@ func TestReleasedAndIdleEntriesAreClaimedFirst(t *testing.T) {
 func TestIdempotentProducers(t *testing.T) {
 	s := enginetest.New(t)
 	c := s.Connect()
-	expectJournal(t, s, c, "XADD s IDMP p a * f 1 => 1700000000000-0", "SELECT 0", "XADD s IDMP p a 1700000000000-0 f 1")
+	expectJournal(t, s, c, "XADD s IDMP p a * f 1 => 1700000000000-0", "SELECT 0", "MULTI",
+		"XADD s IDMP p a 1700000000000-0 f 1", "XCFGSET s IDMP-DURATION 100 IDMP-MAXSIZE 100", "EXEC")
 	expectJournal(t, s, c, "XADD s IDMP p a MAXLEN 0 * f 2 => 1700000000000-0")
 	c.Script(`
 		XADD s IDMP q a * f 1            => 1700000000000-1

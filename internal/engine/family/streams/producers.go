@@ -71,12 +71,30 @@ func limitsOf(c *core.Call, s *stream.Stream) stream.ProducerLimits {
 
 func setLimits(c *core.Call, j *journal, s *stream.Stream, limits stream.ProducerLimits) {
 	s.LimitProducers(limits)
+	journalLimits(c, j, limits)
+}
+
+func journalLimits(c *core.Call, j *journal, limits stream.ProducerLimits) {
 	j.word("XCFGSET").add(c.Args[1]).word("IDMP-DURATION").number(limits.Seconds).word("IDMP-MAXSIZE").number(limits.Count).commit(c)
 }
 
 // needsLimits reports whether the journal must give a stream its limits before its first iid.
 func needsLimits(c *core.Call, s *stream.Stream) bool {
 	return s.Producers() == nil && limitsOf(c, s) != stream.DefaultProducerLimits
+}
+
+// journalWithProducer remembers the iid of a new entry, and journals the two as one command.
+//
+// As a replica, release 0.1.0 would pass over that XADD as one that has failed, and
+// go on without the entry. It stops only at a command that it does not know. So a
+// stream's first iid comes with an XCFGSET that repeats the limits and changes nothing.
+func (o *addOptions) journalWithProducer(c *core.Call, j *journal, s *stream.Stream, id stream.ID) {
+	first := s.Producers() == nil || s.Producers().Added == 0
+	s.Remember(o.producer, o.iid, id)
+	j.word("XADD").add(c.Args[1]).word("IDMP").add(o.producer, o.iid).id(id).add(o.pairs...).commit(c)
+	if first {
+		journalLimits(c, j, s.Producers().Limits)
+	}
 }
 
 // record journals an iid apart from its entry, which must exist.
