@@ -109,10 +109,10 @@ func (c *Call) Now() int64 {
 }
 
 // Passed reports whether a deadline that the command sets is already over, so
-// that the key should be deleted instead. It never is for a command that is
-// replayed or comes from the primary: the deletion follows in the stream.
+// that the key should be deleted instead. It never is under import-mode, or for
+// a command that is replayed or comes from the primary: the deletion follows.
 func (c *Call) Passed(deadline int64) bool {
-	return deadline <= c.Now() && c.Client.Origin == FromNetwork && !c.Engine.replica && !c.Client.Imports
+	return deadline <= c.Now() && c.Client.Origin == FromNetwork && !c.Engine.replica && !c.Settings.ImportMode
 }
 
 // Errorf writes an error. The message starts with its code.

@@ -330,3 +330,24 @@ func TestInfoCountsTimedHashesOnceThereHasBeenOne(t *testing.T) {
 		}
 	}
 }
+
+func TestImportModeKeepsWhatIsGivenAPastDeadline(t *testing.T) {
+	s := enginetest.New(t, func(s *core.Settings) { s.ImportMode = true })
+	c := s.Connect()
+	c.Script(`
+		HSET h a 1                   => :1
+		HSETEX h EXAT 0 FIELDS 1 b 2 => :1
+		HGETALL h                    => [a 1]
+		HLEN h                       => :2
+		SET k v                      => OK
+		PEXPIREAT k 0                => :1
+		GET k                        => (nil)
+		DBSIZE                       => :2
+	`)
+	s.Configure(func(s *core.Settings) { s.ImportMode = false })
+	s.Idle()
+	c.Script(`
+		HLEN h => :1
+		DBSIZE => :1
+	`)
+}
