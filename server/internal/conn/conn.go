@@ -71,8 +71,8 @@ type Conn struct {
 	// offered is its place among those whose seat a newcomer may take.
 	offered *list.Element
 
-	// What is known of the socket. Ended says that all its input has been read.
-	readable, writable, hungUp, ended bool
+	// What the driver's events have told of the socket. Ended says that all its input has been read.
+	readable, writable, readOn, ended bool
 	// Which of home's lists have it.
 	queued, sending, held bool
 

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/lazuli-db/lazuli/integration/harness"
@@ -58,6 +59,28 @@ func TestRequestsMayArriveInAnyPieces(t *testing.T) {
 		c.write("PING\r\n*1\r\n#\r\n")
 		c.receives("PONG", "-ERR Protocol error: expected '$', got '#'")
 		c.isClosed()
+	})
+}
+
+func TestAReadThatStopsAtAnUrgentMarkIsNotTheLast(t *testing.T) {
+	onEveryDriver(t, func(t *testing.T, r *rig) {
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		must(t, err)
+		defer listener.Close()
+		connected, err := harness.Connect(t, listener.Addr().String())
+		must(t, err)
+		defer connected.Close()
+		c := client{connected, t}
+		socket, err := c.Conn.(*net.TCPConn).SyscallConn()
+		must(t, err)
+		c.write("PING\r\n")
+		must(t, socket.Control(func(fd uintptr) { must(t, syscall.Sendmsg(int(fd), []byte("!"), nil, nil, syscall.MSG_OOB)) }))
+		c.write("ECHO after\r\n")
+		raw, err := listener.Accept() // only now, so that one event stands for all of it
+		must(t, err)
+		r.Admit(1)
+		r.Serve(raw, raw)
+		c.receives("PONG", "after")
 	})
 }
 

@@ -144,7 +144,7 @@ func (l *loop) poll() {
 		if c == nil {
 			continue
 		}
-		c.readable, c.hungUp = c.readable || event.Readable, c.hungUp || event.HungUp
+		c.readable, c.readOn = c.readable || event.Readable, c.readOn || event.ReadOn
 		if event.Writable && !c.writable {
 			c.writable = true
 			l.wantSend(c)

@@ -72,7 +72,7 @@ func (l *loop) receive(batch []*Conn) {
 			c.unparsed, c.unreserved = c.violation == nil, c.unreserved+t.Count
 			reads, bytes = reads+1, bytes+int64(t.Count)
 		}
-		c.readable = t.Count == len(t.Bytes) || (c.hungUp && t.Count > 0)
+		c.readable = t.Count == len(t.Bytes) || (c.readOn && t.Count > 0)
 		c.ended = t.Err != nil
 		if c.ended && c.away && !errors.Is(t.Err, io.EOF) {
 			c.Close() // so that a Task stops making a reply for nobody

@@ -76,10 +76,11 @@ const (
 type Event struct {
 	Token              int32
 	Readable, Writable bool
-	// HungUp says that the input's end has arrived. Until then, a read that does not
-	// fill its space proves the socket empty, and new input is a new event. After it
-	// there are no more events, so reading must go on until it meets the end.
-	HungUp bool
+	// ReadOn says that from now on, reading must go on until a read brings nothing. Before
+	// it, a read that does not fill its space proves the socket empty, which saves a system
+	// call. But a read also stops short of the input's end, and of TCP's urgent mark, and
+	// no further event tells of what lies there.
+	ReadOn bool
 }
 
 // Transfer is one read or send.

@@ -87,7 +87,7 @@ func (d *epoll) Close() error {
 }
 
 func (d *epoll) Attach(s Socket, token int32) error {
-	const events = unix.EPOLLIN | unix.EPOLLOUT | unix.EPOLLRDHUP | unix.EPOLLET
+	const events = unix.EPOLLIN | unix.EPOLLOUT | unix.EPOLLRDHUP | unix.EPOLLPRI | unix.EPOLLET
 	return unix.EpollCtl(d.set, unix.EPOLL_CTL_ADD, s.FD(), &unix.EpollEvent{Events: events, Fd: token})
 }
 
@@ -125,7 +125,7 @@ func (d *epoll) Poll(wait Wait) []Event {
 		if e.Fd != wakeToken {
 			d.events = append(d.events, Event{
 				Token: e.Fd, Readable: e.Events&(unix.EPOLLIN|unix.EPOLLRDHUP|broken) != 0,
-				Writable: e.Events&(unix.EPOLLOUT|broken) != 0, HungUp: e.Events&(unix.EPOLLRDHUP|broken) != 0,
+				Writable: e.Events&(unix.EPOLLOUT|broken) != 0, ReadOn: e.Events&(unix.EPOLLRDHUP|unix.EPOLLPRI|broken) != 0,
 			})
 		}
 	}
