@@ -87,7 +87,11 @@ func (cl *Client) markUnflushed() {
 }
 
 func (cl *Client) mergePushes() {
-	if len(cl.pushes.Buf) == 0 || cl.aside != nil { // an invalidation must not overtake the value
+	if len(cl.pushes.Buf) == 0 {
+		return
+	}
+	if cl.aside != nil { // an invalidation must not overtake the value
+		cl.aside.Precedes(len(cl.pushes.Buf))
 		return
 	}
 	const keptBytes = 16 << 10

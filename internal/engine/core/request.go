@@ -99,17 +99,14 @@ func (e *Engine) resolveInner(r *request, cmd *Command, args [][]byte) {
 
 func (e *Engine) lazyRefusal(r *request) spec.LazyRefusal {
 	cmd := r.subject
-	if cmd.Unlazy != nil {
-		reason := cmd.Unlazy(r.subjectArgs)
-		r.restated = reason == spec.Restated
-		if reason != "" && !r.restated {
-			return reason
-		}
-	}
-	if !cmd.Has(spec.Write) || cmd == e.lazyCommand {
+	reason := registry.Refusal(cmd, r.subjectArgs)
+	r.restated = reason == spec.Restated
+	switch {
+	case reason != "" && !r.restated:
+		return reason
+	case !cmd.Has(spec.Write) || cmd == e.lazyCommand:
 		return spec.WritesNoKey
-	}
-	if cmd.Has(spec.Blocking) {
+	case cmd.Has(spec.Blocking):
 		return spec.Blocks
 	}
 	for _, ref := range r.keys() {

@@ -47,7 +47,7 @@ func (e *Engine) Work() bool {
 	e.Lock()
 	defer e.Unlock()
 	more := e.ActiveExpiry && e.mayRemove() && (e.reaper.ExpireOwn() || (!e.replica && e.reaper.ExpireDue()))
-	more = (e.reaper.MakeRoom() && e.OverMemoryLimit()) || more
+	more = e.reaper.EvictSlice() || more
 	more = e.space.Maintain() || more
 	return e.lazy.RunPassively(e.Rand) || more
 }

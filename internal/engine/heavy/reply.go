@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
@@ -33,6 +34,7 @@ type Outlet struct {
 
 	paced     peer.Paced
 	cancelled chan struct{}
+	hurried   atomic.Bool
 }
 
 func (o *Outlet) lost() bool { return o.paced != nil && o.paced.Lost() }
@@ -55,6 +57,14 @@ func (j *Job) Stream(conn peer.Conn, outlet Outlet) {
 	outlet.paced, _ = conn.(peer.Paced)
 	outlet.cancelled = make(chan struct{})
 	j.Outlet = &outlet
+}
+
+// Precedes tells the job how many bytes of pushes wait for the end of its reply. No limit on
+// the connection's memory sees them there, so once they are many the job spills. It needs the lock.
+func (j *Job) Precedes(pushBytes int) {
+	if j.Outlet != nil && pushBytes > windowBytes {
+		j.Outlet.hurried.Store(true)
+	}
 }
 
 // Scale makes the pieces about as long as the shortest reply that needs a job,
@@ -204,7 +214,7 @@ func (j *Job) awaitRoom(unsentBytes int) {
 		case <-check.C:
 			j.waited = max(j.waited, patience)
 		}
-		j.spilled = j.waited >= patience && j.pool.wanted.CompareAndSwap(true, false)
+		j.spilled = j.Outlet.hurried.Load() || (j.waited >= patience && j.pool.wanted.CompareAndSwap(true, false))
 	}
 }
 
