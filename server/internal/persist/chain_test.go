@@ -2,6 +2,7 @@ package persist
 
 import (
 	"errors"
+	"io/fs"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -223,5 +224,25 @@ func TestAStoreThatCannotBeOpenedForWritingCanStillBeRead(t *testing.T) {
 	}
 	if err := n.reload(false); err != nil || n.do("LLEN steps").Text != "1" {
 		t.Errorf("loading the data again gives %v", err)
+	}
+}
+
+func TestAFailedHealingRefusesWritesAndNamesOnlyTheCause(t *testing.T) {
+	n := startHookedNode(t)
+	n.cfg.StopWritesOnBgsaveError = false
+	n.step(0)
+	if err := n.memory.RemoveAll(n.Layout.Path(SnapshotDir)); err != nil {
+		t.Fatal(err)
+	}
+	n.on(func(op errorfs.Op) error {
+		if op.Kind == errorfs.OpFileWriteAt && strings.HasSuffix(op.Path, ".pending") {
+			return &fs.PathError{Op: "write", Path: op.Path, Err: syscall.ENOSPC}
+		}
+		return nil
+	})
+	err := n.Save()
+	refusal := n.do("SET a 1").Text
+	if err == nil || !strings.Contains(refusal, "failed: no space left on device.") || strings.Contains(refusal, "stop-writes") {
+		t.Errorf("the snapshot gives %v, and a write %q", err, refusal)
 	}
 }

@@ -20,6 +20,7 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/lazuli-db/lazuli/aof"
@@ -196,6 +197,9 @@ func Promise(p config.Persistence) string {
 
 // RootCause describes a disk error without the paths, which are not for clients.
 func RootCause(err error) string {
+	if errno := syscall.Errno(0); errors.As(err, &errno) { // which also finds it among joined errors
+		return errno.Error()
+	}
 	for errors.Unwrap(err) != nil {
 		err = errors.Unwrap(err)
 	}

@@ -38,8 +38,11 @@ func (m *Manager) writeRefusal() string {
 	if err == nil {
 		return ""
 	}
-	journalFallsShort := m.awaitsSnapshot() || (cfg.AppendOnly && m.state.unconfirmed)
-	if journalFallsShort || (cfg.StopWritesOnBgsaveError && len(cfg.Save) > 0 && !errors.Is(err, errGivenUp)) {
+	if m.awaitsSnapshot() || (cfg.AppendOnly && m.state.unconfirmed) {
+		return "MISCONF A restart would not find new writes until a snapshot is stored, and the last one failed: " + RootCause(err) +
+			". Writes are refused until one succeeds."
+	}
+	if cfg.StopWritesOnBgsaveError && len(cfg.Save) > 0 && !errors.Is(err, errGivenUp) {
 		return "MISCONF Lazuli is configured to save snapshots, but the last one failed: " + RootCause(err) +
 			". Writes are refused until one succeeds (stop-writes-on-bgsave-error)."
 	}
