@@ -3,7 +3,6 @@ package integration
 import (
 	"fmt"
 	"os"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -62,7 +61,7 @@ func TestExecWaitsForTheSnapshotThatItsWritesNeed(t *testing.T) {
 		c.Expect("SET n 10", "OK")
 		replies := c.Pipeline([]string{"MULTI"}, strings.Fields(command), []string{"INCR", "n"}, []string{"EXEC"}, []string{"PING"})
 		server.Kill()
-		if got := replies[3].Strings(); !slices.Equal(got, []string{"OK", "11"}) || replies[4].Text != "PONG" {
+		if replies[3].String() != "[OK :11]" || replies[4].Text != "PONG" {
 			t.Errorf("%s: the replies are %v", command, replies)
 		}
 		server.Serve("--replicaof", "no one").Client().Expect("GET n", "11")
