@@ -104,7 +104,7 @@ func startShard(t *testing.T, args ...string) (primary, replica *clusterNode) {
 func TestShardGetsOverDamage(t *testing.T) {
 	t.Parallel()
 	for _, synchronous := range []string{"no", "yes"} {
-		for _, fault := range []string{"damaged replica", "damaged primary", "repaired primary"} {
+		for _, fault := range []string{"damaged replica", "damaged primary", "repaired primary", "blank primary"} {
 			t.Run(fmt.Sprint(fault, ", sync-replication ", synchronous), func(t *testing.T) {
 				t.Parallel()
 				victim, other := startShard(t, "--sync-replication", synchronous)
@@ -113,11 +113,18 @@ func TestShardGetsOverDamage(t *testing.T) {
 				} else if synchronous == "no" {
 					shortenLeases(victim, other)
 				}
-				other.Freeze() // so that the victim is back before any failover
+				if synchronous == "yes" {
+					other.Freeze() // so that the victim is back before any failover
+				}
 				victim.Kill()
 				rotJournal(t, victim.Process, "acknowledged")
-				if fault == "repaired primary" {
+				switch fault {
+				case "repaired primary":
 					tool(t, "check", "--repair", "--dir", victim.Dir)
+				case "blank primary":
+					for _, part := range []string{"journal", "snapshot"} {
+						must(t, os.RemoveAll(filepath.Join(victim.Dir, "lazuli-data", part)))
+					}
 				}
 				victim.Client = victim.Serve().Client()
 				other.Signal(syscall.SIGCONT)
@@ -127,6 +134,16 @@ func TestShardGetsOverDamage(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestShardThatKeepsNothingStartsAgain(t *testing.T) {
+	t.Parallel()
+	primary, replica := startShard(t, "--appendonly", "no", "--save", "")
+	replica.Kill()
+	primary.Kill()
+	primary.Serve()
+	replica.start()
+	awaitReply(t, primary.Process, "SET k 1", "OK")
 }
 
 func TestRepairedPrimaryOfAShardLeadsOnlyWhenTold(t *testing.T) {

@@ -55,9 +55,10 @@ func (b *bench) soak() {
 	r := b.startSoak()
 	started, dealt := time.Now(), 0
 	part := func() float64 { return time.Since(started).Seconds() / soakLength.Seconds() }
+	faults := slices.DeleteFunc(slices.Clone(soakFaults), func(f soakFault) bool { return f.name != noFault && !b.rows.MatchString(f.name) })
 	header("Time", "Fault", "Whole again, s", "Commands, thousands", "Keys", "Resident MB", "Disk MB")
 	for turn := 0; part() < 1; turn++ {
-		fault := soakFaults[turn%len(soakFaults)]
+		fault := faults[turn%len(faults)]
 		if fault.endsNode && part() > 0.5 {
 			continue
 		}

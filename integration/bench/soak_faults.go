@@ -17,6 +17,9 @@ type soakFault struct {
 	deal     func(r *soakRun, primary, replica *harness.Process)
 }
 
+// noFault is dealt whatever -rows says, so that the second half has something to do.
+const noFault = "None"
+
 var soakFaults = []soakFault{
 	{"SIGKILL of the primary", true, func(_ *soakRun, primary, _ *harness.Process) { kill(primary) }},
 	{"A damaged file at the primary's start", true, func(r *soakRun, primary, _ *harness.Process) { r.startDamaged(primary) }},
@@ -34,6 +37,7 @@ var soakFaults = []soakFault{
 	{"SIGKILL of the primary, without etcd", true, func(r *soakRun, primary, _ *harness.Process) { r.withoutEtcd(func() { kill(primary) }) }},
 	{"A short SIGSTOP of the primary", false, func(_ *soakRun, primary, _ *harness.Process) { freeze(primary, 700*time.Millisecond) }},
 	{"A damaged file under the replica", false, func(r *soakRun, _, replica *harness.Process) { r.heal(replica) }},
+	{noFault, false, func(*soakRun, *harness.Process, *harness.Process) {}},
 }
 
 // kill starts the nodes again a second later.

@@ -91,7 +91,9 @@ func (v *Visit) Fail(format string, args ...any) {
 	v.traffic.fault.CompareAndSwap(nil, &fault)
 }
 
-func isPrimary(role workload.Reply) bool { return len(role.Items) > 0 && role.Items[0].Text == "master" }
+func isPrimary(role workload.Reply) bool {
+	return len(role.Items) > 0 && role.Items[0].Text == "master"
+}
 
 // Go starts a client that pauses between its rounds. After a round that returns false, it connects anew.
 func (tr *Traffic) Go(pause time.Duration, round func(v *Visit) bool) {

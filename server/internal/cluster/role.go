@@ -31,6 +31,7 @@ func (n *Node) install(v *topology.View) {
 		registry{n}.Assumed()
 	case v.Self.Primary == "":
 		n.options.Replication.Promote()
+		n.options.Group.Trust()
 		n.follows = topology.Address{}
 		n.dropStrays(v)
 	case primary == nil || primary.Address == n.follows:

@@ -2,7 +2,6 @@ package cluster
 
 import (
 	"context"
-	"slices"
 
 	"github.com/lazuli-db/lazuli/internal/insync"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
@@ -64,7 +63,6 @@ func (r registry) Swap(_ context.Context, base, next *insync.Record) {
 
 func (r registry) Obstacle() insync.Obstacle {
 	v := r.View()
-	synced := func(replica *topology.Node) bool { return v.Live[replica.ID].SyncedWith == v.Self.ID }
 	switch {
 	case r.rewound.Load():
 		return insync.Rewound
@@ -74,7 +72,7 @@ func (r registry) Obstacle() insync.Obstacle {
 		return insync.EtcdFull
 	case r.trouble.Load() != nil || !r.Leased():
 		return insync.NoEtcd
-	case v.Self.Slots.Len() > 0 && !slices.ContainsFunc(v.Replicas(v.Self), synced):
+	case v.Self.Slots.Len() > 0 && !hasSyncedReplica(v.Topology, v.Self):
 		return insync.NoReplica
 	}
 	return insync.None

@@ -17,6 +17,7 @@ func (n *Node) assessLoss() {
 	layout := n.options.Layout
 	lost := n.registry != nil && layout.LostWrites()
 	n.lost.Store(lost)
+	n.blank.Store(!n.options.HasData && !n.hasKeys)
 	if lost && !n.managed {
 		n.Park() // or its replicas could copy the loss before the topology is known
 	}
@@ -37,8 +38,12 @@ func (n *Node) LostWrites() (lost, emptied bool) {
 	return lost, lost && !n.hasKeys
 }
 
+// Blank reports whether the node has started without data, which is no fault in one that is new or keeps none. It needs no lock.
+func (n *Node) Blank() bool { return n.blank.Load() }
+
 // Trust says that the data is a primary's again, or follows one. It needs no lock.
 func (n *Node) Trust() {
+	n.blank.Store(false)
 	if !n.lost.Swap(false) {
 		return
 	}

@@ -67,8 +67,9 @@ type Node struct {
 	withheld atomic.Bool
 
 	// lost says that the data has been repaired or set aside, and that no sync or promotion has made up for it yet.
-	lost atomic.Bool
-	disk diskWatch
+	// blank says the same of a start that found no data at all.
+	lost, blank atomic.Bool
+	disk        diskWatch
 	// remembering is held to store what the machine must not forget. It comes before both other locks.
 	remembering sync.Mutex
 
