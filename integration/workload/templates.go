@@ -231,7 +231,7 @@ JSON.SET @json $path $json NX|XX? # modules
 JSON.MSET @json,$,$document|@json,$path,$json+ # modules
 JSON.MERGE @json $path $json # modules
 JSON.DEL|JSON.FORGET|JSON.CLEAR|JSON.TOGGLE|JSON.ARRPOP @json $path # 12 modules
-JSON.NUMINCRBY|JSON.NUMMULTBY @json $path $score # modules
+JSON.NUMINCRBY|JSON.NUMMULTBY|JSON.NUMPOWBY @json $path $score # modules
 JSON.STRAPPEND @json $path "more" # modules
 JSON.ARRAPPEND @json $path $json+ # modules
 JSON.ARRINSERT|JSON.ARRTRIM|JSON.ARRINDEX @json $path $int $int # 8 modules
@@ -241,7 +241,7 @@ BF.ADD|BF.EXISTS @bloom $member # modules
 BF.MADD|BF.MEXISTS @bloom $member+ # modules
 BF.INSERT @bloom CAPACITY,$positive? NOCREATE? ITEMS $member+ # modules
 BF.LOADCHUNK @bloom 4 abc # 2 modules
-BF.INFO|BF.CARD @bloom # 2 modules
+BF.INFO|BF.CARD|BF.DEBUG @bloom # 2 modules
 COPY|RENAME @json|@bloom @json|@bloom # 2 modules
 DEL @bloom # 2 modules
 PEXPIRE @json|@bloom $soon # 2 expiring modules

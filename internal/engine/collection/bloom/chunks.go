@@ -3,6 +3,7 @@ package bloom
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/pages"
 )
@@ -44,6 +45,17 @@ func (f *Filter) Header() []byte {
 		})
 	}
 	return data
+}
+
+// Describe returns the lines of BF.DEBUG: the items, and then each layer.
+func (f *Filter) Describe() []string {
+	lines := []string{fmt.Sprint("size:", f.items)}
+	for i := range f.layers {
+		l := &f.layers[i]
+		lines = append(lines, fmt.Sprintf("bytes:%d bits:%d hashes:%d hashwidth:64 capacity:%d size:%d ratio:%.6g",
+			l.array.size, l.bits, l.hashes, l.capacity, l.items, l.errorRate))
+	}
+	return lines
 }
 
 // FromHeader returns the filter that a Header describes, with no bit set.

@@ -43,6 +43,8 @@ func commands(unlazy func([][]byte) spec.LazyRefusal) []*core.Command {
 			Syntax: "key", Summary: "Returns the number of items that were added."},
 		{Name: "bf.info", Arity: -2, Flags: read, Keys: reads, Run: reading(info),
 			Syntax: "key [CAPACITY | SIZE | FILTERS | ITEMS | EXPANSION]", Summary: "Describes a filter."},
+		{Name: "bf.debug", Arity: 2, Flags: read, Keys: reads, Run: reading(debug),
+			Syntax: "key", Summary: "Describes the sub-filters of a filter."},
 		{Name: "bf.scandump", Arity: 3, Flags: spec.ReadOnly, Keys: reads, Run: reading(scandump),
 			Cost: cost.ByArguments(), Syntax: "key iterator", Summary: "Returns the next chunk of a filter."},
 		{Name: "bf.loadchunk", Arity: 4, Flags: write, Keys: spec.Keys(spec.Key(1, spec.RW|spec.Update)), Run: loadchunk,
@@ -137,6 +139,18 @@ func info(c *core.Call, f *bloom.Filter) {
 		return
 	}
 	c.Error("ERR Invalid information value")
+}
+
+func debug(c *core.Call, f *bloom.Filter) {
+	if f == nil {
+		c.Error(errNotFound)
+		return
+	}
+	lines := f.Describe()
+	c.Array(len(lines))
+	for _, line := range lines {
+		c.BulkString(line)
+	}
 }
 
 // The iterator that comes with the header is 1, and with a chunk, 1 more than the offset of its end.

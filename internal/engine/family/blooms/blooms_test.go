@@ -24,6 +24,7 @@ func TestCommands(t *testing.T) {
 		BF.CARD none                                    => :0
 		TYPE f                                          => MBbloom--
 		BF.INFO f                                       => [Capacity :100 Size :344 Number of filters :1 Number of items inserted :2 Expansion rate :2]
+		BF.DEBUG f                                      => [size:2 bytes:144 bits:1152 hashes:8 hashwidth:64 capacity:100 size:2 ratio:0.005]
 		BF.RESERVE f 0.1 10                             => -ERR item exists
 		BF.INSERT g CAPACITY 1 EXPANSION 3 ITEMS a b    => [:1 :1]
 		BF.INFO g CAPACITY                              => [:4]

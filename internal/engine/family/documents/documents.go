@@ -75,6 +75,8 @@ func writeCommands() []*core.Command {
 			Syntax: "key path number", Summary: "Adds to numbers."},
 		{Name: "json.nummultby", Arity: 4, Flags: grows, Keys: shows, Run: with(nummultby),
 			Syntax: "key path number", Summary: "Multiplies numbers."},
+		{Name: "json.numpowby", Arity: 4, Flags: grows, Keys: shows, Run: with(numpowby),
+			Syntax: "key path number", Summary: "Raises numbers to a power."},
 		{Name: "json.strappend", Arity: -3, Flags: grows, Keys: updates, Run: with(strappend),
 			Syntax: "key [path] string", Summary: "Appends to strings."},
 		{Name: "json.arrappend", Arity: -4, Flags: grows, Keys: updates, Run: with(arrappend),

@@ -76,6 +76,15 @@ func TestScalars(t *testing.T) {
 		JSON.TYPE none                   => [(nil)]`)
 }
 
+func TestPowers(t *testing.T) {
+	inBothForms(t, `"n":[-2,3,0.5]`, `
+		JSON.NUMPOWBY d $.n[*] 0.5 => -ERR result is not a number
+		JSON.NUMPOWBY d $.n[0] 63  => [-9223372036854775808]
+		JSON.NUMPOWBY d $.n[1:] 2  => [9,0.25]
+		JSON.NUMPOWBY d $.n[1] 20  => [1.2157665459056929e19]
+		JSON.NUMPOWBY d $.n[2] -1  => [4.0]`)
+}
+
 func TestArrays(t *testing.T) {
 	inBothForms(t, `"a":[1,{"a":[]}],"o":{"a":0}`, `
 		JSON.ARRINSERT d $..a 0 7 8      => [:4 :2 (nil)]

@@ -7,6 +7,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/document"
 	"github.com/lazuli-db/lazuli/internal/engine/jsonpath"
+	"github.com/lazuli-db/lazuli/internal/engine/lua/exact"
 )
 
 // outcome is what a command makes of one match. Next is the zero Value if the match stays as it is.
@@ -189,9 +190,27 @@ func numincrby(c *call) error {
 }
 
 func nummultby(c *call) error {
-	return c.calculate(func(a, b float64) float64 { return a * b }, func(a, b int64) (int64, bool) {
-		return a * b, a == 0 || (a*b/a == b && (a != -1 || b != math.MinInt64))
-	})
+	return c.calculate(func(a, b float64) float64 { return a * b }, multiply)
+}
+
+// numpowby avoids math.Pow, whose last digits depend on the processor, and so might differ on a replica.
+func numpowby(c *call) error { return c.calculate(exact.Pow, raise) }
+
+func multiply(a, b int64) (product int64, fits bool) {
+	return a * b, a == 0 || (a*b/a == b && (a != -1 || b != math.MinInt64))
+}
+
+func raise(base, exponent int64) (power int64, fits bool) {
+	power, fits = 1, exponent >= 0
+	for ; fits && exponent > 0; exponent >>= 1 {
+		if exponent&1 != 0 {
+			power, fits = multiply(power, base)
+		}
+		if fits && exponent > 1 {
+			base, fits = multiply(base, base)
+		}
+	}
+	return power, fits
 }
 
 // calculate works in integers if both numbers are such and the result fits, and otherwise in floats.
@@ -214,7 +233,7 @@ func (c *call) calculate(inFloats func(a, b float64) float64, inIntegers func(a,
 			return outcome{next, next}, nil
 		}
 		f := inFloats(v.Float(), operand.Float())
-		if math.IsInf(f, 0) {
+		if math.IsInf(f, 0) || math.IsNaN(f) {
 			return outcome{}, errors.New("result is not a number")
 		}
 		next := c.editor.Float(f)
