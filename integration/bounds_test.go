@@ -70,8 +70,11 @@ func TestExecWaitsForTheSnapshotThatItsWritesNeed(t *testing.T) {
 
 func TestARepairedReplicaWithOwnWritesLetsNobodyResumeFromIt(t *testing.T) {
 	t.Parallel()
-	primary := lazuliNode(t)
+	primary := lazuliNode(t, "--repl-ping-replica-period", "3600") // so that the repair ends where the sibling is
 	repaired, sibling := primary.replica("--replica-read-only", "no"), primary.replica()
+	primary.process.Client().Expect("SET a 1", "OK")
+	repaired.converge(primary)
+	sibling.converge(primary)
 	repaired.process.Client().Expect("SET own 1", "OK")
 	sibling.process.Kill()
 	repaired.process.Client().Expect("SAVE", "OK")
