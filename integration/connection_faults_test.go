@@ -25,3 +25,13 @@ func TestTimeoutSparesAClientWhoseBytesAreMoving(t *testing.T) {
 	}
 	expectThenClosed(t, idle)
 }
+
+func TestATransactionOverTheInputLimitIsLogged(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t, "--client-query-buffer-limit", "1mb")
+	c, set := server.Client(), []string{"SET", "k", strings.Repeat("v", 600_000)}
+	c.Pipeline([]string{"MULTI"}, set)
+	must(t, c.Send(set))
+	expectThenClosed(t, c)
+	expectInLog(t, server, "reached client-query-buffer-limit", c.Conn.LocalAddr().String())
+}

@@ -32,7 +32,7 @@ func (cl *Client) enqueue(r *request) {
 	t.Add(r.command, args, r.flags())
 	if limit := cl.engine.Settings.QueryBufferBytes; cl.Origin == FromNetwork && int64(t.Bytes) > limit {
 		cl.engine.Stats.QueryLimitDisconnections.Add(1)
-		cl.drop()
+		cl.dropFor("client-query-buffer-limit")
 	}
 }
 
