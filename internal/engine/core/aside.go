@@ -73,7 +73,7 @@ func (e *Engine) leave(c *Call) {
 	cl.task = func(*protocol.Writer) { <-a.ended }
 	if writes == 0 {
 		limit := e.Settings.OutputLimits[cl.Class()]
-		a.Stream(cl.Conn, heavy.Outlet{Send: a.send, LimitBytes: settings.MaxOutputBytes(e.Settings, cl.Class()), Limited: limit.HardBytes|limit.SoftBytes != 0})
+		a.Stream(cl.Conn, &heavy.Outlet{Send: a.send, LimitBytes: settings.MaxOutputBytes(e.Settings, cl.Class()), Limited: limit.HardBytes|limit.SoftBytes != 0})
 		e.heavy.Go(a.Compute, a.End)
 		return
 	}

@@ -60,9 +60,8 @@ func (e *Engine) Suspend(refusal string) *Suspension {
 	if e.depth > 0 {
 		// The client's output may hold half of an EXEC's reply, whose writes no journal has yet.
 		// Listed among those that are set aside, it cannot be listed for another's flush.
-		cl := e.calls[0].Client
-		cl.markUnflushed()
-		if conn, ok := cl.Conn.(peer.Looped); ok {
+		e.calls[0].Client.markUnflushed()
+		if conn, ok := e.calls[0].Client.Conn.(peer.Looped); ok {
 			conn.Suspended()
 		}
 	}

@@ -98,16 +98,10 @@ func (e *Engine) resolveInner(r *request, cmd *Command, args [][]byte) {
 }
 
 func (e *Engine) lazyRefusal(r *request) spec.LazyRefusal {
-	cmd := r.subject
-	reason := registry.Refusal(cmd, r.subjectArgs)
+	reason := registry.WhyNotLazy(r.subject, r.subjectArgs)
 	r.restated = reason == spec.Restated
-	switch {
-	case reason != "" && !r.restated:
+	if reason != "" && !r.restated {
 		return reason
-	case !cmd.Has(spec.Write) || cmd == e.lazyCommand:
-		return spec.WritesNoKey
-	case cmd.Has(spec.Blocking):
-		return spec.Blocks
 	}
 	for _, ref := range r.keys() {
 		if ref.Flags.Writes() && e.database(e.dbs[0], ref, r.subjectArgs) != nil {

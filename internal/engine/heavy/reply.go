@@ -53,10 +53,10 @@ type reply struct {
 }
 
 // Stream lets the reply leave for conn as it is made.
-func (j *Job) Stream(conn peer.Conn, outlet Outlet) {
+func (j *Job) Stream(conn peer.Conn, outlet *Outlet) {
 	outlet.paced, _ = conn.(peer.Paced)
 	outlet.cancelled = make(chan struct{})
-	j.Outlet = &outlet
+	j.Outlet = outlet
 }
 
 // Precedes tells the job how many bytes of pushes wait for the end of its reply. No limit on

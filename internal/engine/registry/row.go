@@ -67,6 +67,20 @@ func Refusal[C any](cmd *Row[C], args [][]byte) spec.LazyRefusal {
 	return cmd.Unlazy(args)
 }
 
+// WhyNotLazy is Refusal together with what the flags forbid. The command must also write some key.
+func WhyNotLazy[C any](cmd *Row[C], args [][]byte) spec.LazyRefusal {
+	switch reason := Refusal(cmd, args); {
+	case reason != "" && reason != spec.Restated:
+		return reason
+	case !cmd.Has(spec.Write):
+		return spec.WritesNoKey
+	case cmd.Has(spec.Blocking):
+		return spec.Blocks
+	default:
+		return reason
+	}
+}
+
 // Takes reports whether so many arguments, the name included, fit the arity.
 func (cmd *Row[C]) Takes(count int) bool {
 	return count == cmd.Arity || (cmd.Arity < 0 && count >= -cmd.Arity)
