@@ -123,6 +123,9 @@ func (d *Index) add(s Stamp) {
 	}
 	at, _ := slices.BinarySearch(stamps, s)
 	stamps = slices.Insert(stamps, at, s)
+	if len(stamps) == blockStamps && b < len(d.blocks)-1 {
+		stamps = d.share(b, stamps)
+	}
 	if len(stamps) == blockStamps {
 		keep := blockStamps / 2
 		if b == len(d.blocks)-1 {
@@ -132,6 +135,32 @@ func (d *Index) add(s Stamp) {
 		stamps = stamps[:keep]
 	}
 	d.store(b, stamps)
+}
+
+// share moves some stamps of the full block b, which is not the last, to a neighbour with room. It
+// returns the rest. By splitting alone, random deadlines would leave a third of all room unused.
+func (d *Index) share(b int, stamps []Stamp) []Stamp {
+	const leastMoved = blockStamps / 16
+	for _, other := range [...]int{b + 1, b - 1} {
+		if other < 0 {
+			continue
+		}
+		moved := (blockStamps - len(d.blocks[other].stamps)) / 2
+		if moved < leastMoved {
+			continue
+		}
+		neighbour := d.writable(other)
+		if cap(neighbour) < blockStamps {
+			neighbour = append(make([]Stamp, 0, blockStamps), neighbour...)
+		}
+		if other > b {
+			d.store(other, slices.Insert(neighbour, 0, stamps[blockStamps-moved:]...))
+			return stamps[:blockStamps-moved]
+		}
+		d.store(other, append(neighbour, stamps[:moved]...))
+		return slices.Delete(stamps, 0, moved)
+	}
+	return stamps
 }
 
 func (d *Index) remove(s Stamp) {

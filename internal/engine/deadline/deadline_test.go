@@ -52,3 +52,14 @@ func TestForksAreIndependent(t *testing.T) {
 		}
 	}
 }
+
+func TestRandomDeadlinesFillTheBlocks(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	var index Index
+	for count := 1; count <= 200_000; count++ {
+		index.Move(random.Uint32(), 0, 1+random.Int64N(3_600_000))
+		if count >= 50_000 && index.Bytes() > count*21/2 {
+			t.Fatalf("%d stamps take %d bytes", count, index.Bytes())
+		}
+	}
+}
