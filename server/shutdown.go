@@ -165,6 +165,7 @@ func (s *Server) deferShutdown(c *core.Call, o shutdownOptions) {
 			s.log.Error("not stopping", "error", err)
 			reply.Error(fmt.Sprintf("ERR Errors trying to SHUTDOWN. Check logs. (%v)", err))
 		} else {
+			s.ports.Close() // a client takes the end of its connection to mean that the server has gone
 			conn.Close()
 		}
 	})

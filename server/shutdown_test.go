@@ -78,3 +78,26 @@ func TestNeitherAScriptNorAListenerKeepsTheServerFromStopping(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestPortIsClosedOnceShutdownEndsTheConnection(t *testing.T) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	s, err := Start(Options{Args: []string{"--dir", t.TempDir(), "--metrics-port", "0"}, Listener: listener, Log: io.Discard})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer s.Close()
+	client, err := harness.Connect(t, s.Addr().String())
+	if err := errors.Join(err, s.Ready(t.Context())); err != nil {
+		t.Fatal(err)
+	}
+	defer client.Close()
+	if reply, err := client.Try("SHUTDOWN", "NOSAVE"); err == nil {
+		t.Fatalf("got %v", reply)
+	}
+	if err := listener.Close(); !errors.Is(err, net.ErrClosed) {
+		t.Errorf("closing the listener gave %v, so it was still open", err)
+	}
+}
