@@ -29,7 +29,11 @@ type disk struct {
 }
 
 func newDisk(memory *vfs.MemFS, capacity int64) *disk {
-	d := &disk{memory: memory, capacity: capacity}
+	d := &disk{memory: memory}
+	// A power cut can bring deleted files back. No real disk then holds more than it has room for.
+	if capacity > 0 {
+		d.capacity = max(capacity, d.usedBytes())
+	}
 	d.FS = errorfs.Wrap(memory, errorfs.InjectorFunc(d.inject))
 	return d
 }
