@@ -375,7 +375,7 @@ func (s *simulation) restart(n *node, left *vfs.MemFS, fromStep int) {
 	}
 	n.live, n.journaled, n.stored, n.attempts = best.state, []state{best.state}, 0, 0
 	n.live.ownWrites = n.live.ownWrites && n != s.primary
-	n.extend(n.offset(), n.live)
+	n.extend(n.offset(), best.state, n.live) // without a journal, the disk keeps a primary's own writes as they were
 	n.afterKill, n.afterPowerCut = n.step, min(n.afterPowerCut, best.step)
 	n.noteSnapshots()
 	s.count("restart")
