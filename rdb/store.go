@@ -115,15 +115,19 @@ type orderedMarkers struct{ vfs.FS }
 
 func (o orderedMarkers) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	if strings.HasPrefix(o.PathBase(name), "marker.") {
-		dir, err := o.OpenDir(o.PathDir(name))
-		if err != nil {
-			return nil, err
-		}
-		if err := errors.Join(dir.Sync(), dir.Close()); err != nil {
+		if err := syncDir(o.FS, o.PathDir(name)); err != nil {
 			return nil, err
 		}
 	}
 	return o.FS.Create(name, category)
+}
+
+func syncDir(files vfs.FS, path string) error {
+	dir, err := files.OpenDir(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
 }
 
 // fatalOnPanic is deferred around calls in which Pebble panics with the error of a failed sync.

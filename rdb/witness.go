@@ -47,6 +47,7 @@ func (s *Store) advanceWitness() {
 		_ = file.Close()
 	}
 	if renamed || err == nil {
+		_ = syncDir(files, s.options.Path) // or a power cut could bring the last witness back
 		s.witnessed = s.meta.Number
 	}
 }

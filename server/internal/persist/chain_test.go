@@ -2,6 +2,7 @@ package persist
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"math/rand/v2"
 	"slices"
@@ -244,5 +245,17 @@ func TestAFailedHealingRefusesWritesAndNamesOnlyTheCause(t *testing.T) {
 	refusal := n.do("SET a 1").Text
 	if err == nil || !strings.Contains(refusal, "failed: no space left on device.") || strings.Contains(refusal, "stop-writes") {
 		t.Errorf("the snapshot gives %v, and a write %q", err, refusal)
+	}
+}
+
+// Without a journal, only the witness shows that a damaged manifest stops short.
+func TestTheWitnessOfASnapshotSurvivesAPowerCut(t *testing.T) {
+	n := startHookedNode(t)
+	if err := n.Save(); err != nil {
+		t.Fatal(err)
+	}
+	witness := n.Layout.Path(SnapshotDir, fmt.Sprint("stored-", n.store.Meta().Number))
+	if _, err := n.memory.CrashClone(vfs.CrashCloneCfg{}).Stat(witness); err != nil {
+		t.Error(err)
 	}
 }
