@@ -97,6 +97,7 @@ func (s *Server) leaveCluster(o shutdownOptions) error {
 
 func (s *Server) abortScript() {
 	if !s.parts.Scripts.Abort() {
+		s.ports.Close() // the process's exit might close them after the connections
 		s.fatal(errors.New("stopping during a script that has written: all of its writes are dropped"))
 	}
 }
