@@ -34,7 +34,7 @@ import (
 )
 
 // Version is Lazuli's version.
-const Version = "0.1.0"
+const Version = "0.2.0"
 
 // Options says how to start a server.
 type Options struct {
