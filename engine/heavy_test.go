@@ -38,7 +38,7 @@ func gate(t *testing.T, name string, tune ...func(*core.Settings)) gated {
 	run := cmd.Run
 	cmd.Cost = cost.Beyond(func(cost.Input) int { return 1 << 30 })
 	cmd.Run = func(c *core.Call) {
-		if core.JobOf(c) != nil && !core.IsTrial(c) {
+		if core.JobOf(c) != nil && !core.JobOf(c).IsTrial() {
 			g.arrived <- struct{}{}
 			<-g.gate
 		}

@@ -40,6 +40,31 @@ func TestClusterScanAndSlotStats(t *testing.T) {
 	if got := fmt.Sprint(stats.Items[0], stats.Items[1].Field("network-bytes-in"), stats.Items[1].Field("network-bytes-out")); got != ":15495 :47 :12" {
 		t.Errorf("got %s", stats)
 	}
+	high.Expect("SETRANGE {a}long 2000000 x", ":2000001")
+	high.Expect("LAZY APPEND {a}long x", "LAZY-ENQUEUED")
+	for i := range 300 {
+		high.Expect(fmt.Sprint("SADD {a}set m", i), ":1")
+	}
+	expectMemory := func(keys ...string) {
+		t.Helper()
+		want := 0
+		for _, key := range keys {
+			usage, err := strconv.Atoi(high.Do("MEMORY", "USAGE", key).Text)
+			must(t, err)
+			want += usage
+		}
+		if got := high.Do("CLUSTER", "SLOT-STATS", "ORDERBY", "memory-bytes", "LIMIT", "1").Items[0].Items[1].Field("memory-bytes"); got.Text != strconv.Itoa(want) {
+			t.Errorf("the slot takes %s bytes, and its keys %d", got, want)
+		}
+	}
+	expectMemory("a", "{a}long", "{a}set")
+	high.Expect("CONFIG SET cluster-slot-stats-enabled no", "OK")
+	high.Expect("DEL {a}long", ":1")
+	high.Expect("CONFIG SET cluster-slot-stats-enabled mem", "OK")
+	expectMemory("a", "{a}set")
+	high.Expect("FLUSHALL", "OK")
+	high.Expect("SET a 1", "OK")
+	expectMemory("a")
 	low.Expect("CONFIG SET cluster-slot-stats-enabled no", "OK")
 	low.Expect("CLUSTER SLOT-STATS SLOTSRANGE 8191 8192", "[[:8191 [key-count :0]]]")
 	low.Expect("CLUSTER SLOT-STATS ORDERBY cpu-usec", "-ERR Unrecognized sort metric for ORDERBY.")

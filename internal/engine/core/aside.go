@@ -266,7 +266,3 @@ func (c *Call) Prepend(mark int, write func()) {
 
 // ArrayAt makes an array of the n elements written since mark.
 func (c *Call) ArrayAt(mark, n int) { c.Prepend(mark, func() { c.Array(n) }) }
-
-// IsTrial reports whether the command is run only to learn if it fails, and if its result
-// is empty. A handler that stores a result may then stop at the first element.
-func IsTrial(c *Call) bool { return c.job != nil && c.job.IsTrial() }

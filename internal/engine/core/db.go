@@ -34,6 +34,9 @@ func (e *Engine) DBs() []*DB { return e.dbs }
 // deleted, and without the effects of queued LAZY commands.
 func (db *DB) Len() int { return db.table.Len() }
 
+// TableOf returns the keys of a database, for measuring them. A flush or a load replaces the table.
+func TableOf(db *DB) *keyspace.Table { return db.table }
+
 // HasKey reports whether a key exists, as a client would see it. It counts as
 // no use of the key.
 func (e *Engine) HasKey(db *DB, key []byte) bool {

@@ -146,8 +146,9 @@ func (j *Job) Try(handler func()) {
 	j.Outcome = j.catch(handler)
 }
 
-// IsTrial reports whether Try is running the handler.
-func (j *Job) IsTrial() bool { return j.trial }
+// IsTrial reports whether Try is running the handler, only to learn if it fails and if its
+// result is empty. One that stores a result may then stop at the first element. The job may be nil.
+func (j *Job) IsTrial() bool { return j != nil && j.trial }
 
 func (j *Job) catch(handler func()) (outcome Outcome) {
 	defer func() {

@@ -140,7 +140,7 @@ func (e *Entry) Protect() {
 func (e *Entry) ObjectChanged() {
 	if e.Exists() && e.record().holdsObject() {
 		e.mark()
-		e.table.space.recount(e.record().handle())
+		e.gain(e.table.space.recount(e.record().handle()))
 		e.indexFields(e.FieldDeadline(), e.Value().FieldDeadline())
 	}
 }
@@ -179,11 +179,12 @@ func (e *Entry) put(v Value, deadline int64) {
 	}
 	if e.Exists() && e.Value().Object == v.Object { // it keeps its handle, and so its pin
 		e.write(byte(v.Kind)|flagObject, e.record().payload(), handleBytes, deadline)
-		e.table.space.recount(e.record().handle())
+		e.gain(e.table.space.recount(e.record().handle()))
 		return
 	}
 	var handle [handleBytes]byte
 	binary.LittleEndian.PutUint32(handle[:], e.table.space.addObject(v.Object))
+	e.gain(v.Object.Bytes())
 	e.write(byte(v.Kind)|flagObject, handle[:], handleBytes, deadline)
 }
 
@@ -217,6 +218,7 @@ func (e *Entry) write(flags byte, prefix []byte, size int, deadline int64) []byt
 	if !e.Exists() {
 		ref, r := e.allocate(next, next.end, prefix, deadline)
 		e.add(ref, t.space.changed)
+		e.gain(len(r) + slotBytes)
 		t.changedCount++
 		t.moveDeadline(e.hash, 0, deadline)
 		return r[next.payloadStart:next.end:next.end]
@@ -230,6 +232,7 @@ func (e *Entry) write(flags byte, prefix []byte, size int, deadline int64) []byt
 	t.moveDeadline(e.hash, r.deadline(), deadline)
 	ownPrefix := len(prefix) > 0 && old.payloadStart < old.end && &prefix[0] == &r[old.payloadStart]
 	if r.holdsObject() && !ownPrefix {
+		e.gain(-t.space.objects[r.handle()].countedBytes)
 		t.space.dropObject(r.handle())
 	}
 	if old.keyStart == next.keyStart && arena.Reusable(oldRef, next.end) {
@@ -243,10 +246,11 @@ func (e *Entry) write(flags byte, prefix []byte, size int, deadline int64) []byt
 	if ownPrefix && size > len(prefix) && capacity > slab.MaxClassBytes {
 		capacity += capacity / 4 // repeated appends must not copy every time
 	}
-	ref, r := e.allocate(next, capacity, prefix, deadline)
+	ref, moved := e.allocate(next, capacity, prefix, deadline)
+	e.gain(len(moved) - len(r))
 	s.setRef(ref)
 	arena.Free(oldRef)
-	return r[next.payloadStart:next.end:next.end]
+	return moved[next.payloadStart:next.end:next.end]
 }
 
 func (e *Entry) allocate(l layout, capacity int, prefix []byte, deadline int64) (slab.Ref, record) {
@@ -297,6 +301,7 @@ func (e *Entry) Delete() {
 	}
 	t.moveDeadline(e.hash, r.deadline(), 0)
 	e.indexFields(e.FieldDeadline(), 0)
+	e.gain(-t.space.weight(r))
 	t.space.freeRecord(s.ref())
 	t.remove(e.segment, e.index)
 }

@@ -43,8 +43,10 @@ func (e *Entry) pass(to *Entry, v Value, take func(*slab.Arena, Loan) slab.Ref) 
 	to.SetUsage(e.Usage())
 	if long {
 		arena, s := &to.table.space.arena, to.slot()
+		placeholder := len(to.record())
 		arena.Free(s.ref())
 		s.setRef(take(arena, loan))
+		to.gain(len(to.record()) - placeholder)
 	}
 	return loan
 }

@@ -174,13 +174,16 @@ func (s *Space) addObject(object Object) uint32 {
 	return handle
 }
 
-func (s *Space) recount(handle uint32) {
+// recount returns by how much the object has grown.
+func (s *Space) recount(handle uint32) (grown int) {
 	held := &s.objects[handle]
 	size := held.object.Bytes()
 	if held.pin != nil {
 		held.pin = s.followChange(held.pin, held.object, held.countedBytes-size)
 	}
+	grown = size - held.countedBytes
 	s.resize(held, size)
+	return grown
 }
 
 func (s *Space) resize(held *objectSlot, size int) {

@@ -32,6 +32,8 @@ type Table struct {
 	cut *TableCut
 	// freed is the position up to which a retired table has been released.
 	freed uint64
+	// scale is nil unless Weigh has been called.
+	scale *scale
 
 	// Watch, if set, is told of each key that is added or removed.
 	Watch func(key []byte, added bool)

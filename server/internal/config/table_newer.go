@@ -36,7 +36,7 @@ func commandCostSettings(e *core.Settings) []setting {
 		{"commandlog-large-reply-max-len", 0, longCount(&e.LargeReplies.MaxLen), "How many large replies it keeps."},
 		{"slowlog-entry-max-argc", 0, integer(&e.SlowlogMaxArgs, 2, math.MaxInt32), "How many arguments an entry of SLOWLOG or COMMANDLOG keeps."},
 		{"slowlog-entry-max-string-len", 0, integer(&e.SlowlogMaxArgBytes, 1, math.MaxInt64), "How many bytes it keeps of each."},
-		{"cluster-slot-stats-enabled", 0, slotMetrics(&e.SlotMetrics), "What CLUSTER SLOT-STATS measures besides keys. `mem` has no effect."},
+		{"cluster-slot-stats-enabled", 0, slotMetrics(&e.SlotMetrics), "What CLUSTER SLOT-STATS measures besides keys."},
 	}
 }
 

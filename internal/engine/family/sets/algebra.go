@@ -78,7 +78,7 @@ func (s *sieve) rejects(members [][]byte) (rejected pages.Picks) {
 // sift returns the members of source that get through. A trial needs only the first.
 func (s *sieve) sift(source set.Set) (result set.Set) {
 	c := s.call
-	if source.IsBulky() && !core.IsTrial(c) {
+	if source.IsBulky() && !core.JobOf(c).IsTrial() {
 		result = source.Fork()
 		result.Purge(s.rejects, c.Breathe)
 		result.Settle(c.Settings)
@@ -91,7 +91,7 @@ func (s *sieve) sift(source set.Set) (result set.Set) {
 				result.Add(member, c.Settings)
 			}
 		}
-		if core.IsTrial(c) && result.Len() > 0 {
+		if core.JobOf(c).IsTrial() && result.Len() > 0 {
 			break
 		}
 	}
@@ -117,7 +117,7 @@ func union(c *core.Call, sources []set.Set) (result set.Set) {
 	}
 	var warmer pages.Warmer
 	for _, source := range sources {
-		if core.IsTrial(c) && result.Len() > 0 {
+		if core.JobOf(c).IsTrial() && result.Len() > 0 {
 			break
 		}
 		if largest.IsBulky() && source.Value().Object == largest.Value().Object {

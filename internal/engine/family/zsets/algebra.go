@@ -278,7 +278,7 @@ func collect(c *core.Call, entries iter.Seq2[[]byte, float64], fold aggregate) z
 	result := zset.NewBuilder(c.Settings, fold, c.Breathe)
 	for member, score := range entries {
 		result.Add(member, score)
-		if core.IsTrial(c) {
+		if core.JobOf(c).IsTrial() {
 			break
 		}
 	}

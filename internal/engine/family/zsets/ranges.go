@@ -211,7 +211,7 @@ func zrangestore(c *core.Call) {
 	if leaves(c, &source, span.Len()) {
 		return
 	}
-	if core.IsTrial(c) {
+	if core.JobOf(c).IsTrial() {
 		span.To = min(span.To, span.From+1)
 	}
 	result := source.Excerpt(span, c.Settings, c.Breathe)

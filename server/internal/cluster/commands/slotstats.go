@@ -29,13 +29,16 @@ func slotStatsCommand(e *core.Engine, node *cluster.Node) *core.Command {
 		s.attach(e)
 	}
 	return &core.Command{Name: "slot-stats", Arity: -4, Flags: query | spec.OKLoading | spec.SeesAllKeys, Run: s.reply,
-		Syntax:  "SLOTSRANGE first last|ORDERBY KEY-COUNT|CPU-USEC|NETWORK-BYTES-IN|NETWORK-BYTES-OUT [LIMIT count] [ASC|DESC]",
-		Summary: "Returns the keys, time and bytes of each of this shard's slots."}
+		Syntax:  "SLOTSRANGE first last|ORDERBY KEY-COUNT|MEMORY-BYTES|CPU-USEC|NETWORK-BYTES-IN|NETWORK-BYTES-OUT [LIMIT count] [ASC|DESC]",
+		Summary: "Returns the keys, memory, time and bytes of each of this shard's slots."}
 }
 
 func (s *slotStats) attach(e *core.Engine) {
 	watcher := core.Expenses(e).Add(s.observe)
 	configure := func() {
+		if e.Settings.SlotMetrics&settings.SlotMemory == 0 {
+			core.TableOf(e.DB(0)).StopWeighing()
+		}
 		if e.Settings.SlotMetrics&(settings.SlotCPU|settings.SlotNetwork) == 0 {
 			s.costs = nil
 			watcher.From(expense.Never)
@@ -47,11 +50,22 @@ func (s *slotStats) attach(e *core.Engine) {
 	configure()
 	core.OnConfigure(e, configure)
 	core.OnTick(e, s.forgetLostSlots)
+	core.OnTick(e, func() {
+		const keysPerTick = 10_000
+		if e.Settings.SlotMetrics&settings.SlotMemory != 0 {
+			weigh(e, keysPerTick)
+		}
+	})
 	core.OnResetStats(e, func() {
 		if s.costs != nil {
 			clear(s.costs[:])
 		}
 	})
+}
+
+// weigh returns the memory of each slot, after it has counted so many more of the keys that came before the counting began.
+func weigh(e *core.Engine, keys int) []int64 {
+	return core.TableOf(e.DB(0)).Weigh(slot.Count, func(key []byte) int { return int(slot.Of(key)) }, keys)
 }
 
 // forgetLostSlots lets a slot that comes back start from nothing.
@@ -85,8 +99,13 @@ type slotMetric struct {
 	of   func(slot.Slot) int
 }
 
-func (s *slotStats) metrics(enabled settings.SlotMetrics) []slotMetric {
+func (s *slotStats) metrics(e *core.Engine) []slotMetric {
+	enabled := e.Settings.SlotMetrics
 	metrics := []slotMetric{{"key-count", func(i slot.Slot) int { return s.node.Keys.Count(int(i)) }}}
+	if enabled&settings.SlotMemory != 0 {
+		sums := weigh(e, e.DB(0).Len())
+		metrics = append(metrics, slotMetric{"memory-bytes", func(i slot.Slot) int { return int(sums[i]) }})
+	}
 	if enabled&settings.SlotCPU != 0 {
 		metrics = append(metrics, slotMetric{"cpu-usec", func(i slot.Slot) int { return int(s.costs[i].Took / time.Microsecond) }})
 	}
@@ -99,7 +118,7 @@ func (s *slotStats) metrics(enabled settings.SlotMetrics) []slotMetric {
 }
 
 func (s *slotStats) reply(c *core.Call) {
-	metrics := s.metrics(c.Engine.Settings.SlotMetrics)
+	metrics := s.metrics(c.Engine)
 	var slots []slot.Slot
 	var ok bool
 	switch {
