@@ -28,13 +28,40 @@ func TestSentinelPortAnswers(t *testing.T) {
 		{"SENTINEL get-master-addr-by-name main", fmt.Sprintf("[127.0.0.1 %d]", a.Port)},
 		{"SENTINEL get-primary-addr-by-name main", fmt.Sprintf("[127.0.0.1 %d]", a.Port)}, {"SENTINEL primary other", "-ERR No such master with that name"},
 		{"SENTINEL replicas main", fmt.Sprintf("[[name %s ip 127.0.0.1 port %d...", b.Addr(), b.Port)},
-		{"SENTINEL master other", "-ERR No such master..."}, {"SENTINEL failover main", "-ERR Unknown SENTINEL subcommand..."},
+		{"SENTINEL master other", "-ERR No such master..."}, {"SENTINEL reset main", "-ERR Unknown SENTINEL subcommand..."},
 		{"SENTINEL", "-ERR..."}, {"SET k 1", "-ERR unknown command..."}, {"PSUBSCRIBE *", "[psubscribe * :1]"},
 	} {
 		client.Expect(step[0], step[1])
 	}
 	a.Kill()
 	expectReceived(t, client, fmt.Sprintf("[pmessage * +switch-master main 127.0.0.1 %d 127.0.0.1 %d]", a.Port, b.Port))
+}
+
+func TestSentinelFailoverHandsOver(t *testing.T) {
+	t.Parallel()
+	nodes, _ := startGroup(t, 2)
+	a, b := nodes[0], nodes[1]
+	client, err := harness.Connect(t, harness.Address(b.sentinelPort))
+	must(t, err)
+	defer client.Close()
+	client.Expect("SENTINEL FAILOVER other", "-ERR No such master...")
+	client.Expect("SENTINEL FAILOVER main soon", "-ERR Unknown SENTINEL subcommand...")
+	a.awaitReply("LAZY INCR n", "LAZY-ENQUEUED")
+	client.Expect("SENTINEL FAILOVER main COORDINATED", "OK")
+	b.await("role", "master")
+	b.awaitReply("INCR n", ":2")
+	b.await("failover_possible", "1")
+
+	admin := b.Client()
+	admin.Expect("CONFIG SET requirepass secret", "OK")
+	client.Expect("SENTINEL FAILOVER main", "-ERR The nodes need a password...")
+	admin.Expect("CONFIG SET sentinel-password watch masterauth wrong", "OK")
+	client.Expect("AUTH watch", "OK")
+	client.Expect("SENTINEL FAILOVER main", "-ERR the primary answers AUTH with: WRONGPASS...")
+	admin.Expect("CONFIG SET masterauth secret", "OK")
+	client.Expect("SENTINEL FAILOVER main", "OK")
+	a.await("role", "master")
+	a.awaitReply("INCR n", ":3")
 }
 
 func TestSentinelClientsRideThroughFailovers(t *testing.T) {

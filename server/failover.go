@@ -84,6 +84,7 @@ func (s *Server) setUpGroup() error {
 		answers := sentinel.New(sentinel.Options{
 			Name: name, View: s.group.View, Admit: s.admitToSentinel, Log: s.log.Logger,
 			Password: func() string { return s.config().Failover.SentinelPassword },
+			Dial:     s.dialReplication, Login: s.nodeLogin,
 		}, listeners)
 		keeper.Changed = answers.Refresh
 		s.closers = append(s.closers, func() error { answers.Close(); return nil })

@@ -19,10 +19,7 @@ func (s *Server) setUpReplication() error {
 	s.replication = replication.New(replication.Options{
 		Engine: s.engine, Broker: s.parts.Broker, Journal: s.disk.Journal(), Store: s.disk, Log: s.log.Logger,
 		Settings: s.replicationSettings, RecordPrimary: s.recordPrimary, Hijack: conn.Hijack, ReadRDB: s.disk.ReadRDB,
-		Overseer: s.group,
-		Dial: func(ctx context.Context, address string) (net.Conn, error) {
-			return s.ports.Dial(ctx, address, s.config().TLS.Replication)
-		},
+		Overseer: s.group, Dial: s.dialReplication,
 	})
 	core.RedirectTo(s.engine, func() string {
 		if primary := s.group.View().Record.Primary; primary.Host != "" {
@@ -38,6 +35,10 @@ func (s *Server) setUpReplication() error {
 	s.draining = append(s.draining, s.replication.AwaitReplicas)
 	s.unready = append(s.unready, s.checkSynced)
 	return nil
+}
+
+func (s *Server) dialReplication(ctx context.Context, address string) (net.Conn, error) {
+	return s.ports.Dial(ctx, address, s.config().TLS.Replication)
 }
 
 func (s *Server) replicationSettings() replication.Settings {

@@ -15,6 +15,9 @@ import (
 func (c *client) sentinel(question string, args []string) {
 	view, name := c.server.options.View(), c.server.options.Name
 	question = strings.Replace(strings.Replace(question, "primaries", "masters", 1), "primary", "master", 1) // as Valkey spells them
+	if question == "failover" && len(args) == 2 && strings.EqualFold(args[1], "coordinated") {
+		args = args[:1]
+	}
 	switch {
 	case question == "myid" && len(args) == 0:
 		c.BulkString(view.Self.ID)
@@ -23,8 +26,8 @@ func (c *client) sentinel(question string, args []string) {
 	case question == "masters" && len(args) == 0:
 		c.Array(1)
 		c.describePrimary(&view)
-	case len(args) != 1 || !slices.Contains([]string{"get-master-addr-by-name", "master", "replicas", "slaves", "sentinels"}, question):
-		c.Error("ERR Unknown SENTINEL subcommand, or wrong arguments. This port only tells where the nodes are: send FAILOVER to the primary")
+	case len(args) != 1 || !slices.Contains([]string{"get-master-addr-by-name", "master", "replicas", "slaves", "sentinels", "failover"}, question):
+		c.Error("ERR Unknown SENTINEL subcommand, or wrong arguments. This port tells where the nodes are, and takes FAILOVER")
 	case question == "get-master-addr-by-name" && (args[0] != name || !view.Current):
 		c.NullArray()
 	case args[0] != name:
@@ -33,6 +36,8 @@ func (c *client) sentinel(question string, args []string) {
 		c.Error("ERR This node is out of touch with its group")
 	case question == "get-master-addr-by-name":
 		c.Strings(view.Record.Primary.Host, strconv.Itoa(view.Record.Primary.Port))
+	case question == "failover":
+		c.failover(&view)
 	case question == "master":
 		c.describePrimary(&view)
 	case question == "sentinels":

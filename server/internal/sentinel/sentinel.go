@@ -1,11 +1,12 @@
 // Package sentinel answers what clients ask a Redis Sentinel, for one failover
-// group. It only reports the group's record: it watches nothing, votes on
-// nothing, and no command on its port changes anything.
+// group. It reports the group's record, and passes SENTINEL FAILOVER on to the
+// primary. It watches nothing, and votes on nothing.
 //
 // A Server is safe for concurrent use.
 package sentinel
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -29,6 +30,9 @@ type Options struct {
 	// Admit returns what to serve a new connection over, and what to call when it
 	// has ended. Otherwise it returns nil, and has closed the connection.
 	Admit func(raw net.Conn) (wire net.Conn, leave func())
+	// Dial connects to a node, and Login returns the AUTH command for it, or nil.
+	Dial  func(ctx context.Context, address string) (net.Conn, error)
+	Login func() []string
 	Log   *slog.Logger
 }
 
