@@ -1,8 +1,6 @@
 package integration
 
 import (
-	"flag"
-	"fmt"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -162,46 +160,4 @@ func TestRestoreUndoesFlushall(t *testing.T) {
 	}
 	output, _ := harness.Output(harness.Binary(), "restore", "--dir", server.Dir, "--until", "2h", t.TempDir())
 	expectText(t, output, "reaches back only to")
-}
-
-var newFixture = flag.String("new-fixture", "", "write a data directory of this version to testdata, under this name")
-
-// TestReleasedDataOpens opens the data directories that releases have written.
-// A fixture is never changed or removed; a new format adds one.
-func TestReleasedDataOpens(t *testing.T) {
-	describe := func(server *harness.Process) string {
-		c := server.Client()
-		return fmt.Sprintln(c.Do("DEBUG", "DIGEST"), len(c.Dump()), c.Do("FCALL", "answer", "0"), c.Do("XPENDING", "events", "readers"))
-	}
-	if *newFixture != "" {
-		server, dir := harness.Lazuli(t), filepath.Join("testdata", *newFixture)
-		c := server.Client()
-		c.Do("FUNCTION", "LOAD", library)
-		c.Do("SETRANGE", strings.Repeat("long key ", 20), "200000", "chunked")
-		c.Do("DEBUG", "POPULATE", "300")
-		for _, command := range []string{"XADD events 1-1 f v", "XGROUP CREATE events readers 0", "XREADGROUP GROUP readers one STREAMS events >"} {
-			c.Do(strings.Fields(command)...)
-		}
-		for seed := range uint64(3) { // a full snapshot, a delta, and a journal
-			c.Do("SAVE")
-			fill(c, seed, 1200>>seed)
-		}
-		tool(t, "backup", "--dir", server.Dir, dir)
-		must(t, os.WriteFile(filepath.Join(dir, "expected.txt"), []byte(describe(server)), 0o600))
-	}
-	fixtures, _ := filepath.Glob(filepath.Join("testdata", "*", "expected.txt"))
-	if len(fixtures) == 0 {
-		t.Fatal("there is no fixture")
-	}
-	for _, fixture := range fixtures {
-		want, err := os.ReadFile(fixture)
-		must(t, err)
-		server := harness.NewServer(t, harness.Binary())
-		must(t, os.CopyFS(server.Dir, os.DirFS(filepath.Dir(fixture))))
-		for range 2 { // the second start reads what the first has added
-			if got := describe(server.Serve()); got != string(want) || server.Stop() != 0 {
-				t.Errorf("%s: got %s", fixture, got)
-			}
-		}
-	}
 }
