@@ -119,14 +119,15 @@ func (l *Live) setRefusal(c *core.Call) string {
 	for pair := range slices.Chunk(c.Args[2:], 2) {
 		name := string(pair[0])
 		s, ok := settings.find(name)
+		repeated := ok && s.is(repeatable) && string(pair[1]) == s.value.get()
 		switch {
 		case !ok:
 			// A client that failed to split its arguments has the value here too.
 			name, _, _ = strings.Cut(name, " ")
 			return fmt.Sprintf("ERR Unknown option or number of arguments for CONFIG SET - '%.128s'", name)
-		case s.is(protected) && !l.Get().EnableProtectedConfigs.Allows(c.Client):
+		case s.is(protected) && !repeated && !l.Get().EnableProtectedConfigs.Allows(c.Client):
 			return setFailure(name, "can't set protected config")
-		case s.is(fixed) && (!s.is(repeatable) || string(pair[1]) != s.value.get()):
+		case s.is(fixed) && !repeated:
 			return setFailure(name, "can't set immutable config")
 		case s.is(notWhileLoading) && c.Engine.Loading:
 			return "LOADING Redis is loading the dataset in memory"

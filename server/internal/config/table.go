@@ -12,9 +12,9 @@ type traits uint8
 const (
 	// fixed settings are read once, at start-up.
 	fixed traits = 1 << iota
-	// repeatable is for Lazuli's own fixed settings, which CONFIG SET accepts
-	// with the value that they have. A tool that restores what CONFIG GET gave
-	// knows only Redis's fixed settings.
+	// repeatable is for Lazuli's own fixed or protected settings, which CONFIG SET
+	// accepts with the value that they have. A tool that restores what CONFIG GET
+	// gave knows only which of Redis's settings to leave out.
 	repeatable
 	// fallible settings can be refused by a watcher, as a port that is taken is.
 	fallible

@@ -23,7 +23,7 @@ func compatibilitySettings(e *core.Settings) []setting {
 			"Whose form a hash with field TTLs has in DUMP, MIGRATE and `dump.rdb`. A replica gets the form that it announces."},
 		{"import-skip-unknown-types", 0, boolean(&e.SkipUnknownTypes), "Has an import or a full sync leave out, and log, the keys of types that Lazuli lacks."},
 		{"import-mode", 0, boolean(&e.ImportMode), "Stops expiry and eviction while a tool copies data in. See CLIENT IMPORT-SOURCE."},
-		{"lua-enable-insecure-api lua-enable-deprecated-api", protected, boolean(&e.LuaInsecureAPI), "Gives scripts `getfenv`, `setfenv` and `newproxy`."},
+		{"lua-enable-insecure-api lua-enable-deprecated-api", protected | repeatable, boolean(&e.LuaInsecureAPI), "Gives scripts `getfenv`, `setfenv` and `newproxy`."},
 		{"availability-zone", 0, singleLine(&e.AvailabilityZone), "Shown in HELLO and INFO, for clients that read from the nearest replica."},
 	}
 }
