@@ -71,11 +71,17 @@ func TestAFirstStartImportsRedisFiles(t *testing.T) {
 			before, server := filesIn(t, redis.Dir), lazuliIn(t, redis.Dir)
 			expectData(t, want, server.Serve())
 			server.Client().Expect("FCALL answer 0", ":42")
+			if !cmp.Equal(before, filesIn(t, redis.Dir)) {
+				t.Error("the import has changed Redis's files")
+			}
 			server.Client().Expect("FLUSHALL", "OK")
 			server.Kill()
 			server.Serve().Client().Expect("DBSIZE", ":0") // only a first start imports
-			if !cmp.Equal(before, filesIn(t, redis.Dir)) {
-				t.Error("Redis's files have changed")
+			after := filesIn(t, redis.Dir)
+			for path, content := range before { // FLUSHALL saves, which sets dump.rdb aside
+				if after[path] != content && after[path+".original"] != content {
+					t.Errorf("%s is lost", path)
+				}
 			}
 		})
 	}
