@@ -138,6 +138,19 @@ func TestClusterFixMendsAnInterruptedReshard(t *testing.T) {
 	}
 }
 
+// This is how redis-cli --cluster fix takes a slot from a node that claims it too.
+func TestANodeServesTheSlotThatAnotherHasGivenIt(t *testing.T) {
+	t.Parallel()
+	r := newClusterRig(t, 2)
+	r.form(2)
+	owner, other := r.nodes[0], r.nodes[1]
+	for range 40 {
+		owner.Expect("CLUSTER DELSLOTS 3300", "OK")
+		other.Expect("CLUSTER SETSLOT 3300 NODE "+owner.id, "OK")
+		owner.Expect("SET {b}1 v", "OK")
+	}
+}
+
 func TestShardBecomesSynchronousOneNodeAtATime(t *testing.T) {
 	t.Parallel()
 	r := newClusterRig(t, 2)

@@ -57,7 +57,7 @@ func TestSentinelFailoverHandsOver(t *testing.T) {
 	client.Expect("SENTINEL FAILOVER main", "-ERR The nodes need a password...")
 	admin.Expect("CONFIG SET sentinel-password watch masterauth wrong", "OK")
 	client.Expect("AUTH watch", "OK")
-	client.Expect("SENTINEL FAILOVER main", "-ERR the primary answers AUTH with: WRONGPASS...")
+	client.Expect("SENTINEL FAILOVER main", "-ERR The primary at "+b.Addr()+" answers AUTH with: WRONGPASS...")
 	admin.Expect("CONFIG SET masterauth secret", "OK")
 	client.Expect("SENTINEL FAILOVER main", "OK")
 	a.await("role", "master")

@@ -13,6 +13,7 @@ import (
 	"github.com/lazuli-db/lazuli/server/internal/etcdpool"
 	"github.com/lazuli-db/lazuli/server/internal/group"
 	"github.com/lazuli-db/lazuli/server/internal/listen"
+	"github.com/lazuli-db/lazuli/server/internal/nodecall"
 	"github.com/lazuli-db/lazuli/server/internal/osfs"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 	"github.com/lazuli-db/lazuli/server/internal/sentinel"
@@ -84,7 +85,7 @@ func (s *Server) setUpGroup() error {
 		answers := sentinel.New(sentinel.Options{
 			Name: name, View: s.group.View, Admit: s.admitToSentinel, Log: s.log.Logger,
 			Password: func() string { return s.config().Failover.SentinelPassword },
-			Dial:     s.dialReplication, Login: s.nodeLogin,
+			Nodes:    nodecall.Caller{Dial: s.dialReplication, Login: s.nodeLogin},
 		}, listeners)
 		keeper.Changed = answers.Refresh
 		s.closers = append(s.closers, func() error { answers.Close(); return nil })

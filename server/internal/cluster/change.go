@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/peer"
 	"github.com/lazuli-db/lazuli/protocol"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/slot"
 	"github.com/lazuli-db/lazuli/server/internal/cluster/topology"
+	"github.com/lazuli-db/lazuli/server/internal/nodecall"
 )
 
 // The exported methods in this file wait for etcd, and must be called without
@@ -77,7 +79,8 @@ func (n *Node) HoldsAnyKeys() bool {
 // Assign gives a slot to a node. If it leaves this one, it is sealed from when
 // it is found empty until it is gone, since a key created meanwhile would be lost.
 func (n *Node) Assign(moved slot.Slot, to topology.ID) error {
-	return n.submit(func(ctx context.Context, s *session) error {
+	var unaware string // the address of the new owner, if that is another node and running
+	err := n.submit(func(ctx context.Context, s *session) error {
 		defer func() {
 			n.engine.Lock()
 			defer n.engine.Unlock()
@@ -85,6 +88,10 @@ func (n *Node) Assign(moved slot.Slot, to topology.ID) error {
 		}()
 		return s.apply(ctx, func(t *topology.Topology, self *topology.Node) error {
 			owned := self.Slots.Has(moved)
+			unaware = ""
+			if owner := t.Member(self, to); owner != nil && owner != self && !owner.Slots.Has(moved) && n.View().Alive(to) {
+				unaware = owner.Address.Dialable()
+			}
 			err := t.Assign(self, moved, to, owned && n.HoldsKeys(moved))
 			if err == nil && owned && to != self.ID {
 				n.router.Sealed.Add(moved)
@@ -92,6 +99,20 @@ func (n *Node) Assign(moved slot.Slot, to topology.ID) error {
 			return err
 		})
 	})
+	if err == nil && unaware != "" {
+		n.hurry(unaware)
+	}
+	return err
+}
+
+// hurry has another node read etcd now, and waits a while for that. A tool that has
+// given it a slot goes on to send it that slot's keys, which can outrun etcd's watch.
+func (n *Node) hurry(address string) {
+	const patience = time.Second
+	caller := nodecall.Caller{Dial: n.options.Bus.Dial, Login: n.options.Bus.Login}
+	if err := caller.Call(address, patience, "CLUSTER", "SAVECONFIG"); err != nil {
+		n.log.Warn("a node may learn late that it has been given a slot", "error", err)
+	}
 }
 
 // Replicate makes the node a replica. Asked again, it follows a primary that

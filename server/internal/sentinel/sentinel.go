@@ -6,7 +6,6 @@
 package sentinel
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -16,6 +15,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/insync"
 	"github.com/lazuli-db/lazuli/server/internal/group"
+	"github.com/lazuli-db/lazuli/server/internal/nodecall"
 )
 
 // switchChannel is where a Sentinel announces a new primary.
@@ -30,9 +30,8 @@ type Options struct {
 	// Admit returns what to serve a new connection over, and what to call when it
 	// has ended. Otherwise it returns nil, and has closed the connection.
 	Admit func(raw net.Conn) (wire net.Conn, leave func())
-	// Dial connects to a node, and Login returns the AUTH command for it, or nil.
-	Dial  func(ctx context.Context, address string) (net.Conn, error)
-	Login func() []string
+	// Nodes is the way to the primary.
+	Nodes nodecall.Caller
 	Log   *slog.Logger
 }
 
