@@ -26,8 +26,8 @@ func TestAppendPausesAndKeepsEveryByte(t *testing.T) {
 
 func TestMakeRefusesPointers(t *testing.T) {
 	type plain struct {
-		score      float64
-		start, end int
+		Score      float64
+		Start, End int
 	}
 	if rows := Make[plain](sliceBytes); len(rows) != sliceBytes {
 		t.Errorf("got %d rows, want %d", len(rows), sliceBytes)
