@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -289,4 +290,21 @@ func TestDebugReloadLoadsTheFile(t *testing.T) {
 	c.Expect("DEBUG RELOAD NOSAVE", "OK")
 	server.Kill()
 	server.Serve().Client().Expect("MGET from other", "[file (nil)]")
+}
+
+func TestAToolWaitsForAServerThatIsStopping(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t)
+	turn, err := os.Open(server.Dir) // what the server holds while it stops
+	must(t, err)
+	must(t, syscall.Flock(int(turn.Fd()), syscall.LOCK_SH))
+	check := harness.New(t)
+	check.Command = []string{harness.Binary(), "check", "--dir", server.Dir}
+	check.Start()
+	harness.Eventually(t, "it waits", func() bool { return check.Exited() || strings.Contains(check.Log(), "waiting for a server") })
+	server.Stop()
+	must(t, turn.Close())
+	if code := check.Wait(); code != 0 {
+		t.Errorf("check exited with %d", code)
+	}
 }

@@ -220,9 +220,7 @@ func (s *Server) run() {
 }
 
 func (s *Server) release() (err error) {
-	if s.ports != nil {
-		s.ports.Close()
-	}
+	s.closePorts()
 	if s.conns != nil {
 		// A script may have begun since the shutdown last looked, and no client is left to kill it.
 		impatience := time.AfterFunc(time.Second, s.abortScript)
@@ -237,6 +235,16 @@ func (s *Server) release() (err error) {
 		err = errors.Join(err, s.closers[i]())
 	}
 	return err
+}
+
+// closePorts is the first that others see of a stop. A successor may start at once.
+func (s *Server) closePorts() {
+	if s.dump != nil {
+		s.dump.Leave()
+	}
+	if s.ports != nil {
+		s.ports.Close()
+	}
 }
 
 // tick drives what depends on time and must go on while the data loads.

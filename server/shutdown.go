@@ -97,7 +97,7 @@ func (s *Server) leaveCluster(o shutdownOptions) error {
 
 func (s *Server) abortScript() {
 	if !s.parts.Scripts.Abort() {
-		s.ports.Close() // the process's exit might close them after the connections
+		s.closePorts() // the process's exit might close them after the connections
 		s.fatal(errors.New("stopping during a script that has written: all of its writes are dropped"))
 	}
 }
@@ -166,7 +166,7 @@ func (s *Server) deferShutdown(c *core.Call, o shutdownOptions) {
 			s.log.Error("not stopping", "error", err)
 			reply.Error(fmt.Sprintf("ERR Errors trying to SHUTDOWN. Check logs. (%v)", err))
 		} else {
-			s.ports.Close() // a client takes the end of its connection to mean that the server has gone
+			s.closePorts() // a client takes the end of its connection to mean that the server has gone
 			conn.Close()
 		}
 	})

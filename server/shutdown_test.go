@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net"
@@ -99,5 +100,57 @@ func TestPortIsClosedOnceShutdownEndsTheConnection(t *testing.T) {
 	}
 	if err := listener.Close(); !errors.Is(err, net.ErrClosed) {
 		t.Errorf("closing the listener gave %v, so it was still open", err)
+	}
+}
+
+// logWatch calls then for each line of the log that has the text.
+type logWatch struct {
+	text string
+	then func()
+}
+
+func (w logWatch) Write(line []byte) (int, error) {
+	if strings.Contains(string(line), w.text) {
+		w.then()
+	}
+	return len(line), nil
+}
+
+func TestASuccessorWaitsForTheDataOfAServerThatIsStopping(t *testing.T) {
+	for _, name := range []string{"old.rdb", "new.rdb"} {
+		t.Run(name, func(t *testing.T) {
+			dir := t.TempDir()
+			serve := func(name string, log io.Writer) (*Server, *harness.Client) {
+				listener, err := net.Listen("tcp", "127.0.0.1:0")
+				if err != nil {
+					t.Fatal(err)
+				}
+				s, err := Start(Options{Args: []string{"--dir", dir, "--metrics-port", "0", "--dbfilename", name}, Listener: listener, Log: log})
+				if err != nil {
+					t.Fatal(err)
+				}
+				t.Cleanup(func() { _ = s.Close() })
+				client, err := harness.Connect(t, s.Addr().String())
+				if err := errors.Join(err, s.Ready(t.Context())); err != nil {
+					t.Fatal(err)
+				}
+				t.Cleanup(func() { client.Close() })
+				return s, client
+			}
+			first, client := serve("old.rdb", io.Discard)
+			client.Expect("SET a 1", "OK")
+			portsClosed := make(chan struct{})
+			slowStop, finishStop := context.WithCancel(t.Context())
+			defer finishStop()
+			first.closers = append(first.closers, func() error {
+				close(portsClosed)
+				<-slowStop.Done()
+				return nil
+			})
+			first.stop(errStopped)
+			<-portsClosed
+			_, client = serve(name, logWatch{"waiting for another server", finishStop})
+			client.Expect("GET a", "1")
+		})
 	}
 }

@@ -116,6 +116,7 @@ func (t tool) explain(err error) error {
 
 // findHome picks among the servers that share dir.
 func findHome(dir, dbfilename string, s *screen) (string, error) {
+	dumpfile.AwaitTurn(dir, func() { s.note("waiting for a server in %s to start or stop", dir) })
 	instances, err := dumpfile.Instances(dir)
 	if err != nil {
 		return "", err

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/lazuli-db/lazuli/server/internal/config"
 )
 
@@ -104,15 +102,4 @@ func locate(cfg *config.Config) (Instance, error) {
 		home = fmt.Sprintf("%s.%d", own, n)
 	}
 	return Instance{Home: home}, nil
-}
-
-// takeTurn keeps servers that start together from claiming the same home. Where
-// a directory cannot be locked, the lock on the data still stops the second.
-func takeTurn(dir string) (release func()) {
-	file, err := os.Open(dir)
-	if err != nil {
-		return func() {}
-	}
-	_ = unix.Flock(int(file.Fd()), unix.LOCK_EX)
-	return func() { _ = file.Close() }
 }

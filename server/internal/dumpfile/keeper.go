@@ -19,10 +19,14 @@ type Keeper struct {
 	// Home is the directory that has the server's lazuli-data in it.
 	Home string
 
+	dir    string
 	config func() *config.Config
 	log    *slog.Logger
 	// seen says that dir has had the file. It stays set, since a backup job may move the file away.
 	seen atomic.Bool
+
+	leaving  sync.Once
+	lastTurn *os.File
 
 	mu     sync.Mutex
 	record record
@@ -35,12 +39,12 @@ func Open(cfg *config.Config, current func() *config.Config, log *slog.Logger) (
 	if info, err := os.Stat(cfg.Dir); err != nil || !info.IsDir() {
 		return nil, fmt.Errorf("\"dir\" is %s, which is not a directory", cfg.Dir)
 	}
-	defer takeTurn(cfg.Dir)()
+	defer takeTurn(cfg.Dir, func() { log.Info("waiting for another server to start or stop", "dir", cfg.Dir) })()
 	instance, err := locate(cfg)
 	if err != nil {
 		return nil, err
 	}
-	k := &Keeper{Home: instance.Home, config: current, log: log, record: instance.record}
+	k := &Keeper{Home: instance.Home, dir: cfg.Dir, config: current, log: log, record: instance.record}
 	k.record.Names, k.record.Owner = []fileNames{namesOf(cfg.Persistence)}, ownerOf(cfg)
 	layout := layoutOf(k.Home)
 	if before := instance.record.Names; len(before) > 0 && !slices.Contains(before, k.record.Names[0]) {
@@ -145,6 +149,7 @@ func (k *Keeper) Loaded() error {
 // Close puts the earlier data back if a restore has not got as far as Loaded.
 // The server must have released its data directory.
 func (k *Keeper) Close() error {
+	defer k.endTurn()
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if k.record.Replacing == "" {
