@@ -308,3 +308,15 @@ func TestAToolWaitsForAServerThatIsStopping(t *testing.T) {
 		t.Errorf("check exited with %d", code)
 	}
 }
+
+func TestARenamedServerThatStartedTooEarlyKeepsItsData(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t)
+	server.Client().Expect("SET from first", "OK")
+	early := harness.New(t)
+	early.Command = server.Command
+	early.Start("--dbfilename", "new.rdb").Wait()
+	expectText(t, early.Log(), "address already in use")
+	server.Stop()
+	server.Serve("--dbfilename", "new.rdb").Client().Expect("GET from", "first")
+}

@@ -30,6 +30,8 @@ type Keeper struct {
 
 	mu     sync.Mutex
 	record record
+	// tentative says that Open has made the home, and the server has yet to get as far as Loaded.
+	tentative bool
 }
 
 // Open finds and claims the data of a server that is about to load it. If the
@@ -52,7 +54,8 @@ func Open(cfg *config.Config, current func() *config.Config, log *slog.Logger) (
 			"A second server in this dir needs a port of its own and, under appendonly yes, an appendfilename of its own",
 			"data", layout.Path(), "earlier_dbfilename", instance.DBFilename())
 	}
-	if k.Home != cfg.Dir && !exists(k.Home) {
+	k.tentative = k.Home != cfg.Dir && !exists(k.Home)
+	if k.tentative {
 		log.Warn("lazuli-data belongs to a server with another dbfilename, appendfilename or appenddirname, so this one gets data of its own. "+
 			"If it is the same server, renamed: stop it, and remove both its new directory and the file "+layoutOf(cfg.Dir).Path(recordFile),
 			"new_directory", k.Home)
@@ -136,22 +139,27 @@ func (k *Keeper) prepare(cfg *config.Config, claimed bool) error {
 	return nil
 }
 
-// Loaded makes a restore final.
+// Loaded makes a restore final, or a new home.
 func (k *Keeper) Loaded() error {
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	k.tentative = false
 	if k.record.Replacing == "" {
 		return nil
 	}
 	return k.commit(k.config().Dir)
 }
 
-// Close puts the earlier data back if a restore has not got as far as Loaded.
-// The server must have released its data directory.
+// Close undoes a start that has not got as far as Loaded. It puts back the data that
+// a restore has set aside. It removes a new home that is still empty, which would hide
+// the data of a renamed server from its next start. The server must have released its data directory.
 func (k *Keeper) Close() error {
 	defer k.endTurn()
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	if k.tentative {
+		k.removeIfUnused()
+	}
 	if k.record.Replacing == "" {
 		return nil
 	}
@@ -160,6 +168,17 @@ func (k *Keeper) Close() error {
 		return err
 	}
 	return errors.Join(k.putBack(), lock.Close())
+}
+
+func (k *Keeper) removeIfUnused() {
+	lock, err := persist.Lock(layoutOf(k.Home))
+	if err != nil {
+		return // another server with these names has it
+	}
+	defer lock.Close()
+	if !HasData(k.Home) && os.RemoveAll(k.Home) == nil {
+		k.log.Info("the start has failed, so its new directory is removed", "directory", k.Home)
+	}
 }
 
 // Reconfigure is a config.Watcher. It lets the next start find the data under a new dbfilename.
