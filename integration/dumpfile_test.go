@@ -320,3 +320,18 @@ func TestARenamedServerThatStartedTooEarlyKeepsItsData(t *testing.T) {
 	server.Stop()
 	server.Serve("--dbfilename", "new.rdb").Client().Expect("GET from", "first")
 }
+
+func TestBackupsUnderManyNamesDoNotBringAnOldFileBack(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t, "--appendonly", "no", "--save", "", "--dbfilename", "dump.rdb", "--enable-protected-configs", "yes")
+	c := server.Client()
+	c.Expect("SAVE", "OK")
+	for day := range 20 {
+		c.Expect("INCR days", ":"+strconv.Itoa(day+1))
+		c.Expect("CONFIG SET dbfilename day"+strconv.Itoa(day)+".rdb", "OK")
+		c.Expect("SAVE", "OK")
+		c.Expect("CONFIG SET dbfilename dump.rdb", "OK")
+	}
+	server.Stop()
+	server.Serve().Client().Expect("GET days", "20")
+}

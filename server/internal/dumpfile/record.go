@@ -99,7 +99,13 @@ func (r *record) find(name, fingerprint string) (knownFile, bool) {
 func (r *record) knowOnly(file knownFile) {
 	const maxKnown = 16 // a backup script may give every file a name of its own
 	r.Known = append(slices.DeleteFunc(slices.Clone(r.Known), func(k knownFile) bool { return k.Name == file.Name }), file)
-	r.Known = r.Known[max(0, len(r.Known)-maxKnown):]
+	// A file that the next start may look at must stay known, or it would replace newer data.
+	isSpare := func(k knownFile) bool {
+		return !slices.ContainsFunc(r.Names, func(n fileNames) bool { return n.DBFilename == k.Name })
+	}
+	if oldest := slices.IndexFunc(r.Known, isSpare); oldest >= 0 && len(r.Known) > maxKnown {
+		r.Known = slices.Delete(r.Known, oldest, oldest+1)
+	}
 }
 
 // fingerprint tells RDB files apart without reading them whole, and is "" if
