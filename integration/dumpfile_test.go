@@ -335,3 +335,18 @@ func TestBackupsUnderManyNamesDoNotBringAnOldFileBack(t *testing.T) {
 	server.Stop()
 	server.Serve().Client().Expect("GET days", "20")
 }
+
+func TestAScrubMendsTheRecordOfWhoseDataItIs(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t)
+	server.Client().Expect("SET from first", "OK")
+	record, request := filepath.Join(server.Dir, "lazuli-data", "instance"), filepath.Join(server.Dir, "lazuli-data", "scrub-now")
+	must(t, os.Truncate(record, 10))
+	must(t, os.WriteFile(request, nil, 0o600))
+	harness.Eventually(t, "the scrub is over", func() bool {
+		_, err := os.Stat(request)
+		return err != nil
+	})
+	server.Kill()
+	server.Serve().Client().Expect("GET from", "first")
+}

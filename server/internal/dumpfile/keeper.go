@@ -77,7 +77,7 @@ func Open(cfg *config.Config, current func() *config.Config, log *slog.Logger) (
 	if err := k.prepare(cfg, instance.record.claimed()); err != nil {
 		return nil, errors.Join(err, k.putBack())
 	}
-	if was := instance.record; was.Owner != k.record.Owner || !slices.Equal(was.Names, k.record.Names) || !slices.Equal(was.Known, k.record.Known) {
+	if !instance.record.equal(&k.record) {
 		if err := k.record.write(k.Home); err != nil {
 			log.Warn("cannot record whose data this is; the next save tries again", "error", err) // a full disk must not prevent a start
 		}

@@ -80,6 +80,10 @@ func (r *record) write(home string) error {
 	return config.WriteAtomically(layoutOf(home).Path(recordFile), append(text, '\n'))
 }
 
+func (r *record) equal(other *record) bool {
+	return r.Owner == other.Owner && r.Replacing == other.Replacing && slices.Equal(r.Names, other.Names) && slices.Equal(r.Known, other.Known)
+}
+
 func (r *record) claimed() bool { return len(r.Names) > 0 }
 
 // hasWritten reports whether the server has saved a file of that name.

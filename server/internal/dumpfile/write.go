@@ -34,7 +34,7 @@ func (k *Keeper) Write(snapshotMs int64, export func(io.Writer) error) error {
 		k.seen.Store(true)
 	}
 	if !k.InUse() {
-		return k.claim()
+		return k.Mend()
 	}
 	// The name is fixed, so that what a crash leaves behind is reused, and matches no job's *.rdb.
 	temporary := filepath.Join(filepath.Dir(path), "."+filepath.Base(path)+".incomplete")
@@ -50,14 +50,21 @@ func (k *Keeper) Write(snapshotMs int64, export func(io.Writer) error) error {
 	return nil
 }
 
-// claim writes the record if the start could not, or had no need to.
-func (k *Keeper) claim() error {
+// Mend writes the record if the start could not or had no need to, or if it has been damaged since.
+func (k *Keeper) Mend() error {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if exists(layoutOf(k.Home).Path(recordFile)) {
+	stored, err := readRecord(k.Home)
+	if err == nil && stored.equal(&k.record) {
 		return nil
 	}
-	return k.record.write(k.Home)
+	if writeErr := k.record.write(k.Home); writeErr != nil {
+		return writeErr
+	}
+	if err != nil || stored.claimed() {
+		k.log.Warn("the record of whose data this is was wrong, and has been written again", "file", layoutOf(k.Home).Path(recordFile))
+	}
+	return nil
 }
 
 // create writes a file with the mode and group of its predecessor, on which a backup job may depend.
@@ -119,10 +126,11 @@ func (k *Keeper) install(temporary, path string, snapshotMs int64) error {
 	if err := os.Rename(temporary, path); err != nil {
 		return err
 	}
-	k.record.knowOnly(written)
+	k.record = both // which Mend must keep until the rename is durable
 	if err := layoutOf(k.Home).SyncDirs(filepath.Dir(path)); err != nil {
 		return err
 	}
+	k.record.knowOnly(written)
 	return k.record.write(k.Home)
 }
 

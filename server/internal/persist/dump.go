@@ -25,6 +25,8 @@ type DumpFile interface {
 	InUse() bool
 	// Holds reports whether the file was written from the snapshot of that time.
 	Holds(snapshotMs int64) bool
+	// Mend writes again what a start reads about the file, if that is damaged.
+	Mend() error
 	// Write replaces the file, if it is in use, with what export writes.
 	Write(snapshotMs int64, export func(io.Writer) error) error
 }

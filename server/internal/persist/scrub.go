@@ -79,6 +79,9 @@ func (m *Manager) inspect() {
 	}
 	m.inspectJournal()
 	m.assess()
+	if m.Dump != nil {
+		_ = m.Dump.Mend() // the next inspection tries again
+	}
 }
 
 func (m *Manager) inspectManifest() {
