@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -289,4 +290,63 @@ func TestDebugReloadLoadsTheFile(t *testing.T) {
 	c.Expect("DEBUG RELOAD NOSAVE", "OK")
 	server.Kill()
 	server.Serve().Client().Expect("MGET from other", "[file (nil)]")
+}
+
+func TestAToolWaitsForAServerThatIsStopping(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t)
+	turn, err := os.Open(server.Dir) // what the server holds while it stops
+	must(t, err)
+	must(t, syscall.Flock(int(turn.Fd()), syscall.LOCK_SH))
+	check := harness.New(t)
+	check.Command = []string{harness.Binary(), "check", "--dir", server.Dir}
+	check.Start()
+	harness.Eventually(t, "it waits", func() bool { return check.Exited() || strings.Contains(check.Log(), "waiting for a server") })
+	server.Stop()
+	must(t, turn.Close())
+	if code := check.Wait(); code != 0 {
+		t.Errorf("check exited with %d", code)
+	}
+}
+
+func TestARenamedServerThatStartedTooEarlyKeepsItsData(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t)
+	server.Client().Expect("SET from first", "OK")
+	early := harness.New(t)
+	early.Command = server.Command
+	early.Start("--dbfilename", "new.rdb").Wait()
+	expectText(t, early.Log(), "address already in use")
+	server.Stop()
+	server.Serve("--dbfilename", "new.rdb").Client().Expect("GET from", "first")
+}
+
+func TestBackupsUnderManyNamesDoNotBringAnOldFileBack(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t, "--appendonly", "no", "--save", "", "--dbfilename", "dump.rdb", "--enable-protected-configs", "yes")
+	c := server.Client()
+	c.Expect("SAVE", "OK")
+	for day := range 20 {
+		c.Expect("INCR days", ":"+strconv.Itoa(day+1))
+		c.Expect("CONFIG SET dbfilename day"+strconv.Itoa(day)+".rdb", "OK")
+		c.Expect("SAVE", "OK")
+		c.Expect("CONFIG SET dbfilename dump.rdb", "OK")
+	}
+	server.Stop()
+	server.Serve().Client().Expect("GET days", "20")
+}
+
+func TestAScrubMendsTheRecordOfWhoseDataItIs(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t)
+	server.Client().Expect("SET from first", "OK")
+	record, request := filepath.Join(server.Dir, "lazuli-data", "instance"), filepath.Join(server.Dir, "lazuli-data", "scrub-now")
+	must(t, os.Truncate(record, 10))
+	must(t, os.WriteFile(request, nil, 0o600))
+	harness.Eventually(t, "the scrub is over", func() bool {
+		_, err := os.Stat(request)
+		return err != nil
+	})
+	server.Kill()
+	server.Serve().Client().Expect("GET from", "first")
 }
