@@ -5,6 +5,7 @@ import (
 
 	"github.com/lazuli-db/lazuli/internal/engine/collection/hash"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
+	"github.com/lazuli-db/lazuli/internal/engine/cost"
 	"github.com/lazuli-db/lazuli/internal/engine/scan"
 	"github.com/lazuli-db/lazuli/rdb/codec"
 )
@@ -18,6 +19,15 @@ func space(c *core.Call) []byte {
 func reading(run func(c *core.Call, h hash.Hash)) func(*core.Call) {
 	return func(c *core.Call) {
 		if v, ok := c.Read(c.Args[1], codec.Hash); ok {
+			run(c, hash.ViewAt(v, c.Now()))
+		}
+	}
+}
+
+// readingAll is reading for a command that visits every field.
+func readingAll(run func(c *core.Call, h hash.Hash)) func(*core.Call) {
+	return func(c *core.Call) {
+		if v, ok := c.Read(c.Args[1], codec.Hash); ok && !core.Leaves(c, cost.Size(v)) {
 			run(c, hash.ViewAt(v, c.Now()))
 		}
 	}

@@ -44,8 +44,8 @@ func commands() []*core.Command {
 			Syntax: "key member", Summary: "Tells whether a set has a member."},
 		{Name: "smismember", Arity: -3, Flags: read, Keys: reads, Run: reading(smismember),
 			Syntax: "key member [member ...]", Summary: "Tells which members a set has."},
-		{Name: "smembers", Arity: 2, Flags: spec.ReadOnly, Keys: reads, Run: reading(replyMembers),
-			Cost: cost.BySize(), Syntax: "key", Summary: "Returns all members."},
+		{Name: "smembers", Arity: 2, Flags: spec.ReadOnly, Keys: reads, Run: smembers,
+			Cost: cost.ByHandler(), Syntax: "key", Summary: "Returns all members."},
 		{Name: "srandmember", Arity: -2, Flags: spec.ReadOnly, Keys: reads, Run: srandmember,
 			Cost: cost.ByCount(2), Syntax: "key [count]", Summary: "Returns random members."},
 		{Name: "sscan", Arity: -3, Flags: spec.ReadOnly, Keys: reads, Run: sscan,
@@ -142,6 +142,12 @@ func smismember(c *core.Call, s set.Set) {
 	c.Array(len(c.Args) - 2)
 	for _, member := range c.Args[2:] {
 		c.Flag(s.Has(member))
+	}
+}
+
+func smembers(c *core.Call) {
+	if v, ok := c.Read(c.Args[1], codec.Set); ok && !core.Leaves(c, cost.Size(v)) {
+		replyMembers(c, set.View(v))
 	}
 }
 
