@@ -195,16 +195,7 @@ func (s *Server) run() {
 	if err != nil {
 		s.stop(err)
 	} else {
-		s.engine.Lock()
-		s.engine.Loading = false
-		s.group.Start()
-		s.engine.Unlock()
-		for _, service := range s.services {
-			s.running.Go(func() { service(s.ctx) })
-		}
-		// Test harnesses and health checks wait for these words of Redis's.
-		s.log.Info("ready", "status", "Ready to accept connections", "durability", persist.Promise(s.config().Persistence))
-		close(s.ready)
+		s.beginServing()
 	}
 	<-s.ctx.Done()
 	if s.err = context.Cause(s.ctx); errors.Is(s.err, errStopped) {
@@ -217,6 +208,26 @@ func (s *Server) run() {
 	log.Info("stopping")
 	s.err = errors.Join(s.err, s.release())
 	close(s.done)
+}
+
+// beginServing is one step for a shutdown, which saves nothing before it. So
+// either no write is taken, or the shutdown finds the server ready.
+func (s *Server) beginServing() {
+	s.shutdown.one.Lock()
+	defer s.shutdown.one.Unlock()
+	if s.ctx.Err() != nil {
+		return
+	}
+	s.engine.Lock()
+	s.engine.Loading = false
+	s.group.Start()
+	s.engine.Unlock()
+	for _, service := range s.services {
+		s.running.Go(func() { service(s.ctx) })
+	}
+	// Test harnesses and health checks wait for these words of Redis's.
+	s.log.Info("ready", "status", "Ready to accept connections", "durability", persist.Promise(s.config().Persistence))
+	close(s.ready)
 }
 
 func (s *Server) release() (err error) {

@@ -24,7 +24,7 @@ type shutdownOptions struct {
 }
 
 type shutdownState struct {
-	one sync.Mutex // held for the whole of a shutdown
+	one sync.Mutex // held for the whole of a shutdown, and while the server begins to serve
 	// node is nil without cluster mode.
 	node *cluster.Node
 	// refused says that a signal has failed to stop the server.
@@ -39,16 +39,16 @@ var errAborted = errors.New("the shutdown was aborted")
 // shutDown pauses writes, lets replicas catch up, stores a last snapshot if one
 // is wanted, and stops the server. Unless forced, a failure leaves it running.
 func (s *Server) shutDown(o shutdownOptions) error {
-	select {
-	case <-s.ready:
-	default:
-		s.stop(errStopped) // nothing has changed since the last run
-	}
 	if o.interrupt {
 		defer time.AfterFunc(time.Second, s.abortScript).Stop()
 	}
 	s.shutdown.one.Lock()
 	defer s.shutdown.one.Unlock()
+	select {
+	case <-s.ready:
+	default:
+		s.stop(errStopped) // nothing has changed since the last run
+	}
 	if s.ctx.Err() != nil {
 		return nil
 	}

@@ -154,3 +154,47 @@ func TestASuccessorWaitsForTheDataOfAServerThatIsStopping(t *testing.T) {
 		})
 	}
 }
+
+func TestAShutdownJustAfterTheFirstWriteSavesIt(t *testing.T) {
+	args := []string{"--dir", t.TempDir(), "--metrics-port", "0", "--appendonly", "no"}
+	serve := func(log io.Writer) (*Server, *harness.Client) {
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		if err != nil {
+			t.Fatal(err)
+		}
+		s, err := Start(Options{Args: args, Listener: listener, Log: log})
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { _ = s.Close() })
+		client, err := harness.Connect(t, s.Addr().String())
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { client.Close() })
+		harness.Eventually(t, "the data is loaded", func() bool { return !client.Do("DBSIZE").IsError() })
+		return s, client
+	}
+	slowLog, finishStart := context.WithCancel(t.Context())
+	defer finishStart()
+	s, client := serve(logWatch{"Ready to accept", func() { <-slowLog.Done() }})
+	other, err := harness.Connect(t, s.Addr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer other.Close()
+	client.Expect("SET a 1", "OK")
+	if err := client.Send([]string{"SHUTDOWN"}); err != nil {
+		t.Fatal(err)
+	}
+	harness.Eventually(t, "the shutdown has begun", func() bool {
+		clients, err := other.Try("CLIENT", "LIST")
+		return err != nil || strings.Contains(clients.Text, "cmd=shutdown")
+	})
+	finishStart()
+	if err := s.Wait(); err != nil {
+		t.Fatal(err)
+	}
+	_, client = serve(io.Discard)
+	client.Expect("GET a", "1")
+}
