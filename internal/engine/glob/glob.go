@@ -27,6 +27,11 @@ func Match[P, T string | []byte](pattern P, text T) bool {
 			return false
 		}
 		starText++
+		if next := pattern[star]; next != '?' && next != '[' && next != '\\' {
+			for starText < len(text) && text[starText] != next {
+				starText++
+			}
+		}
 		p, t = star, starText
 	}
 	for p < len(pattern) && pattern[p] == '*' {

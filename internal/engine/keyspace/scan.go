@@ -41,16 +41,38 @@ func (t *Table) walk(position uint64, visit func(*slot) bool) uint64 {
 // The visitor must not change the table.
 func (t *Table) Scan(cursor uint64, count int, visit func(Glimpse)) uint64 {
 	var lastHash uint32
-	count = max(count, 1)
+	count, warmed := max(count, 1), 0
 	return t.walk(cursor, func(s *slot) bool {
 		if count <= 0 && s.hash != lastHash {
 			return false
+		}
+		if warmed--; warmed <= 0 {
+			warmed = t.warmFrom(s.hash, count)
 		}
 		visit(t.glimpse(s))
 		lastHash = s.hash
 		count--
 		return true
 	}) % hashLimit
+}
+
+// warmFrom pulls up to count records from a hash on into the CPU's cache, and returns how many.
+// Records lie in no order, so a walk would otherwise wait for each in turn.
+func (t *Table) warmFrom(hash uint32, count int) int {
+	var firstBytes [32]*byte
+	g, found := t.segmentOf(hash), 0
+	for i := g.seek(hash); i < len(g.slots) && found < min(count, len(firstBytes)); i++ {
+		if s := &g.slots[i]; !s.empty() {
+			firstBytes[found] = &t.space.record(s.ref())[0]
+			found++
+		}
+	}
+	var sum byte
+	for _, first := range firstBytes[:found] {
+		sum += *first
+	}
+	t.space.warmed = sum
+	return found
 }
 
 // Random returns a key of a table that is not empty, each as likely as any other.

@@ -227,8 +227,12 @@ func (m *Map) resizeDirectory(depth uint8) {
 // All yields every entry. The map must not change meanwhile.
 func (m *Map) All() iter.Seq2[[]byte, []byte] {
 	return func(yield func(key, value []byte) bool) {
+		var ahead Warmer
 		for at := 0; at < len(m.directory); at += 1 << (m.depth - m.directory[at].depth) {
 			p := m.directory[at]
+			if m.count >= cachedEntries {
+				ahead.touch(m, uint64(at)<<(64-m.depth))
+			}
 			for i := range int(p.count) {
 				if !yield(p.pair(i)) {
 					return

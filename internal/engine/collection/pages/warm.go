@@ -15,36 +15,52 @@ type Warmer struct {
 }
 
 type probe struct {
-	page *mapPage
-	tag  byte
+	in    *Map
+	hash  uint64
+	page  *mapPage
+	entry *byte
 }
 
-// Add notes a key that is about to be looked up. A small map is in the cache already.
+// cachedEntries is the size below which a map is taken to be in the cache already.
+const cachedEntries = 1 << 13
+
+// Add notes a key that is about to be looked up.
 func (w *Warmer) Add(m *Map, key []byte) {
-	const minEntries = 1 << 13
-	if m.count >= minEntries && len(key) <= maxInlineBytes {
-		hash := m.hash(key)
-		w.probes = append(w.probes, probe{m.pageOf(hash), byte(hash)})
+	if m.count >= cachedEntries && len(key) <= maxInlineBytes {
+		w.probes = append(w.probes, probe{in: m, hash: m.hash(key)})
 	}
 }
 
-// Warm touches what Add has noted, and forgets it. The loads of each loop do not
-// depend on one another, so their misses overlap.
+// Warm touches what Add has noted, and forgets it. The processor overlaps only the misses
+// that fall within a few hundred instructions, so each loop that misses does nothing else.
 func (w *Warmer) Warm() {
 	var sum byte
-	for _, probe := range w.probes {
-		sum += probe.page.touchHeader()
+	probes := w.probes
+	for i := range probes {
+		probes[i].page = probes[i].in.pageOf(probes[i].hash)
 	}
-	for _, probe := range w.probes {
-		p := probe.page
-		if i := bytes.IndexByte(p.tags[:p.count], probe.tag); i >= 0 {
-			sum += p.entry(i)[0]
-		} else if last := p.groups[min(p.count, pageEntries-1)/groupEntries]; len(last) > 0 {
-			sum += last[len(last)-1] // a new entry goes here
-		}
+	for i := range probes {
+		sum += probes[i].page.touchHeader()
 	}
-	clear(w.probes)
-	w.probes, w.sum = w.probes[:0], sum
+	for i := range probes {
+		probes[i].entry = probes[i].page.likelyEntry(byte(probes[i].hash))
+	}
+	for i := range probes {
+		sum += *probes[i].entry
+	}
+	clear(probes)
+	w.probes, w.sum = probes[:0], sum
+}
+
+// likelyEntry returns where a key with that tag probably is, or would go.
+func (p *mapPage) likelyEntry(tag byte) *byte {
+	if i := bytes.IndexByte(p.tags[:p.count], tag); i >= 0 {
+		return &p.entry(i)[0]
+	}
+	if last := p.groups[min(p.count, pageEntries-1)/groupEntries]; len(last) > 0 {
+		return &last[len(last)-1]
+	}
+	return &p.count
 }
 
 // touchHeader reads a byte from each of the page's five cache lines.
