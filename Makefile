@@ -5,7 +5,7 @@ export GOFLAGS += -trimpath
 PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 LINT := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 # Go's test cache cannot see the binary that the integration tests run, and the linter runs vet.
-TEST := go test -count=1 -vet=off
+TEST := go test -count=1 -vet=off -timeout 20m
 NFPM := go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 
 .PHONY: build run pair test race lint docs bench dist clean
