@@ -13,8 +13,9 @@ import (
 // on our heap hold few pointers, so collecting sooner costs little.
 type Collector struct {
 	percent   int
-	quiet     int
 	allocated int64
+	// quiet counts the ticks without allocation, and backOff those left of backOffTicks.
+	quiet, backOff int
 	// The peaks are since memory was last handed back.
 	peakUsed, peakHeap int64
 	restUntil          time.Time
@@ -27,6 +28,9 @@ type Usage struct {
 	Snapshotting bool
 }
 
+// heapState is what the runtime says of its heap, in bytes.
+type heapState struct{ live, scanned, allocated, resident int64 }
+
 const (
 	// Garbage may reach the larger of these, or the size of what a collection has to scan.
 	// Near maxmemory the share is half as large.
@@ -36,6 +40,8 @@ const (
 	// quietTicks is how long the heap must rest before memory is handed back by force.
 	quietTicks = 10
 	quietBytes = 256 << 10
+	// backOffTicks is the wait before another try at what a hand-back has left on a resting heap.
+	backOffTicks = 11 * quietTicks
 	// Handing memory back takes at most one part in restFactor of the time.
 	restFactor = 5
 )
@@ -51,33 +57,55 @@ func (c *Collector) Tune(used Usage) {
 	}
 	metrics.Read(samples)
 	value := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
-	live, scanned, allocated, resident := max(value(0), 4<<20), value(1), value(2), value(3)+value(4)
+	heap := heapState{live: max(value(0), 4<<20), scanned: value(1), allocated: value(2), resident: value(3) + value(4)}
 
-	share, full := int64(garbageShare), used.LimitBytes > 0 && used.Bytes > used.LimitBytes*3/4
-	if full {
-		share *= 2
-	}
-	allowed := max(minGarbageBytes, used.Bytes/share, scanned)
 	// Changing the percentage stops the world, so small differences are let be.
-	if percent := int(min(max(100*allowed/live, 5), 1000)); percent*4 < c.percent*3 || percent*3 > c.percent*4 {
+	if percent := int(min(max(100*allowedGarbage(used, heap)/heap.live, 5), 1000)); percent*4 < c.percent*3 || percent*3 > c.percent*4 {
 		c.percent = percent
 		debug.SetGCPercent(percent)
 	}
+	if started := time.Now(); c.tick(used, heap) && started.After(c.restUntil) {
+		debug.FreeOSMemory()
+		c.handedBack(used)
+		c.restUntil = started.Add(restFactor * time.Since(started))
+	}
+}
+
+func (u Usage) nearLimit() bool { return u.LimitBytes > 0 && u.Bytes > u.LimitBytes*3/4 }
+
+func allowedGarbage(used Usage, heap heapState) int64 {
+	share := int64(garbageShare)
+	if used.nearLimit() {
+		share *= 2
+	}
+	return max(minGarbageBytes, used.Bytes/share, heap.scanned)
+}
+
+// tick reports whether memory should be handed back by force.
+func (c *Collector) tick(used Usage, heap heapState) bool {
+	c.quiet++
+	c.backOff = max(c.backOff-1, 0)
+	if heap.allocated-c.allocated > quietBytes {
+		c.quiet, c.backOff = 0, 0
+	}
+	c.allocated, c.peakUsed, c.peakHeap = heap.allocated, max(c.peakUsed, used.Bytes), max(c.peakHeap, used.HeapBytes)
+	allowed, spare := allowedGarbage(used, heap), heap.resident-heap.live
 
 	// A heap that nobody allocates from is never collected, however much was deleted.
-	if c.quiet++; allocated-c.allocated > quietBytes {
-		c.quiet = 0
-	}
-	c.allocated, c.peakUsed, c.peakHeap = allocated, max(c.peakUsed, used.Bytes), max(c.peakHeap, used.HeapBytes)
-	slack := max(minGarbageBytes/4, used.Bytes/64)
-	idle := c.quiet >= quietTicks && (resident-live > slack || c.peakUsed-used.Bytes > allowed)
+	// A snapshot may still hold what was deleted, so that waits for its end.
+	deleted := c.peakUsed-used.Bytes > allowed && !used.Snapshotting
+	littered := spare > max(minGarbageBytes/4, used.Bytes/64) && c.backOff == 0
+	idle := c.quiet >= quietTicks && (deleted || littered)
 	// In a full cache, what leaves the heap is needed at once outside it.
-	displaced := full && c.peakHeap-used.HeapBytes > allowed/2
+	displaced := used.nearLimit() && c.peakHeap-used.HeapBytes > allowed/2
 	// A snapshot needs the headroom in which the runtime would keep free pages.
-	crowded := full && used.Snapshotting && resident-live > allowed
-	if started := time.Now(); (idle || displaced || crowded) && started.After(c.restUntil) {
-		debug.FreeOSMemory()
-		c.quiet, c.peakUsed, c.peakHeap = -10*quietTicks, used.Bytes, used.HeapBytes
-		c.restUntil = started.Add(restFactor * time.Since(started))
+	crowded := used.nearLimit() && used.Snapshotting && spare > allowed
+	return idle || displaced || crowded
+}
+
+func (c *Collector) handedBack(used Usage) {
+	c.quiet, c.backOff, c.peakHeap = 0, backOffTicks, used.HeapBytes
+	if !used.Snapshotting {
+		c.peakUsed = used.Bytes
 	}
 }
