@@ -73,7 +73,9 @@ func (b *bench) soak() {
 			r.sample(part())
 		}
 		keys, last := r.compareCopies(), r.samples[len(r.samples)-1]
-		dealt++
+		if fault.name != noFault {
+			dealt++
+		}
 		fmt.Printf("| %s | %s | %.1f | %d | %d | %.0f, %.0f | %.0f, %.0f |\n", time.Since(started).Round(time.Second), fault.name, took.Seconds(),
 			r.traffic.Commands.Load()/1000, keys, last.resident[0], last.resident[1], last.disk[0], last.disk[1])
 	}
