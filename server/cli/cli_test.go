@@ -9,9 +9,9 @@ func TestProgressHasAnEstimate(t *testing.T) {
 	start := time.Unix(1000, 0)
 	now := start.Add(30 * time.Second)
 	for want, p := range map[string]phase{
-		"loading 25%, about 1m30s left":   {"loading", 25, 100, start, now},
-		"loading 0%":                      {"loading", 0, 0, start, now},
-		"loading done; finishing for 30s": {"loading", 99, 100, start, start},
+		"loading 25%, about 1m30s left":   {"loading", 25, 100, start, now, false},
+		"loading 0%":                      {"loading", 0, 0, start, now, false},
+		"loading done; finishing for 30s": {"loading", 99, 100, start, start, false},
 	} {
 		if got := p.describe(now); got != want {
 			t.Errorf("got %q, want %q", got, want)

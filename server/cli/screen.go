@@ -13,10 +13,10 @@ import (
 // screen is a tool's output, with its progress on standard error: one line that
 // changes on a terminal, and elsewhere a line now and then. Quick work shows none.
 type screen struct {
-	out      io.Writer
-	terminal bool
-	stop     chan struct{}
-	stopped  sync.WaitGroup
+	out, errOut io.Writer
+	terminal    bool
+	stop        chan struct{}
+	stopped     sync.WaitGroup
 
 	mu    sync.Mutex
 	phase phase
@@ -28,6 +28,8 @@ type phase struct {
 	what           string
 	done, total    int64
 	started, heard time.Time
+	// overtaken says that the tool has printed something since, such as its result.
+	overtaken bool
 }
 
 func isTerminal(file *os.File) bool {
@@ -36,7 +38,7 @@ func isTerminal(file *os.File) bool {
 }
 
 func newScreen() *screen {
-	s := &screen{out: os.Stdout, terminal: isTerminal(os.Stderr), stop: make(chan struct{})}
+	s := &screen{out: os.Stdout, errOut: os.Stderr, terminal: isTerminal(os.Stderr), stop: make(chan struct{})}
 	s.stopped.Go(func() {
 		pause, longest := 500*time.Millisecond, 10*time.Second
 		if s.terminal {
@@ -61,19 +63,19 @@ func (s *screen) progress(what string, done, total int64) {
 	if what != p.what || done < p.done {
 		p.what, p.started = what, now
 	}
-	p.done, p.total, p.heard = done, total, now
+	p.done, p.total, p.heard, p.overtaken = done, total, now, false
 }
 
 func (s *screen) show() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch line := s.phase.describe(time.Now()); {
-	case s.phase.what == "":
+	case s.phase.what == "" || s.phase.overtaken:
 	case s.terminal:
 		s.shown = true
-		fmt.Fprint(os.Stderr, "\r\x1b[K", line)
+		fmt.Fprint(s.errOut, "\r\x1b[K", line)
 	default:
-		fmt.Fprintln(os.Stderr, line)
+		fmt.Fprintln(s.errOut, line)
 	}
 }
 
@@ -95,7 +97,7 @@ func (p phase) describe(now time.Time) string {
 func (s *screen) clear() {
 	if s.shown {
 		s.shown = false
-		fmt.Fprint(os.Stderr, "\r\x1b[K")
+		fmt.Fprint(s.errOut, "\r\x1b[K")
 	}
 }
 
@@ -103,12 +105,13 @@ func (s *screen) Write(text []byte) (int, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.clear()
+	s.phase.overtaken = true
 	return s.out.Write(text)
 }
 
 // note says what the user may not expect, before any progress.
 func (s *screen) note(format string, args ...any) {
-	fmt.Fprintf(os.Stderr, "lazuli: "+format+"\n", args...)
+	fmt.Fprintf(s.errOut, "lazuli: "+format+"\n", args...)
 }
 
 func (s *screen) close() {
