@@ -66,6 +66,9 @@ type identity struct {
 	mu     sync.Mutex
 	node   nodeRecord
 	intact intactRecord
+	// recovered says that the start has judged the data. Until then recovery may have
+	// removed the intact file, and writing that again would bring the old tail back.
+	recovered bool
 	// unused says that no record can have the tail.
 	unused bool
 	// turn counts the tails that spoil has given up, so that a late store cannot bring one back.
@@ -176,11 +179,14 @@ func (id *identity) spoil() error {
 	return id.writeIntact()
 }
 
-// renew gives the node another tail.
-func (id *identity) renew() error {
+// resume follows recovery, and gives the node another tail unless that has found the data whole.
+func (id *identity) resume(whole bool) error {
 	id.mu.Lock()
 	defer id.mu.Unlock()
-	id.intact.Tail = persist.NewID()
+	if !whole {
+		id.intact.Tail = persist.NewID()
+	}
+	id.recovered = true
 	return id.writeIntact()
 }
 
@@ -192,6 +198,9 @@ func (id *identity) weaken(to survival) error {
 		return nil
 	}
 	id.intact.Survives = to
+	if !id.recovered {
+		return nil // resume stores it, before anything is confirmed
+	}
 	return id.writeIntact()
 }
 
@@ -199,6 +208,9 @@ func (id *identity) weaken(to survival) error {
 func (id *identity) seal() error {
 	id.mu.Lock()
 	defer id.mu.Unlock()
+	if !id.recovered {
+		return nil
+	}
 	id.intact.Survives = survivesPowerCut
 	return id.writeIntact()
 }

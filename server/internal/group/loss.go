@@ -21,13 +21,14 @@ func (n *Node) assessLoss() {
 	if lost && !n.managed {
 		n.Park() // or its replicas could copy the loss before the topology is known
 	}
-	if n.identity == nil || (!lost && layout.Has(persist.IntactFile)) {
+	if n.identity == nil {
 		return
 	}
-	n.noteUnsaved(n.identity.renew())
+	whole := !lost && layout.Has(persist.IntactFile)
+	n.noteUnsaved(n.identity.resume(whole))
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if n.managed {
+	if n.managed && !whole {
 		n.machine.Spoil()
 	}
 }
