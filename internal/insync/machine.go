@@ -49,7 +49,7 @@ const (
 
 // Config is what a node is told. It may be changed between steps.
 type Config struct {
-	// Timeout is the silence after which a peer is given up.
+	// Timeout is the silence after which a peer is given up, and the longest that output waits for a replica.
 	Timeout time.Duration
 	// Synchronous makes output wait for the set. Without it, a failover may lose writes.
 	Synchronous bool
@@ -201,10 +201,11 @@ func (m *Machine) standDown() {
 
 // Step lets time pass, and returns a record that should replace the last one observed, or nil.
 func (m *Machine) Step(now time.Duration, local Local) (swap *Record) {
-	m.awake += min(now-m.steppedAt, 4*StepInterval)
+	passed := min(now-m.steppedAt, 4*StepInterval)
+	m.awake += passed
 	m.steppedAt = now
 	if m.primary != nil {
-		swap = m.stepPrimary(now, local)
+		swap = m.stepPrimary(now, passed, local)
 	} else {
 		swap = m.stepReplica(local)
 	}

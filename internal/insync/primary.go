@@ -62,6 +62,9 @@ type peer struct {
 	// goal is what it must confirm to come nearer, and goalAt when that was the end of the stream.
 	goal   aof.Offset
 	goalAt time.Duration
+	// owed is the end of the stream when it last kept up, and delay how long output has waited for it since.
+	owed  aof.Offset
+	delay time.Duration
 }
 
 // mayTakeOver takes a replica that has yet to give its priority to be willing.
@@ -148,7 +151,7 @@ func (p *primary) gate(now time.Duration, synchronous bool) Gate {
 	return g
 }
 
-func (m *Machine) stepPrimary(now time.Duration, local Local) *Record {
+func (m *Machine) stepPrimary(now, passed time.Duration, local Local) *Record {
 	p := m.primary
 	p.inEffect = local.Role.Stance == Lead && local.Role.Reign == m.record.Reign()
 	m.role = Role{Stance: Lead, Reign: m.record.Reign(), Paused: p.handover.wanted}
@@ -159,7 +162,9 @@ func (m *Machine) stepPrimary(now time.Duration, local Local) *Record {
 		p.healthyAt = m.awake
 	}
 	for _, peer := range p.peers {
-		m.advance(peer, local.Position.Offset)
+		timely := !m.Synchronous || now < peer.leaseEnd
+		m.pace(peer, timely, passed, local)
+		m.advance(peer, timely, local.Position.Offset)
 	}
 	p.peers = slices.DeleteFunc(p.peers, func(peer *peer) bool { return peer.standing == stranger && peer.links == 0 })
 	m.stepHandover(now, local)
@@ -177,17 +182,29 @@ func (m *Machine) stepPrimary(now time.Duration, local Local) *Record {
 	return next
 }
 
+// pace measures how long a replica keeps the gate shut. One that answers can do that
+// as long as a silent one: if it stores too slowly, or if each lease has ended by the
+// time that it arrives. Timely says that its lease is in force.
+func (m *Machine) pace(p *peer, timely bool, passed time.Duration, local Local) {
+	switch {
+	case p.standing == stranger || !m.Synchronous || (timely && p.stored >= p.owed):
+		p.owed, p.delay = local.Position.Offset, 0
+	case !local.Sick: // it is sent only what this node's own journal has taken
+		p.delay += passed
+	}
+}
+
 func (m *Machine) failed(p *peer) bool {
-	return m.awake-p.heardAt >= m.Timeout || p.syncing || (p.linked && p.links == 0 && m.awake-p.brokeAt >= grace)
+	return max(m.awake-p.heardAt, p.delay) >= m.Timeout || p.syncing || (p.linked && p.links == 0 && m.awake-p.brokeAt >= grace)
 }
 
 // advance brings a replica that is not in the record nearer to it, or gives it up.
 //
 // Waiting for one that is far behind would stall every client. So a stranger is
 // given the end of the stream as its goal, again and again, until it reaches one
-// within the grace. From then on the gate waits for it. Once it has also confirmed
-// all that went out before, it has every committed write, and reviseSet proposes it.
-func (m *Machine) advance(p *peer, end aof.Offset) {
+// within the grace, and is timely. From then on the gate waits for it. Once it has also
+// confirmed all that went out before, it has every committed write, and reviseSet proposes it.
+func (m *Machine) advance(p *peer, timely bool, end aof.Offset) {
 	switch {
 	case p.standing >= proposed:
 	case m.failed(p) || p.links == 0 || !m.fresh:
@@ -196,7 +213,7 @@ func (m *Machine) advance(p *peer, end aof.Offset) {
 		// The gate has waited for it since the last step, so nothing beyond end has gone without it.
 		p.standing, p.goal = candidate, end
 	case p.standing == candidate:
-	case p.stored >= end || (p.stored >= p.goal && m.awake-p.goalAt <= grace):
+	case timely && (p.stored >= end || (p.stored >= p.goal && m.awake-p.goalAt <= grace)):
 		p.standing = newcomer
 	case p.stored >= p.goal || p.goal == Everything:
 		p.goal, p.goalAt = end, m.awake

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"testing"
 	"time"
+
+	"github.com/lazuli-db/lazuli/aof"
 )
 
 // schedule disturbs a group for a while, and then leaves it in peace, in which it must recover.
@@ -262,5 +264,50 @@ func TestNewerRecordIsRefused(t *testing.T) {
 		if _, err := Decode([]byte(text)); err == nil {
 			t.Errorf("%s was read", text)
 		}
+	}
+}
+
+// serveWith runs a primary for some timeouts under a steady load. At each step its
+// replica confirms what answer makes of the end of the stream and the time.
+// It returns at how many steps the replica was in the set, and whether it is at the last.
+func serveWith(answer func(end aof.Offset, now time.Duration) (aof.Offset, time.Duration), sick bool) (steps int, inSync bool) {
+	w := newWorld(1, 2, true)
+	w.calm(w.whole)
+	primary := w.leader()
+	m, replica := primary.machine, w.nodes[1-primary.index].self
+	local := Local{Role: primary.role, Position: primary.position()}
+	for step := range 100 {
+		w.now += StepInterval
+		local.Position.Offset += 10
+		local.Sick = sick && step%10 != 0 // which is too short for a handover
+		stored, stamp := answer(local.Position.Offset, w.clock(primary))
+		m.Confirmed(local.Role.Reign, replica, stored, stamp)
+		if swap := m.Step(w.clock(primary), local); swap != nil {
+			m.Observe(*swap)
+			m.Settle()
+		}
+		steps += m.InSync()
+	}
+	return steps, m.InSync() > 0
+}
+
+func TestReplicaThatAnswersTooLateIsGivenUp(t *testing.T) {
+	const timeoutSteps = int(time.Second / StepInterval)
+	late := func(by time.Duration) func(aof.Offset, time.Duration) (aof.Offset, time.Duration) {
+		return func(end aof.Offset, now time.Duration) (aof.Offset, time.Duration) { return end, now - by }
+	}
+	stuck := func(_ aof.Offset, now time.Duration) (aof.Offset, time.Duration) { return 0, now }
+
+	if steps, _ := serveWith(late(LeaseSpan/2), false); steps != 100 {
+		t.Errorf("one that keeps the lease alive was in the set for only %d steps", steps)
+	}
+	if steps, inSync := serveWith(late(LeaseSpan), false); inSync || steps > 2*timeoutSteps {
+		t.Errorf("one whose leases have ended on arrival was in the set for %d steps", steps)
+	}
+	if steps, inSync := serveWith(stuck, false); inSync || steps > 2*timeoutSteps {
+		t.Errorf("one that stores nothing was in the set for %d steps", steps)
+	}
+	if _, inSync := serveWith(stuck, true); !inSync {
+		t.Error("it was blamed for the primary's disk")
 	}
 }
