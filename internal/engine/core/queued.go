@@ -129,9 +129,10 @@ func (e *Engine) announceReceipt(accesses []lazy.Access, by *Client) {
 // supersede discards the queued commands that a request makes needless. The request
 // must then be journaled, and run or queued, before the lock is released. Plain is
 // the settling of a client that is to run it at once and get the reply, or else nil.
+// A restated command supersedes nothing, since outside the lock it is journaled only when it ends.
 func (e *Engine) supersede(db *DB, r *request, plain *lazy.Settling) {
 	cmd, args := r.subject, r.subjectArgs
-	if e.lazy.Len() == 0 || cmd.Replaces == nil || e.Settings.NotifyClasses.ShowsCommands() || !cmd.Replaces(args) {
+	if e.lazy.Len() == 0 || cmd.Replaces == nil || e.Settings.NotifyClasses.ShowsCommands() || !cmd.Replaces(args) || registry.Refusal(cmd, args) == spec.Restated {
 		return
 	}
 	overwrite := lazy.Overwrite{DB: db.Index, Table: db.table, Command: cmd.ID, Args: args, Keys: r.keys(), Plain: plain}
