@@ -69,11 +69,11 @@ func (e *Engine) leave(c *Call) {
 		}
 	}
 	a := e.setAside(c, args)
-	a.client, a.ended, cl.aside = cl, make(chan struct{}), a
+	a.client, a.ended, a.LimitBytes, cl.aside = cl, make(chan struct{}), settings.MaxOutputBytes(e.Settings, cl.Class()), a
 	cl.task = func(*protocol.Writer) { <-a.ended }
 	if writes == 0 {
 		limit := e.Settings.OutputLimits[cl.Class()]
-		a.Stream(cl.Conn, &heavy.Outlet{Send: a.send, LimitBytes: settings.MaxOutputBytes(e.Settings, cl.Class()), Limited: limit.HardBytes|limit.SoftBytes != 0})
+		a.Stream(cl.Conn, &heavy.Outlet{Send: a.send, Limited: limit.HardBytes|limit.SoftBytes != 0})
 		e.heavy.Go(a.Compute, a.End)
 		return
 	}

@@ -36,8 +36,7 @@ func (c *Call) Unsilenced(write func()) {
 // the size of the data must ask as it goes, and stop. While Muted the reply never grows.
 func (c *Call) ReplyOverflows() bool {
 	if c.job != nil {
-		c.job.StopIfOverflowing()
-		return false
+		return c.job.Overflows()
 	}
 	if int64(len(c.Buf)) > settings.MaxOutputBytes(c.Engine.Settings, settings.ClassNormal) && !c.Client.closed {
 		c.Client.dropForOutput()

@@ -28,7 +28,7 @@ const (
 	Completed Outcome = iota
 	// Cancelled says that nobody wants the result any more, or that a trial took too long.
 	Cancelled
-	// Overflowed says that the reply has outgrown the client's limit.
+	// Overflowed says that the reply has outgrown the client's limit. A write has completed nonetheless.
 	Overflowed
 	// restarted says that the keys being listed were flushed.
 	restarted
@@ -54,6 +54,8 @@ type Job struct {
 	Held   [][]byte
 	// Outlet, if set, lets the reply leave during Run.
 	Outlet *Outlet
+	// LimitBytes is the most that Overflows allows, or 0 for a reply that goes to nobody.
+	LimitBytes int64
 
 	Outcome Outcome
 	// Failure is the error that the handler replied with, if any.
@@ -163,6 +165,9 @@ func (j *Job) catch(handler func()) (outcome Outcome) {
 	j.stopIfCancelled()
 	handler()
 	j.finishReply()
+	if j.overflowed {
+		return Overflowed
+	}
 	return Completed
 }
 

@@ -27,10 +27,8 @@ const (
 type Outlet struct {
 	// Send takes the lock, lends the connection a piece, and returns how many bytes are unsent.
 	Send func(piece []byte) (unsent int)
-	// LimitBytes is the most that Overflowing allows. With Limited it is a limit that the
-	// operator has set on any reply. Then nothing leaves until the reply is known to fit.
-	LimitBytes int64
-	Limited    bool
+	// Limited says that the operator has set a limit on any reply. Then nothing leaves until the reply is known to fit.
+	Limited bool
 
 	paced     peer.Paced
 	cancelled chan struct{}
@@ -44,10 +42,10 @@ type reply struct {
 	sentBytes, heldBytes, unsentBytes int
 	openMarks                         int
 	// whole keeps Writer.Buf from being cut, because someone knows offsets in it.
-	whole   bool
-	waited  time.Duration
-	spilled bool
-	lent    []lentPiece
+	whole               bool
+	waited              time.Duration
+	spilled, overflowed bool
+	lent                []lentPiece
 	// viewsLent says that the connection may still be reading a string of the keyspace's.
 	viewsLent bool
 }
@@ -141,11 +139,14 @@ func (j *Job) Prepend(mark int, write func()) {
 	j.heldBytes += len(header)
 }
 
-// StopIfOverflowing ends a read whose unsent reply has outgrown the client's limit.
-func (j *Job) StopIfOverflowing() {
-	if j.Outlet != nil && int64(j.unsentBytes+j.heldBytes+len(j.Writer.Buf)) > j.Outlet.LimitBytes {
+// Overflows reports whether the unsent reply has outgrown the client's limit. That ends a
+// read at once. A write must complete, so its handler is left to cut the reply short.
+func (j *Job) Overflows() bool {
+	j.overflowed = j.overflowed || (j.LimitBytes > 0 && int64(j.unsentBytes+j.heldBytes+len(j.Writer.Buf)) > j.LimitBytes)
+	if j.overflowed && j.Outlet != nil {
 		panic(Overflowed)
 	}
+	return j.overflowed
 }
 
 func (j *Job) hold() {
@@ -161,7 +162,7 @@ func (j *Job) cut() {
 	switch {
 	case j.Outlet == nil:
 	case j.Outlet.Limited:
-		j.StopIfOverflowing()
+		j.Overflows()
 	case j.openMarks == 0:
 		j.offTurn(j.sendHeld)
 	}
@@ -224,6 +225,6 @@ func (j *Job) finishReply() {
 		j.hold()
 	}
 	if j.Outlet != nil && j.Outlet.Limited {
-		j.StopIfOverflowing()
+		j.Overflows()
 	}
 }
