@@ -37,3 +37,13 @@ func TestAHeavyWritesReplyStopsAtTheOutputLimit(t *testing.T) {
 	c.Script("XPENDING s g - + 1 => [[1-0 c :0 :3]]")
 	s.CheckRecovery()
 }
+
+func TestAReplyThatRepeatsADocumentStopsAtTheOutputLimit(t *testing.T) {
+	s := enginetest.New(t, limitReplies)
+	s.Connect().Do("JSON.SET", "d", "$", `[{"`+strings.Repeat("n", replyLimitBytes/2)+`":1}]`)
+	union := "$[0" + strings.Repeat(",0", repeats) + "]"
+	for _, command := range []string{"JSON.MGET" + strings.Repeat(" d", repeats) + " $", "JSON.RESP d " + union, "JSON.OBJKEYS d " + union} {
+		expectCutOff(t, s, command)
+		expectCutOff(t, s, "MULTI", command, "EXEC")
+	}
+}

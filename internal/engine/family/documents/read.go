@@ -47,6 +47,7 @@ func (c *call) search(index, others int) (matches []jsonpath.Match, exists bool,
 }
 
 // replyEach answers for the first match of a legacy path, or for all of a JSONPath.
+// Those may overlap or repeat, so the reply can be far longer than the document.
 func (c *call) replyEach(matches []jsonpath.Match, reply func(document.Value)) error {
 	if c.path.Legacy {
 		if len(matches) == 0 {
@@ -57,6 +58,9 @@ func (c *call) replyEach(matches []jsonpath.Match, reply func(document.Value)) e
 	}
 	c.Array(len(matches))
 	for _, m := range matches {
+		if c.ReplyOverflows() {
+			break
+		}
 		c.Breathe()
 		reply(m.Value)
 	}
@@ -369,6 +373,9 @@ func mget(c *call) error {
 	}
 	c.Array(last - 1)
 	for _, key := range c.Args[1:last] {
+		if c.ReplyOverflows() { // one key may be named any number of times
+			break
+		}
 		v := c.ReadAny(key)
 		if v.Kind != codec.JSON {
 			c.Null()
