@@ -90,6 +90,8 @@ func (g *Gate) Committed() effects.Fence { return effects.Fence(g.committed.Load
 // Check says what to do now with an output whose fence the journal has released.
 func (g *Gate) Check(output *peer.Output) Verdict {
 	committed, leaseEnd := g.Committed(), time.Duration(g.leaseEnd.Load())
+	// A deposed primary's gate gets a lease without end, which must not be paired with its last fence.
+	committed = min(committed, g.Committed())
 	// The veto and the era are read last, since each is raised before the move that it is to spoil.
 	switch {
 	case output.Acknowledges && g.Veto != nil && g.Veto() != nil:
