@@ -79,6 +79,8 @@ type Role struct {
 	Reign string
 	// Paused holds a primary's writes for a handover.
 	Paused bool
+	// From and To are the addresses of a follower and its primary. If either changes, it needs a new link.
+	From, To string
 }
 
 // Local is the state of the node at a step. It must be read after the last Gate was put into effect.

@@ -93,7 +93,7 @@ func (m *Machine) stepReplica(local Local) *Record {
 		return m.claim(local, keep)
 	}
 	if record.Primary.ID != m.self.ID {
-		m.role = Role{Stance: Follow, Reign: record.Reign()}
+		m.role = Role{Stance: Follow, Reign: record.Reign(), From: m.self.Address(), To: record.Primary.Address()}
 	}
 	if missing {
 		return m.place(bid)

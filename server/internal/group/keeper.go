@@ -11,6 +11,7 @@ import (
 	etcd "go.etcd.io/etcd/client/v3"
 
 	"github.com/lazuli-db/lazuli/internal/insync"
+	"github.com/lazuli-db/lazuli/server/internal/config"
 	"github.com/lazuli-db/lazuli/server/internal/etcdpool"
 )
 
@@ -58,10 +59,14 @@ func (k *Keeper) Run(ctx context.Context) {
 			}
 		})
 	})
-	for located := false; ctx.Err() == nil; {
-		located = located || k.locate(ctx) == nil
+	var locatedBy *config.Config
+	for ctx.Err() == nil {
+		// CONFIG SET can change the address. Finding it may take a lookup, so that is not done at every read.
+		if cfg := k.Node.options.Config(); cfg != locatedBy && k.locate(ctx) == nil {
+			locatedBy = cfg
+		}
 		pause := retryDelay
-		if located && k.transact(ctx, nil, nil) {
+		if locatedBy != nil && k.transact(ctx, nil, nil) {
 			pause = readInterval
 		}
 		select {
