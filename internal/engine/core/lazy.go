@@ -87,7 +87,7 @@ func (e *Engine) settle(cl *Client, r *request) bool {
 	case r.isLazy():
 		need.Queues = r.subjectArgs
 	case r.command.Name == "exec":
-		need.Accesses = e.transactionAccesses(cl)
+		need.Accesses = lazy.AppendWatched(e.transactionAccesses(cl), &cl.watcher)
 	default:
 		e.supersede(cl.DB, r, &cl.settling)
 	}

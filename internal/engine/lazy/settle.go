@@ -1,6 +1,10 @@
 package lazy
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/lazuli-db/lazuli/internal/engine/watch"
+)
 
 // To settle something is to run the queued commands that must come before it.
 //
@@ -34,6 +38,19 @@ type Need struct {
 	AllKeys bool
 	// Queues says that the command will itself be queued, with these arguments.
 	Queues [][]byte
+}
+
+// AppendWatched adds a read of each key whose change would fail a transaction. An Unjournaled
+// command tells WATCH only when it is installed, which must not be after EXEC has checked.
+// AnyExpired passes over only keys that were due at WATCH and are still there, which no such command is writing.
+func AppendWatched(accesses []Access, watcher *watch.Watcher) []Access {
+	if !watcher.Stale() {
+		watcher.AnyExpired(func(db int, key []byte) bool {
+			accesses = append(accesses, Access{DB: db, Key: key})
+			return false
+		})
+	}
+	return accesses
 }
 
 // Idle reports whether a client's command can run without a call of Settle.
