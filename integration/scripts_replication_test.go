@@ -19,3 +19,17 @@ func TestBusyScriptSeesAReplicaLeave(t *testing.T) {
 	replica.Expect("REPLICAOF NO ONE", "OK")
 	expectNext(t, script, "gone")
 }
+
+// The messages would tell of a write that a crash or a failover can still undo.
+func TestBusyScriptsMessagesWaitForItsEnd(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t, "--busy-reply-threshold", "10", "--notify-keyspace-events", "KA")
+	subscriber, other := server.Client(), server.Client()
+	subscriber.Do("SUBSCRIBE", "news")
+	subscriber.Do("SUBSCRIBE", "__keyspace@0__:k")
+	must(t, server.Client().Send([]string{"EVAL", "redis.call('SET', 'k', 'v') redis.call('PUBLISH', 'news', 'done') while true do end", "0"}))
+	harness.Eventually(t, "the script is busy", func() bool { return other.Do("PING").IsError() })
+	for range 2 {
+		expectText(t, subscriber.Do("PING").String(), "-BUSY")
+	}
+}

@@ -86,7 +86,7 @@ func (cl *Client) markUnflushed() {
 }
 
 func (cl *Client) mergePushes() {
-	if len(cl.pushes.Buf) == 0 {
+	if len(cl.pushes.Buf) == 0 || (cl.unflushed && cl.engine.busy != "") { // a busy script's writes are in no journal yet
 		return
 	}
 	if cl.aside != nil { // an invalidation must not overtake the value
