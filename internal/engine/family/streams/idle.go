@@ -64,7 +64,11 @@ func (a alarms) set(c *core.Call, key []byte, waitMs int64) {
 }
 
 // ring has the consumers try again. Those who find nothing set the next alarm.
+// A claim is a write, so it waits for the end of a pause.
 func (a alarms) ring(e *core.Engine) {
+	if e.WritesPaused() {
+		return
+	}
 	for at, wakeMs := range a {
 		if wakeMs <= e.Now() {
 			delete(a, at)

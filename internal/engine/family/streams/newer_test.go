@@ -126,6 +126,24 @@ func TestReleasedAndIdleEntriesAreClaimedFirst(t *testing.T) {
 	c.Expect("[[s [[1-0 [f v] :1700000005010 :9223372036854775807]]]]")
 }
 
+func TestABlockedClaimWaitsForTheEndOfAPause(t *testing.T) {
+	s := enginetest.New(t)
+	c, operator := s.Connect(), s.Connect()
+	c.Script(`
+		XADD s 1 f v                                         => 1-0
+		XGROUP CREATE s g 0                                  => OK
+		XREADGROUP GROUP g ann STREAMS s >                   => [[s [[1-0 [f v]]]]]
+		XREADGROUP GROUP g bob CLAIM 500 BLOCK 0 STREAMS s > =>
+	`)
+	operator.Script("CLIENT PAUSE 60000 WRITE => OK")
+	s.Advance(time.Second)
+	s.Idle()
+	operator.Script("XPENDING s g => [:1 1-0 1-0 [[ann 1]]]\nCLIENT UNPAUSE => OK")
+	s.Advance(time.Second)
+	s.Idle()
+	c.Expect("[[s [[1-0 [f v] :2000 :1]]]]")
+}
+
 func TestIdempotentProducers(t *testing.T) {
 	s := enginetest.New(t)
 	c := s.Connect()
