@@ -42,13 +42,12 @@ type Need struct {
 
 // AppendWatched adds a read of each key whose change would fail a transaction. An Unjournaled
 // command tells WATCH only when it is installed, which must not be after EXEC has checked.
-// AnyExpired passes over only keys that were due at WATCH and are still there, which no such command is writing.
 func AppendWatched(accesses []Access, watcher *watch.Watcher) []Access {
-	if !watcher.Stale() {
-		watcher.AnyExpired(func(db int, key []byte) bool {
-			accesses = append(accesses, Access{DB: db, Key: key})
-			return false
-		})
+	if watcher.Stale() {
+		return accesses
+	}
+	for db, key := range watcher.All() {
+		accesses = append(accesses, Access{DB: db, Key: key})
 	}
 	return accesses
 }

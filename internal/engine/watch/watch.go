@@ -2,7 +2,10 @@
 // any of those keys has changed. It needs the engine's lock.
 package watch
 
-import "slices"
+import (
+	"iter"
+	"slices"
+)
 
 // Keys is the watched keys of one database. The zero value has none.
 type Keys struct{ byName map[string][]*watch }
@@ -37,6 +40,17 @@ func (wr *Watcher) Add(keys *Keys, db int, key []byte, due bool) {
 
 // Len returns the number of watched keys.
 func (wr *Watcher) Len() int { return len(wr.watches) }
+
+// All yields each watched key, after the number of its database.
+func (wr *Watcher) All() iter.Seq2[int, []byte] {
+	return func(yield func(int, []byte) bool) {
+		for _, w := range wr.watches {
+			if !yield(w.db, []byte(w.key)) {
+				return
+			}
+		}
+	}
+}
 
 // Stale reports whether one of them has changed.
 func (wr *Watcher) Stale() bool { return wr.stale }

@@ -33,7 +33,7 @@ func (c *Config) failoverSettings() []setting {
 		{"failover-group", fixed | repeatable, text(&f.Group).checked(checkGroupName), "The nodes with this name are one primary and its replicas, and fail over by themselves."},
 		{"sync-replication", fallible, oneOf(&f.Sync, "auto", "yes", "no"), "Makes replies wait for the in-sync replicas. Auto is yes in a failover group, and otherwise no."},
 		{"min-sync-replicas", 0, count(&f.MinSyncReplicas), "Refuses writes with fewer replicas in sync. Without etcd, each write waits for this many, and for at least 1."},
-		{"failover-timeout", 0, integer(&f.TimeoutMs, minTimeoutMs, math.MaxInt32), "Milliseconds of silence after which a primary or an in-sync replica is given up."},
+		{"failover-timeout", 0, integer(&f.TimeoutMs, minTimeoutMs, math.MaxInt32), "Milliseconds after which a silent primary is given up, or an in-sync replica that is silent or keeps replies waiting."},
 		{"sentinel-port", fixed | repeatable, port(&f.SentinelPort), "Answers what clients ask a Sentinel, for the failover group. It uses TLS under tls-replication."},
 		{"sentinel-password", secret, text(&f.SentinelPassword), "The password of sentinel-port."},
 		{"etcd-endpoints cluster-etcd-endpoints", fixed | repeatable, endpoints(&k.EtcdEndpoints), "Where etcd is, for a failover group or a cluster."},
