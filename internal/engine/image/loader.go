@@ -86,6 +86,12 @@ func (l *Loader) Add(db int, key []byte, deadline int64, t codec.Type, dec *code
 	return l.settle(&entry, nil)
 }
 
+// AddLibrary keeps the source of a function library. It never fails.
+func (l *Loader) AddLibrary(source []byte) error {
+	l.Libraries = append(l.Libraries, source)
+	return nil
+}
+
 // locate finds the place of a key that is yet to be added.
 func (l *Loader) locate(entry *keyspace.Entry, db int, key []byte, dec *codec.Decoder) error {
 	if err := l.checkDB(db); err != nil {

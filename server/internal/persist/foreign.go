@@ -21,17 +21,24 @@ const skipRemedy = "import-skip-unknown-types leaves such keys out, and lists th
 
 // ReadRDB reads another server's RDB file into a loader. Aux, if not nil, sees its metadata.
 func (m *Manager) ReadRDB(reader *bufio.Reader, loader *image.Loader, aux func(name, value string)) error {
+	return m.readRDB(reader, loader, aux)
+}
+
+// dataSink is an image.Loader or an image.Merger.
+type dataSink interface {
+	Add(db int, key []byte, deadline int64, t codec.Type, dec *codec.Decoder) error
+	AddLibrary(source []byte) error
+}
+
+func (m *Manager) readRDB(reader *bufio.Reader, into dataSink, aux func(name, value string)) error {
 	skipped, ignored := 0, map[string]bool{}
 	handler := codec.FileHandler{
 		Aux:       aux,
 		HasModule: core.Types(m.engine).HasModule,
 		Key: func(key codec.Key, dec *codec.Decoder) error {
-			return loader.Add(key.DB, key.Name, key.Deadline, key.Type, dec)
+			return into.Add(key.DB, key.Name, key.Deadline, key.Type, dec)
 		},
-		Library: func(source []byte) error {
-			loader.Libraries = append(loader.Libraries, source)
-			return nil
-		},
+		Library: into.AddLibrary,
 		Ignored: func(what string) {
 			if !ignored[what] {
 				m.Log.Warn("leaving out what is no key", "what", what)

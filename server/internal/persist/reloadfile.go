@@ -5,12 +5,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
 
 	"github.com/lazuli-db/lazuli/aof"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 	"github.com/lazuli-db/lazuli/internal/engine/image"
-	"github.com/lazuli-db/lazuli/rdb/codec"
 )
 
 // reloadOptions are those of DEBUG RELOAD. With NOSAVE, Redis's operators load
@@ -65,30 +63,31 @@ func (m *Manager) reloadSaved(o reloadOptions) error {
 			return err
 		}
 	}
-	union := merger{loader: e.NewLoader(), allowed: o.merge, keys: map[dbKey]bool{}, libraries: map[string]bool{}}
-	defer union.loader.Close()
-	if err := m.readLastSave(&union); err != nil {
+	loader := e.NewLoader()
+	defer loader.Close()
+	union := image.NewMerger(loader, o.merge)
+	if err := m.readLastSave(union); err != nil {
 		return err
 	}
 	if o.noFlush {
 		if err := m.healing(m.save); err != nil {
 			return err
 		}
-		if err := m.readStored(&union); err != nil {
+		if err := m.readStored(union); err != nil {
 			return err
 		}
 	}
 	// Under a new history, no replica of an earlier run can resume across the change.
 	at := aof.Position{Offset: m.journal.Status().Offset}
 	at.History = at.History.With(aof.Epoch{ID: NewID(), Start: at.Offset})
-	if err := m.install(union.loader, at, -1, func() error { return nil }); err != nil {
+	if err := m.install(loader, at, -1, func() error { return nil }); err != nil {
 		return err
 	}
 	return m.healing(m.save)
 }
 
 // readLastSave reads dump.rdb, or the stored snapshot if there is no such file.
-func (m *Manager) readLastSave(into *merger) error {
+func (m *Manager) readLastSave(into *image.Merger) error {
 	cfg, files := m.Config(), m.Layout.FS
 	file, err := files.Open(files.PathJoin(cfg.Dir, cfg.DBFilename))
 	if err != nil && (m.dumpInUse() || m.store == nil || m.store.Meta().Version == 0) {
@@ -97,63 +96,19 @@ func (m *Manager) readLastSave(into *merger) error {
 		return m.readStored(into)
 	}
 	defer file.Close()
-	return codec.ReadFile(bufio.NewReaderSize(file, 256<<10), codec.FileHandler{
-		Library: into.addLibrary,
-		Key: func(key codec.Key, dec *codec.Decoder) error {
-			return into.addKey(key.DB, key.Name, key.Deadline, key.Type, dec)
-		},
-	})
+	return m.readRDB(bufio.NewReaderSize(file, 256<<10), into, nil)
 }
 
-func (m *Manager) readStored(into *merger) error {
+func (m *Manager) readStored(into *image.Merger) error {
 	view, err := m.store.View()
 	if err != nil {
 		return err
 	}
 	for _, source := range view.Meta.Catalog.Libraries {
-		err = cmp.Or(err, into.addLibrary(source))
+		err = cmp.Or(err, into.AddLibrary(source))
 	}
 	if err == nil {
-		err = view.Each(into.addKey)
+		err = view.Each(into.Add)
 	}
 	return cmp.Or(err, view.Close())
-}
-
-type dbKey struct {
-	db  int
-	key string
-}
-
-// merger fills a loader from a save, and then from the store. The first of two keys or libraries of one name stays.
-type merger struct {
-	loader *image.Loader
-	// allowed says that a name may come twice.
-	allowed   bool
-	keys      map[dbKey]bool
-	libraries map[string]bool
-}
-
-func (g *merger) addKey(db int, key []byte, deadline int64, t codec.Type, dec *codec.Decoder) error {
-	name := dbKey{db, string(key)}
-	switch {
-	case !g.keys[name]:
-		g.keys[name] = true
-		return g.loader.Add(db, key, deadline, t, dec)
-	case !g.allowed:
-		return fmt.Errorf("the key %.128q exists already, and MERGE is not given", key)
-	}
-	dec.CopyTo(&codec.Encoder{Spill: func([]byte) {}})
-	return nil
-}
-
-func (g *merger) addLibrary(source []byte) error {
-	name := string(regexp.MustCompile(`(?i)\sname=\S*`).Find(source))
-	switch {
-	case !g.libraries[name]:
-		g.libraries[name] = true
-		g.loader.Libraries = append(g.loader.Libraries, source)
-	case !g.allowed:
-		return fmt.Errorf("the library with%s exists already, and MERGE is not given", name)
-	}
-	return nil
 }
