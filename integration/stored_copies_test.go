@@ -1,6 +1,8 @@
 package integration
 
 import (
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/lazuli-db/lazuli/integration/harness"
@@ -16,4 +18,34 @@ func TestDebugReloadLoadsEveryTypeThatASaveWrites(t *testing.T) {
 	c.Expect("DEBUG RELOAD NOSAVE", "OK")
 	c.Expect("JSON.GET document", "7")
 	c.Expect("BF.EXISTS filter x", ":1")
+}
+
+func TestAFileThatHasBeenLoadedDoesNotReplaceLaterWrites(t *testing.T) {
+	t.Parallel()
+	dump := redisDump(t, "file")
+	for name, load := range map[string]func(*harness.Process) *harness.Client{
+		"by a start without a disk": func(server *harness.Process) *harness.Client {
+			putDump(t, server.Dir, dump)
+			return server.Serve().Client()
+		},
+		"by DEBUG RELOAD": func(server *harness.Process) *harness.Client {
+			c := server.Serve().Client()
+			putDump(t, server.Dir, dump)
+			c.Expect("DEBUG RELOAD NOSAVE", "OK")
+			return c
+		},
+	} {
+		server := harness.NewServer(t, harness.Binary(), noDisk...)
+		c := load(server)
+		c.Expect("CONFIG SET appendonly yes", "OK")
+		c.Expect("APPEND from +", ":5")
+		harness.Eventually(t, "the server has claimed its data", func() bool {
+			_, err := os.Stat(filepath.Join(server.Dir, "lazuli-data", "instance"))
+			return err == nil
+		})
+		server.Kill()
+		if got := server.Serve().Client().Do("GET", "from").Text; got != "file+" {
+			t.Errorf("after a load %s, the key holds %q", name, got)
+		}
+	}
 }

@@ -139,6 +139,24 @@ func (k *Keeper) prepare(cfg *config.Config, claimed bool) error {
 	return nil
 }
 
+// Acknowledge follows a load of the file. A start that took it for a restore would set later writes aside.
+func (k *Keeper) Acknowledge() {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.record.Replacing != "" {
+		return // it must stay news until Loaded, so that a start after a crash loads it again
+	}
+	before := k.record
+	err := k.record.acknowledge(dumpPath(k.config()))
+	// Without data there is nothing to lose yet. Mend writes the record once there is.
+	if err == nil && !before.equal(&k.record) && HasData(k.Home) {
+		err = k.record.write(k.Home)
+	}
+	if err != nil {
+		k.log.Warn("cannot record that the RDB file has been loaded", "error", err)
+	}
+}
+
 // Loaded makes a restore final, or a new home.
 func (k *Keeper) Loaded() error {
 	k.mu.Lock()

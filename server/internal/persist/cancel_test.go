@@ -16,6 +16,7 @@ type watchedDump struct {
 
 func (d *watchedDump) InUse() bool      { return true }
 func (d *watchedDump) Holds(int64) bool { return true }
+func (d *watchedDump) Acknowledge()     {}
 func (d *watchedDump) Mend() error      { return nil }
 
 func (d *watchedDump) Write(_ int64, export func(io.Writer) error) error {

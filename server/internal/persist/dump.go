@@ -25,6 +25,8 @@ type DumpFile interface {
 	InUse() bool
 	// Holds reports whether the file was written from the snapshot of that time.
 	Holds(snapshotMs int64) bool
+	// Acknowledge follows a load of the file. No later start takes it for a restore.
+	Acknowledge()
 	// Mend writes again what a start reads about the file, if that is damaged.
 	Mend() error
 	// Write replaces the file, if it is in use, with what export writes.
@@ -52,6 +54,12 @@ type dumpState struct {
 var errCancelled = errors.New("BGSAVE CANCEL has called the save off")
 
 func (m *Manager) dumpInUse() bool { return m.Dump != nil && m.Dump.InUse() }
+
+func (m *Manager) acknowledgeDump() {
+	if m.Dump != nil {
+		m.Dump.Acknowledge()
+	}
+}
 
 // RequestSave has a save start soon, as BGSAVE does. It needs the engine's lock held.
 func (m *Manager) RequestSave() {

@@ -31,6 +31,7 @@ func (m *Manager) Recover(ctx context.Context) error {
 		if err := m.importRedisFiles(ctx); err != nil {
 			return err
 		}
+		m.acknowledgeDump()
 	}
 	if err := m.resumeJournal(tail); err != nil {
 		return err

@@ -83,6 +83,7 @@ func (m *Manager) reloadSaved(o reloadOptions) error {
 	if err := m.install(loader, at, -1, func() error { return nil }); err != nil {
 		return err
 	}
+	defer m.acknowledgeDump() // even if this snapshot fails, since a later one stores the same data
 	return m.healing(m.save)
 }
 
