@@ -21,6 +21,7 @@ import (
 	"github.com/lazuli-db/lazuli/internal/engine/settings"
 	"github.com/lazuli-db/lazuli/rdb"
 	"github.com/lazuli-db/lazuli/server/internal/config"
+	"github.com/lazuli-db/lazuli/server/internal/dumpfile"
 	"github.com/lazuli-db/lazuli/server/internal/osfs"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
@@ -56,6 +57,9 @@ func optionsFor(dir string) persist.Options {
 func requireData(dir string) error {
 	if _, err := os.Stat(optionsFor(dir).Layout.Path()); err != nil {
 		return fmt.Errorf("%s holds no Lazuli data: --dir names the directory that has lazuli-data in it", dir)
+	}
+	if dumpfile.Replacing(dir) {
+		return fmt.Errorf("an import into %s has not finished: if it was interrupted, run it again, or start the server once, which puts the earlier data back", dir)
 	}
 	return nil
 }
@@ -111,6 +115,15 @@ func (t Tool) loadCurrent(ctx context.Context, e *core.Engine, dir string, until
 		err = optionsFor(dir).Layout.CheckLatest(l.meta)
 	}
 	return l, err
+}
+
+// requireSnapshot keeps a directory in which nothing is stored from passing for an empty
+// data set. Its server's data may well be the very file that an export would replace.
+func (l loaded) requireSnapshot(dir string) error {
+	if l.meta.Version == 0 {
+		return fmt.Errorf("%s holds no snapshot: its server has stored nothing, so send it SAVE first", dir)
+	}
+	return nil
 }
 
 var errTooLate = errors.New("the snapshot is later than that moment")

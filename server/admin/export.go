@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -32,7 +33,8 @@ func (t Tool) ExportFor(ctx context.Context, dialect codec.Dialect, dir, path st
 	defer release()
 	e := newEngine()
 	defer e.Close()
-	if _, err := t.loadCurrent(ctx, e, source, 0); err != nil {
+	l, err := t.loadCurrent(ctx, e, source, 0)
+	if err = cmp.Or(err, l.requireSnapshot(dir)); err != nil {
 		return persist.WithRemedy(err, dir)
 	}
 

@@ -1,12 +1,15 @@
 package admin
 
 import (
+	"errors"
 	"io"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/lazuli-db/lazuli/server/internal/dumpfile"
 	"github.com/lazuli-db/lazuli/server/internal/persist"
 )
 
@@ -66,5 +69,45 @@ func TestARepairDescribesDamageInPlainWords(t *testing.T) {
 	}
 	if text := said.String(); strings.Contains(text, "carrier") || !strings.Contains(text, "blocks cannot be read") {
 		t.Errorf("the repair says: %s", text)
+	}
+}
+
+func TestNoToolTakesAnUnfinishedImportForTheData(t *testing.T) {
+	dir, tool := retainedData(t, "SET a 1").Dir, Tool{Out: io.Discard}
+	interrupted := errors.New("interrupted")
+	_, err := dumpfile.Replace(dir, func() error {
+		for name, err := range map[string]error{
+			"check":   tool.Check(t.Context(), dir, false),
+			"export":  tool.Export(t.Context(), dir, filepath.Join(t.TempDir(), "dump.rdb")),
+			"backup":  tool.Backup(t.Context(), dir, t.TempDir()),
+			"restore": tool.Restore(t.Context(), dir, t.TempDir(), time.Time{}),
+		} {
+			if err == nil || !strings.Contains(err.Error(), "has not finished") {
+				t.Errorf("%s gives %v", name, err)
+			}
+		}
+		return interrupted
+	})
+	if !errors.Is(err, interrupted) {
+		t.Fatal(err)
+	}
+	if err := tool.Check(t.Context(), dir, false); err != nil {
+		t.Errorf("with the data back in its place, check gives %v", err)
+	}
+}
+
+func TestADirectoryWithoutASnapshotGivesNoEmptyCopy(t *testing.T) {
+	layout, tool := optionsFor(t.TempDir()).Layout, Tool{Out: io.Discard}
+	if err := os.Mkdir(layout.Path(), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	for name, err := range map[string]error{
+		"export":  tool.Export(t.Context(), layout.Dir, filepath.Join(layout.Dir, "dump.rdb")),
+		"backup":  tool.Backup(t.Context(), layout.Dir, t.TempDir()),
+		"restore": tool.Restore(t.Context(), layout.Dir, t.TempDir(), time.Time{}),
+	} {
+		if err == nil || !strings.Contains(err.Error(), "holds no snapshot") {
+			t.Errorf("%s gives %v", name, err)
+		}
 	}
 }

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -34,7 +35,7 @@ func (t Tool) Restore(ctx context.Context, dir, target string, until time.Time) 
 		e := newEngine()
 		defer e.Close()
 		l, err := t.loadAsOf(ctx, e, source, untilMs)
-		if err != nil {
+		if err = cmp.Or(err, l.requireSnapshot(dir)); err != nil {
 			return err
 		}
 		// With a history of its own, the result cannot pass for what its source went on to be.

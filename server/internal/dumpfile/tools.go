@@ -41,6 +41,13 @@ func Replace(home string, load func() error) (aside string, err error) {
 	return aside, errors.Join(err, k.Close())
 }
 
+// Replacing reports whether a home's data is set aside for a restore that is not final.
+// What stands in its place then is not the data that a start would find.
+func Replacing(home string) bool {
+	r, _ := readRecord(home) // a start says what is wrong with it
+	return r.Replacing != ""
+}
+
 // dirOf returns the dir of the server with that home.
 func dirOf(home string) string {
 	if absolute, err := filepath.Abs(home); err == nil && strings.HasPrefix(filepath.Base(absolute), homePrefix) {
