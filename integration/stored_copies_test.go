@@ -3,6 +3,8 @@ package integration
 import (
 	"os"
 	"path/filepath"
+	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/lazuli-db/lazuli/integration/harness"
@@ -47,5 +49,22 @@ func TestAFileThatHasBeenLoadedDoesNotReplaceLaterWrites(t *testing.T) {
 		if got := server.Serve().Client().Do("GET", "from").Text; got != "file+" {
 			t.Errorf("after a load %s, the key holds %q", name, got)
 		}
+	}
+}
+
+func TestAStopDoesNotWaitForAReplicaThatIsServedFromMemory(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t, append([]string{"--repl-timeout", "3600", "--shutdown-timeout", "0"}, noDisk...)...)
+	c := server.Client()
+	c.Expect("SAVE", "OK")
+	c.Expect("DEBUG POPULATE 2000 key 20000", "OK") // more than the sockets hold
+	stuck := server.Client()
+	stuck.Expect("REPLCONF capa eof", "OK")
+	must(t, stuck.Send([]string{"PSYNC", "?", "-1"}))
+	harness.Eventually(t, "the transfer has begun", func() bool { return strings.Contains(c.Info("slave0"), "send_bulk") })
+	server.Signal(syscall.SIGTERM)
+	harness.Eventually(t, "the server has stopped", server.Exited)
+	if code := server.Wait(); code != 0 {
+		t.Errorf("it exited with %d", code)
 	}
 }

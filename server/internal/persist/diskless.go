@@ -84,10 +84,15 @@ func (m *Manager) claimLate() error {
 // openMemorySync is OpenFullSync without the disk. The snapshot is read from memory
 // as the replica takes it, so m.saving, which must be held, is released only by Close.
 func (m *Manager) openMemorySync() (*replication.FullSync, error) {
+	m.sendsFromMemory.Store(true)
+	release := func() {
+		m.sendsFromMemory.Store(false)
+		m.saving.Unlock()
+	}
 	m.stopJournalIfOff()
 	needs, err := m.surveyMemory()
 	if err != nil {
-		m.saving.Unlock()
+		release()
 		return nil, err
 	}
 	var at aof.Status
@@ -97,7 +102,7 @@ func (m *Manager) openMemorySync() (*replication.FullSync, error) {
 		follower, err = m.journal.Follow(at.Offset)
 	})
 	finish := func() error {
-		defer m.saving.Unlock()
+		defer release()
 		m.closeSnapshot(snapshot, false)
 		return nil
 	}

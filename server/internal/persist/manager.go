@@ -81,6 +81,8 @@ type Manager struct {
 	// backlogUntil is how long the replicas of an earlier run have to come back.
 	backlogUntil time.Time
 
+	// sendsFromMemory says that a full sync holds saving, for as long as its replica takes.
+	sendsFromMemory atomic.Bool
 	// replicates is set once the stream may be wanted by a replica.
 	replicates atomic.Bool
 	slowSyncs  atomic.Int64

@@ -263,7 +263,10 @@ func (o Options) VerifyRetained(files aof.FS, earlier Retained) error {
 // next start will find all that the settings promise, as far as can quickly be told.
 func (m *Manager) Finish(save bool) error {
 	if !save && diskless(m.Config()) && !m.Layout.Has() {
-		return nil // without waiting for a full sync that is being sent from memory
+		return nil
+	}
+	if !save && m.sendsFromMemory.Load() && !m.locked(m.needsSnapshot) {
+		return nil // the scrub is not worth a wait for a replica, which may be stuck
 	}
 	m.scrubBriefly()
 	if save {
