@@ -1,8 +1,10 @@
 package integration
 
 import (
+	"bytes"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -66,5 +68,50 @@ func TestAStopDoesNotWaitForAReplicaThatIsServedFromMemory(t *testing.T) {
 	harness.Eventually(t, "the server has stopped", server.Exited)
 	if code := server.Wait(); code != 0 {
 		t.Errorf("it exited with %d", code)
+	}
+}
+
+// A delta deletes the old pieces of a big value by ranges, which lie near the end of its table.
+func TestARepairNeverMixesTheOldAndNewPiecesOfAValue(t *testing.T) {
+	t.Parallel()
+	server := harness.Lazuli(t, "--save", "")
+	c, push := server.Client(), []string{"RPUSH", "list"}
+	for i := range 40000 {
+		push = append(push, "element"+strconv.Itoa(i))
+	}
+	c.Pipeline(push, []string{"SET", "string", strings.Join(push, "....................")})
+	for _, command := range []string{"SET small 1", "SAVE", "LSET list 20000 new"} {
+		c.Expect(command, "OK")
+	}
+	c.Do("SETRANGE", "string", "500000", "new")
+	c.Expect("SAVE", "OK")
+	want := c.Do("DEBUG", "DIGEST").Text
+	server.Stop()
+
+	for _, damage := range []struct {
+		name  string
+		spoil func(table []byte) []byte
+		keys  string
+	}{
+		{"footer", func(table []byte) []byte { return table[:len(table)-1] }, ":3"},
+		// No later block names a key.
+		{"ranges", func(table []byte) []byte {
+			table[max(bytes.LastIndex(table, []byte("list")), bytes.LastIndex(table, []byte("string")))] ^= 1
+			return table
+		}, ":1"},
+	} {
+		dir := t.TempDir()
+		must(t, os.CopyFS(dir, os.DirFS(server.Dir)))
+		tables, _ := filepath.Glob(filepath.Join(dir, "lazuli-data", "snapshot", "*.sst"))
+		delta := tables[len(tables)-1]
+		must(t, os.WriteFile(delta, damage.spoil(contentOf(t, delta)), 0o600))
+		output := tool(t, "check", "--repair", "--dir", dir)
+		c := lazuliIn(t, dir).Serve().Client()
+		c.Expect("DBSIZE", damage.keys)
+		if damage.keys != ":3" {
+			expectText(t, output, "lost: 2 of the 3 keys")
+		} else if c.Do("DEBUG", "DIGEST").Text != want {
+			t.Errorf("without its %s, the data differs: %s", damage.name, output)
+		}
 	}
 }

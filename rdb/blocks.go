@@ -83,3 +83,25 @@ func eachRecord(options *pebble.Options, content []byte, visit func(key, value [
 	}
 	return err
 }
+
+// deletionsIn returns the range deletions of a block, or nil if it is of another sort.
+func deletionsIn(content []byte) (deletions []pebble.KeyRange) {
+	// Before its header such a block has the number of bounds. Its first two columns
+	// are the bounds, and how many deletions begin before each.
+	const prefixBytes, columns, minBytes = 4, 5, 32
+	if len(content) < minBytes {
+		return nil
+	}
+	if header := colblk.DecodeHeader(content[prefixBytes:]); header.Version != colblk.Version1 || header.Columns != columns {
+		return nil
+	}
+	decoder, count := colblk.DecodeBlock(content, prefixBytes), int(binary.LittleEndian.Uint32(content))
+	bounds := colblk.DecodeColumn(&decoder, 0, count, colblk.DataTypeBytes, colblk.DecodeRawBytes)
+	begun := colblk.DecodeColumn(&decoder, 1, count, colblk.DataTypeUint, colblk.DecodeUnsafeUints)
+	for i := range count - 1 {
+		if begun.At(i) < begun.At(i+1) {
+			deletions = append(deletions, pebble.KeyRange{Start: bounds.At(i), End: bounds.At(i + 1)})
+		}
+	}
+	return deletions
+}

@@ -179,9 +179,17 @@ func (s *Salvage) copyTable(path string) (table salvagedTable, err error) {
 	}
 	writer := sstable.NewWriter(objstorageprovider.NewFileWritable(file), s.scratch.writerOptions())
 	content := readLeniently(files, path)
-	handles, indexed := copyIndexed(files, path, writer)
+	handles, deletions, indexed := readIndexed(files, path)
 	if !indexed {
 		handles = scanBlocks(content)
+	}
+	// Without its range deletions, the old pieces of a big value would lie among the new.
+	for i := len(handles) - 1; !indexed && deletions == nil && i >= 0; i-- {
+		scanned, _ := blockContent(content, handles[i])
+		deletions = deletionsIn(scanned)
+	}
+	for _, deleted := range deletions {
+		_ = writer.DeleteRange(deleted.Start, deleted.End) // the writer keeps its error for Close
 	}
 	err = table.copyBlocks(content, handles, writer)
 	if table.badBlocks > 0 {
@@ -222,27 +230,27 @@ func readLeniently(files vfs.FS, path string) []byte {
 	return content
 }
 
-// copyIndexed copies a table's range deletions, if it can, and returns its blocks if its index is sound.
-func copyIndexed(files vfs.FS, path string, writer *sstable.Writer) (handles []block.Handle, ok bool) {
+// readIndexed returns a table's blocks if its index is sound, and its range deletions if it can find them.
+func readIndexed(files vfs.FS, path string) (handles []block.Handle, deletions []pebble.KeyRange, ok bool) {
 	reader, err := openTable(files, path)
 	if err != nil {
-		return nil, false
+		return nil, nil, false
 	}
 	defer reader.Close()
 	if spans, err := reader.NewRawRangeDelIter(context.Background(), block.FragmentIterTransforms{}, sstable.ReadEnv{}); err == nil && spans != nil {
 		for span, _ := spans.First(); span != nil; span, _ = spans.Next() {
-			_ = writer.DeleteRange(span.Start, span.End) // the writer keeps its error for Close
+			deletions = append(deletions, pebble.KeyRange{Start: bytes.Clone(span.Start), End: bytes.Clone(span.End)})
 		}
 		spans.Close()
 	}
 	layout, err := reader.Layout()
 	if err != nil {
-		return nil, false
+		return nil, deletions, false
 	}
 	for _, data := range layout.Data {
 		handles = append(handles, data.Handle)
 	}
-	return handles, true
+	return handles, deletions, true
 }
 
 func (t *salvagedTable) copyBlocks(table []byte, handles []block.Handle, writer *sstable.Writer) error {
@@ -301,9 +309,10 @@ func (s *Salvage) guessCatalog() error {
 	return rows.Close()
 }
 
-// Each visits the keys that can be read. A key of which only a part is left goes
-// to broken. One that has been visited goes to doubtful if a later change to it,
-// or its deletion, may be among what is lost.
+// Each visits the keys that can be read. Visit must keep nothing of a value that ends
+// before dec does, since that is a mixture of old pieces and new. A key of which
+// only a part is left goes to broken. One that has been visited goes to doubtful if a
+// later change to it, or its deletion, may be among what is lost.
 func (s *Salvage) Each(visit Visitor, broken, doubtful func(db int, key []byte)) error {
 	view, err := s.scratch.View()
 	if err != nil {

@@ -86,6 +86,26 @@ func (l *Loader) Add(db int, key []byte, deadline int64, t codec.Type, dec *code
 	return l.settle(&entry, nil)
 }
 
+// AddWhole is Add for a value that must be all that dec holds. Otherwise it adds nothing.
+func (l *Loader) AddWhole(db int, key []byte, deadline int64, t codec.Type, dec *codec.Decoder) error {
+	if err := l.Add(db, key, deadline, t, dec); err != nil {
+		return err
+	}
+	if !dec.Done() {
+		dec.Corrupt("bytes follow the value")
+	}
+	if dec.Err() == nil {
+		return nil
+	}
+	var entry keyspace.Entry
+	l.tables[db].Locate(&entry, key, l.space.Hash(key))
+	if entry.Exists() {
+		entry.Delete()
+		l.Keys--
+	}
+	return dec.Err()
+}
+
 // AddLibrary keeps the source of a function library. It never fails.
 func (l *Loader) AddLibrary(source []byte) error {
 	l.Libraries = append(l.Libraries, source)

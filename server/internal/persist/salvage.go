@@ -29,7 +29,7 @@ func (l *Load) RunSalvaged(ctx context.Context, salvage *rdb.Salvage, witness Sa
 	defer loader.Close()
 	loader.Libraries = meta.Catalog.Libraries
 	err := salvage.Each(func(db int, key []byte, deadline int64, t codec.Type, dec *codec.Decoder) error {
-		if err := loader.Add(db, key, deadline, t, dec); err != nil {
+		if err := loader.AddWhole(db, key, deadline, t, dec); err != nil {
 			return err
 		}
 		witness.Kept(db, key)
