@@ -52,6 +52,27 @@ type salvagedTable struct {
 	meta      Meta // if the table ends a snapshot
 }
 
+// mayEndASnapshot reports whether the table has a Meta, or has lost the end where that would be.
+func (t *salvagedTable) mayEndASnapshot() bool {
+	return t.meta.Version > 0 || slices.ContainsFunc(t.gaps, func(g gap) bool { return g.last == nil })
+}
+
+// skipsASnapshot reports whether a delta between two snapshots is gone without a trace, as it is without the manifest.
+func skipsASnapshot(tables []salvagedTable) bool {
+	var reached int64 // the highest Number that the tables so far can stand for
+	for _, table := range tables {
+		switch {
+		case table.meta.Version > 0 && reached > 0 && table.meta.Number > reached+1:
+			return true
+		case table.meta.Version > 0:
+			reached = table.meta.Number
+		case reached > 0 && table.mayEndASnapshot():
+			reached++
+		}
+	}
+	return false
+}
+
 // OpenSalvage reads the store of options, and changes nothing in it. It keeps
 // a copy in the directory scratch until Close.
 func OpenSalvage(ctx context.Context, options Options, scratch string) (*Salvage, error) {
@@ -90,13 +111,16 @@ func (s *Salvage) rebuild(ctx context.Context, source *Store) error {
 		tables = append(tables, table)
 	}
 	_ = source.checkWitness(names) // only to find it
+	tables = s.selectTables(tables, source)
+	if skipsASnapshot(tables) {
+		s.doubts = append(s.doubts, gap{})
+	}
 	overlaid := false
-	for _, table := range s.selectTables(tables, source) {
+	for _, table := range tables {
 		if overlaid {
 			s.doubts = append(s.doubts, table.gaps...)
 		}
-		// A table whose end is lost may have been the last of its snapshot.
-		overlaid = overlaid || table.meta.Version > 0 || slices.ContainsFunc(table.gaps, func(g gap) bool { return g.last == nil })
+		overlaid = overlaid || table.mayEndASnapshot()
 		if table.copyPath == "" {
 			continue
 		}
@@ -121,8 +145,14 @@ func (s *Salvage) findTables(source *Store, names []string) []string {
 	var named []string
 	var err error
 	if source.db, err = pebble.Open(source.options.Path, options); err == nil {
-		named, err = source.Tables()
-		err = errors.Join(err, source.Close())
+		// Pebble's SSTables fails if a file is missing, and those are the ones that only the manifest can tell.
+		for _, level := range source.db.DebugCurrentVersion().Levels {
+			for table := range level.All() {
+				named = append(named, source.path(table.TableBacking.DiskFileNum.String()+tableSuffix))
+			}
+		}
+		slices.SortFunc(named, compareTableNames)
+		err = source.Close()
 	}
 	if err != nil {
 		s.Faults = append(s.Faults, fmt.Errorf("the manifest cannot be read: %w", err))

@@ -111,6 +111,22 @@ func TestSalvageKeepsWhatCanBeReadAndNamesWhatIsInDoubt(t *testing.T) {
 	}
 }
 
+func TestSalvageNoticesADeltaThatIsGoneFromBetweenTwoOthers(t *testing.T) {
+	for _, alsoLost := range []string{"nothing", "MANIFEST*"} {
+		f := newFixture(t, false)
+		f.commit(true, map[string]string{"a": "old", "b": "old"})
+		f.commit(false, map[string]string{"a": "new"})
+		f.commit(false, map[string]string{"b": "new"})
+		tables, err := f.Tables()
+		f.must(errors.Join(err, f.Close(), os.Remove(tables[1])))
+		f.remove(alsoLost)
+		s, right, doubted := f.salvage()
+		if named := strings.Contains(fmt.Sprint(s.Faults), tables[1]); right != 1 || doubted != 2 || named != (alsoLost == "nothing") {
+			t.Errorf("with %s lost too, %d keys are right and %d in doubt; faults: %v", alsoLost, right, doubted, s.Faults)
+		}
+	}
+}
+
 func TestSalvageLeavesOutAValueThatLacksAChunk(t *testing.T) {
 	f, huge := newFixture(t, false), make([]byte, 1<<20)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(huge)
