@@ -116,3 +116,49 @@ func TestARefusedWriteLeavesTheFreeSpaceFree(t *testing.T) {
 	}
 	f.must(errors.Join(f.Tick(), f.Err(), f.write("small")))
 }
+
+// readCounter is a file system that counts the files that are open for reading.
+type readCounter struct {
+	FS
+	open int
+}
+
+type countedFile struct {
+	vfs.File
+	counter *readCounter
+}
+
+func (c *readCounter) Open(name string, options ...vfs.OpenOption) (vfs.File, error) {
+	file, err := c.FS.Open(name, options...)
+	if err != nil {
+		return nil, err
+	}
+	c.open++
+	return countedFile{file, c}, nil
+}
+
+func (f countedFile) Close() error {
+	f.counter.open--
+	return f.File.Close()
+}
+
+// A deleted file takes its space for as long as it is open.
+func TestAStalledFollowerKeepsNoTrimmedSegmentOpen(t *testing.T) {
+	f := newFixture(t, EverySecond)
+	files := &readCounter{FS: f.files}
+	f.options.Dir.FS = files
+	f.beginChain()
+	follower, err := f.Follow(0)
+	f.must(errors.Join(err, f.write("read")))
+	defer follower.Close()
+	_, err = follower.Next()
+	f.must(errors.Join(err, f.write("unread"), f.Rotate(), f.Tick()))
+	before := files.open
+	f.must(f.Trim(Retention{From: f.Status().Position}))
+	if before != 1 || files.open != 0 {
+		t.Errorf("%d files were open before the trim, and %d after", before, files.open)
+	}
+	if _, err := follower.Next(); !errors.Is(err, ErrGone) {
+		t.Errorf("the follower got %v", err)
+	}
+}

@@ -26,6 +26,8 @@ type Follower struct {
 	// Guarded by the journal's lock.
 	pinned  Offset
 	stopped bool
+	// reading says that Next is using id and file without the lock.
+	reading bool
 }
 
 // Follow returns a Follower that starts at offset, and keeps Trim from
@@ -55,7 +57,7 @@ func (f *Follower) await() (end Offset, size int64, err error) {
 	j := f.journal
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	for f.pinned = f.offset; ; j.changed.Wait() {
+	for f.pinned, f.reading = f.offset, false; ; j.changed.Wait() {
 		if f.stopped || j.chain != f.chain || f.offset < f.chain.segments[0].start {
 			return 0, 0, ErrGone
 		}
@@ -63,6 +65,7 @@ func (f *Follower) await() (end Offset, size int64, err error) {
 			if oldest := f.chain.segments[0].id; f.id.Before(oldest) {
 				f.moveTo(oldest) // only the end of its segment was left to read
 			}
+			f.reading = true
 			return end, f.chain.segments[f.id.Number-f.chain.segments[0].id.Number].size, nil
 		}
 	}
@@ -75,9 +78,25 @@ func (f *Follower) moveTo(id SegmentID) {
 	f.id, f.file = id, nil
 }
 
+// releaseTrimmedLocked closes the follower's file if Trim has dropped that segment. A
+// stalled replica would otherwise keep its disk space from the writers that it was freed for.
+func (f *Follower) releaseTrimmedLocked() {
+	if !f.reading && f.id.Before(f.chain.segments[0].id) {
+		f.moveTo(f.id)
+	}
+}
+
+func (f *Follower) endReading() {
+	f.journal.mu.Lock()
+	defer f.journal.mu.Unlock()
+	f.reading = false
+	f.releaseTrimmedLocked()
+}
+
 // Next waits for more of the stream and returns it. The bytes are valid until
 // the next call. They are only ever what Commit would have let a client see.
 func (f *Follower) Next() ([]byte, error) {
+	defer f.endReading()
 	for f.joined = f.joined[:0]; len(f.joined) == 0; {
 		end, size, err := f.await()
 		if err != nil {

@@ -30,6 +30,9 @@ func (j *Journal) Trim(keep Retention) error {
 		for s := chain.segments; s[0].id.Before(chain.firstOpen) && s[1].start <= needed && (chain.inMemory || s[0].id.Before(first)); s = s[1:] {
 			dropped, chain.segments = append(dropped, s[0]), s[1:]
 		}
+		for f := range j.followers {
+			f.releaseTrimmedLocked()
+		}
 		if oldest := chain.segments[0].id; chain.durable() && oldest.Before(first) {
 			first = oldest
 		}
