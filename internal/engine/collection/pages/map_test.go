@@ -21,6 +21,25 @@ func contents(m *Map) map[string]string {
 	return all
 }
 
+func expectContents(t *testing.T, m *Map, want map[string]string) {
+	t.Helper()
+	if !maps.Equal(contents(m), want) || m.Len() != len(want) {
+		t.Fatalf("a map of %d entries differs from its model of %d", m.Len(), len(want))
+	}
+	for key, value := range want {
+		if got, found := m.Get([]byte(key)); !found || string(got) != value {
+			t.Fatalf("looking up %q gives %q", key, got)
+		}
+	}
+	counted := 0
+	for _, p := range slices.Compact(slices.Clone(m.directory)) {
+		counted += p.bytes()
+	}
+	if counted != m.pageBytes {
+		t.Errorf("pages of %d bytes count for %d", counted, m.pageBytes)
+	}
+}
+
 func TestMapAndItsForksMatchGoMaps(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	m, model := NewMap(), map[string]string{}
@@ -42,16 +61,7 @@ func TestMapAndItsForksMatchGoMaps(t *testing.T) {
 	}
 	forks[m] = model
 	for fork, want := range forks {
-		if !maps.Equal(contents(fork), want) || fork.Len() != len(want) {
-			t.Fatalf("a map of %d entries differs from its model of %d", fork.Len(), len(want))
-		}
-		counted := 0
-		for _, p := range slices.Compact(slices.Clone(fork.directory)) {
-			counted += p.bytes()
-		}
-		if counted != fork.pageBytes {
-			t.Errorf("pages of %d bytes count for %d", counted, fork.pageBytes)
-		}
+		expectContents(t, fork, want)
 	}
 	for key := range model {
 		m.Delete([]byte(key))

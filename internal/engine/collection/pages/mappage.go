@@ -58,8 +58,10 @@ func (p *mapPage) exactEntry(i int) []byte {
 	return entry[:len(entry)-len(rest)]
 }
 
-func (p *mapPage) pair(i int) (key, value []byte) {
-	key, rest := packed.Next(p.entry(i))
+func (p *mapPage) pair(i int) (key, value []byte) { return split(p.entry(i)) }
+
+func split(entry []byte) (key, value []byte) {
+	key, rest := packed.Next(entry)
 	value, _ = packed.Next(rest)
 	return key, value
 }
@@ -108,6 +110,12 @@ func (p *mapPage) fill(i int, key, value []byte) {
 	*group = packed.Append(packed.Append(*group, key), value)
 }
 
+// fillPacked is fill for an entry that is packed already, and short enough for a group.
+func (p *mapPage) fillPacked(i int, entry []byte) {
+	group := p.makeRoom(i, len(entry))
+	*group = append(*group, entry...)
+}
+
 func (p *mapPage) fillLarge(i int, entry []byte) {
 	if p.large == nil {
 		p.large = new([][]byte)
@@ -135,30 +143,37 @@ func (p *mapPage) makeRoom(i, size int) *[]byte {
 	return group
 }
 
+// groupSizes is a number of bytes for each group of a page.
+type groupSizes [pageEntries / groupEntries]int
+
+// reserve makes room for the groups to grow by so much.
+func (p *mapPage) reserve(growth groupSizes) {
+	for g, group := range p.groups {
+		if need := len(group) + growth[g]; need > cap(group) {
+			p.groups[g] = exchange(group, need)
+		}
+	}
+}
+
 // adopt adds the picked entries of another page, with one allocation for each group that they go to.
 func (p *mapPage) adopt(from *mapPage, picked Picks) {
 	var entries [pageEntries][]byte
-	var growth [len(p.groups)]int
+	var growth groupSizes
 	for rest, to := picked, int(p.count); rest != 0; rest, to = rest&(rest-1), to+1 {
 		if i := bits.TrailingZeros64(uint64(rest)); from.offsets[i] < spilled {
 			entries[i] = from.exactEntry(i)
 			growth[to/groupEntries] += len(entries[i])
 		}
 	}
-	for g, group := range p.groups {
-		if need := len(group) + growth[g]; need > cap(group) {
-			p.groups[g] = exchange(group, need)
-		}
-	}
+	p.reserve(growth)
 	for rest := picked; rest != 0; rest &= rest - 1 {
 		i := bits.TrailingZeros64(uint64(rest))
 		to := p.open(from.tags[i])
 		if entries[i] == nil {
 			p.fillLarge(to, from.entry(i))
-			continue
+		} else {
+			p.fillPacked(to, entries[i])
 		}
-		group := p.makeRoom(to, len(entries[i]))
-		*group = append(*group, entries[i]...)
 	}
 }
 
@@ -196,9 +211,7 @@ func (p *mapPage) remove(i int) {
 	if i/groupEntries == last/groupEntries || p.offsets[last] >= spilled {
 		p.offsets[i] = p.offsets[last]
 	} else {
-		entry := p.exactEntry(last)
-		group := p.makeRoom(i, len(entry))
-		*group = append(*group, entry...)
+		p.fillPacked(i, p.exactEntry(last))
 		p.vacate(last)
 	}
 	p.tags[i] = p.tags[last]

@@ -44,16 +44,11 @@ func (s *Set) Batches() iter.Seq[[][]byte] {
 	}
 }
 
-// Warm readies the set for lookups of a batch of members.
-func (s *Set) Warm(w *pages.Warmer, members [][]byte) {
+// Among returns which of a batch of members the set has.
+func (s *Set) Among(w *pages.Warmer, members [][]byte) (found pages.Picks) {
 	if s.large != nil {
 		w.WarmKeys(s.large, members)
 	}
-}
-
-// Among returns which of a batch of members the set has.
-func (s *Set) Among(w *pages.Warmer, members [][]byte) (found pages.Picks) {
-	s.Warm(w, members)
 	for i, member := range members {
 		if s.Has(member) {
 			found |= 1 << i
@@ -67,37 +62,25 @@ func (s *Set) Purge(pick func(members [][]byte) pages.Picks, breathe func()) {
 	s.large.Purge(func(members, _ [][]byte) pages.Picks { return pick(members) }, breathe)
 }
 
+// Loader returns the fast way to add many members to a bulky set. Repeat is called for each that it has already.
+func (s *Set) Loader(repeat, breathe func()) *pages.Loader {
+	return pages.NewLoader(s.large, func(_, _ []byte) { repeat() }, breathe)
+}
+
 // decodePlain reads a count and so many members.
 func (s Set) decodePlain(dec *codec.Decoder, limits *settings.Settings) keyspace.Value {
-	add := func(member []byte) {
-		if !s.Add(member, limits) {
+	left := dec.Length()
+	for ; left > 0 && !s.IsBulky() && dec.Err() == nil; left-- {
+		if !s.Add(dec.String(), limits) {
 			dec.Corrupt(errTwice)
 		}
 	}
-	left := dec.Length()
-	for ; left > 0 && !s.IsBulky() && dec.Err() == nil; left-- {
-		add(dec.String())
-	}
-	var warmer pages.Warmer
-	var text []byte
-	var batch [][]byte
-	for room := 0; left > 0 && dec.Err() == nil; left -= uint64(len(batch)) {
-		// The count may be false, so room is made only in proportion to what has come.
-		const growth = 32
-		if count := s.Len(); count >= room && left > uint64(count) {
-			room = count + int(min(left, uint64(count*(growth-1))))
-			s.large = s.large.Spread(room)
+	if s.IsBulky() {
+		loader := s.Loader(func() { dec.Corrupt(errTwice) }, dec.Breathe)
+		for ; left > 0 && dec.Err() == nil; left-- {
+			loader.Add(dec.String(), nil)
 		}
-		text, batch = text[:0], batch[:0]
-		for range min(left, pages.BatchEntries) {
-			start := len(text)
-			text = append(text, dec.String()...)
-			batch = append(batch, text[start:])
-		}
-		s.Warm(&warmer, batch)
-		for _, member := range batch {
-			add(member)
-		}
+		loader.Finish()
 	}
 	return s.Value()
 }

@@ -10,7 +10,7 @@ import (
 )
 
 // Changing a big set one entry at a time waits for memory twice for each: in the
-// map and in the tree. Here the map takes entries in batches, whose waits overlap,
+// map and in the tree. Here the map takes entries a page at a time,
 // and the tree is put together from whole leaves.
 
 // bulkEntries is the size from which that pays.
@@ -23,12 +23,11 @@ type Builder struct {
 	// fold gives the score of a member that is added again.
 	fold func(total, score float64) float64
 
-	// plain is the set until it has bulkEntries and is large. From then on it is scores and the batch.
-	plain  Set
-	scores *pages.Map
-	batch  []Entry
-	text   []byte
-	warmer pages.Warmer
+	// plain is the set until it has bulkEntries and is large. From then on it is scores, and what waits in the loader.
+	plain       Set
+	scores      *pages.Map
+	loader      *pages.Loader
+	packedScore []byte
 }
 
 // NewBuilder returns an empty builder. Fold may be nil if no member is added
@@ -43,11 +42,8 @@ func (b *Builder) Add(member []byte, score float64) {
 		b.addPlainly(member, score)
 		return
 	}
-	b.text = append(b.text, member...)
-	b.batch = append(b.batch, Entry{Score: score, text: b.text[len(b.text)-len(member):]})
-	if len(b.batch) == pages.BatchEntries {
-		b.flush()
-	}
+	b.packedScore = appendScore(b.packedScore[:0], score)
+	b.loader.Add(member, b.packedScore)
 }
 
 func (b *Builder) addPlainly(member []byte, score float64) {
@@ -60,29 +56,23 @@ func (b *Builder) addPlainly(member []byte, score float64) {
 	b.plain.Insert(member, score, b.limits)
 	if b.plain.IsLarge() && b.plain.Len() >= bulkEntries {
 		b.scores = b.plain.large.scores
+		b.loader = pages.NewLoader(b.scores, folding(b.scores, b.fold), b.breathe)
+		b.loader.PinnedKeyBytes = maxInlineBytes
 	}
 }
 
-func (b *Builder) flush() {
-	for i := range b.batch {
-		b.warmer.Add(b.scores, b.batch[i].text)
-	}
-	b.warmer.Warm()
-	for i := range b.batch {
-		member, score := b.batch[i].text, b.batch[i].Score
-		if b.fold != nil {
-			if total, found := b.scores.Get(member); found {
-				score = b.fold(readScore(total), score)
-			}
-		}
+// folding returns what a loader of scores does with a member that comes again.
+func folding(scores *pages.Map, fold func(total, score float64) float64) func(member, score []byte) {
+	return func(member, score []byte) {
 		var space [maxScoreBytes]byte
+		total, _ := scores.Get(member)
+		folded := appendScore(space[:0], fold(readScore(total), readScore(score)))
 		if len(member) > maxInlineBytes {
-			b.scores.SetPinned(member, appendScore(space[:0], score))
+			scores.SetPinned(member, folded)
 		} else {
-			b.scores.Set(member, appendScore(space[:0], score))
+			scores.Set(member, folded)
 		}
 	}
-	b.batch, b.text = b.batch[:0], b.text[:0]
 }
 
 // sortKey is an entry whose member lies in the map.
@@ -106,7 +96,7 @@ func (b *Builder) Set() Set {
 	if b.scores == nil {
 		return b.plain
 	}
-	b.flush()
+	b.loader.Finish()
 	keys := make([]sortKey, 0, b.scores.Len())
 	for member, score := range b.scores.All() {
 		b.breathe()

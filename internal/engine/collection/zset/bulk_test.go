@@ -14,11 +14,11 @@ func TestWorkInBulkMatchesASortedSlice(t *testing.T) {
 	for seed := range uint64(12) {
 		random, rest := rand.New(rand.NewPCG(seed, 0)), func() {}
 		member := func() string {
-			n := random.IntN(9000)
+			n := random.IntN(30_000)
 			return strings.Repeat("long", n%4/3*20) + strconv.Itoa(n)
 		}
 		builder, totals := NewBuilder(&defaults, func(total, score float64) float64 { return total + score }, rest), map[string]float64{}
-		for range 500 << (seed % 6) {
+		for range 1000 << (seed % 6) {
 			name, score := member(), float64(random.IntN(1+int(seed)*50))
 			builder.Add([]byte(name), score)
 			totals[name] += score

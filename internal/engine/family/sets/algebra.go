@@ -110,27 +110,39 @@ func intersection(c *core.Call, sources []set.Set) set.Set {
 }
 
 func union(c *core.Call, sources []set.Set) (result set.Set) {
-	largest := slices.MaxFunc(sources, bySize)
-	if largest.IsBulky() {
-		result = largest.Fork()
-		defer result.Settle(c.Settings)
+	if largest := slices.MaxFunc(sources, bySize); largest.IsBulky() {
+		return extension(c, largest, sources)
 	}
-	var warmer pages.Warmer
 	for _, source := range sources {
 		if core.JobOf(c).IsTrial() && result.Len() > 0 {
 			break
 		}
-		if largest.IsBulky() && source.Value().Object == largest.Value().Object {
-			continue
-		}
-		for members := range source.Batches() {
-			result.Warm(&warmer, members)
-			for _, member := range members {
-				c.Breathe()
-				result.Add(member, c.Settings)
-			}
+		for member := range source.All() {
+			c.Breathe()
+			result.Add(member, c.Settings)
 		}
 	}
+	return result
+}
+
+// extension is the union of sources of which one is bulky. It shares that one's pages as far as it can.
+func extension(c *core.Call, bulky set.Set, sources []set.Set) set.Set {
+	result := bulky.Fork()
+	if core.JobOf(c).IsTrial() {
+		return result
+	}
+	loader := result.Loader(func() {}, c.Breathe)
+	for _, source := range sources {
+		if source.Value().Object == bulky.Value().Object {
+			continue
+		}
+		for member := range source.All() {
+			c.Breathe()
+			loader.Add(member, nil)
+		}
+	}
+	loader.Finish()
+	result.Settle(c.Settings)
 	return result
 }
 
