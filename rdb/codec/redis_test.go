@@ -3,7 +3,6 @@ package codec
 import (
 	"bufio"
 	"bytes"
-	"cmp"
 	"errors"
 	"io"
 	"net"
@@ -168,9 +167,9 @@ func TestFileFromRedis(t *testing.T) {
 }
 
 func TestSampleFiles(t *testing.T) {
-	dir, _ := filepath.Abs(cmp.Or(os.Getenv("LAZULI_RDB_SAMPLES"), "../../../shared/rdb-samples"))
+	dir := os.Getenv("LAZULI_RDB_SAMPLES")
 	paths, _ := filepath.Glob(filepath.Join(dir, "*.rdb"))
-	if len(paths) == 0 {
+	if dir == "" || len(paths) == 0 {
 		t.Skip("no sample files: set LAZULI_RDB_SAMPLES to a folder of RDB files")
 	}
 	r := startRealRedis(t)
