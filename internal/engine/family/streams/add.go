@@ -227,8 +227,7 @@ func xadd(c *core.Call, j *journal) {
 
 // finishAdding does and journals all that follows from a new entry. It reports whether it has trimmed.
 func (o *addOptions) finishAdding(c *core.Call, j *journal, s *stream.Stream, id stream.ID) (trimmed bool) {
-	switch {
-	case o.producer == nil && o.policy == 0:
+	if o.producer == nil && o.policy == 0 {
 		trimmed = o.trims && s.Trim(o.trim) > 0
 		if o.choice != givenID || o.trim.WholePages {
 			j.word("XADD").add(c.Args[1])
@@ -238,13 +237,10 @@ func (o *addOptions) finishAdding(c *core.Call, j *journal, s *stream.Stream, id
 			j.id(id).add(o.pairs...).commit(c)
 		}
 		return trimmed
-	case o.producer != nil && !needsLimits(c, s):
-		o.journalWithProducer(c, j, s, id)
-	default:
-		j.word("XADD").add(c.Args[1]).id(id).add(o.pairs...).commit(c)
-		if o.producer != nil {
-			record(c, j, s, o.producer, o.iid, id)
-		}
+	}
+	j.word("XADD").add(c.Args[1]).id(id).add(o.pairs...).commit(c)
+	if o.producer != nil {
+		record(c, j, s, o.producer, o.iid, id)
 	}
 	return o.trims && o.trimApart(c, j, s) > 0
 }

@@ -148,7 +148,7 @@ func TestIdempotentProducers(t *testing.T) {
 	s := enginetest.New(t)
 	c := s.Connect()
 	expectJournal(t, s, c, "XADD s IDMP p a * f 1 => 1700000000000-0", "SELECT 0", "MULTI",
-		"XADD s IDMP p a 1700000000000-0 f 1", "XCFGSET s IDMP-DURATION 100 IDMP-MAXSIZE 100", "EXEC")
+		"XADD s 1700000000000-0 f 1", "XCFGSET s IDMP-DURATION 100 IDMP-MAXSIZE 100", "XIDMPRECORD s p a 1700000000000-0", "EXEC")
 	expectJournal(t, s, c, "XADD s IDMP p a MAXLEN 0 * f 2 => 1700000000000-0")
 	c.Script(`
 		XADD s IDMP q a * f 1            => 1700000000000-1
@@ -174,6 +174,17 @@ func TestIdempotentProducers(t *testing.T) {
 	if got := c.Do("XINFO", "STREAM", "s").String(); !strings.Contains(got, "idmp-duration :1 idmp-maxsize :2 pids-tracked :2 iids-tracked :2 iids-added :10 iids-duplicates :3") {
 		t.Errorf("XINFO STREAM gives %s", got)
 	}
+}
+
+// A Redis replica may still know the iid, and would drop an entry that comes with it.
+func TestEntryWithAForgottenIIDIsJournaledWithoutIt(t *testing.T) {
+	s := enginetest.New(t)
+	c := s.Connect()
+	c.Script("XADD s IDMP p a * f 1 => 1700000000000-0")
+	s.Advance(100 * time.Second)
+	expectJournal(t, s, c, "XADD s IDMP p a * f 2 => 1700000100000-0",
+		"MULTI", "XADD s 1700000100000-0 f 2", "XIDMPRECORD s p a 1700000100000-0", "EXEC")
+	c.Script("XADD s IDMP p a * f 2 => 1700000100000-0")
 }
 
 func TestReadsAreCappedAcrossStreams(t *testing.T) {

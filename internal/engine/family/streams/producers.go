@@ -71,35 +71,15 @@ func limitsOf(c *core.Call, s *stream.Stream) stream.ProducerLimits {
 
 func setLimits(c *core.Call, j *journal, s *stream.Stream, limits stream.ProducerLimits) {
 	s.LimitProducers(limits)
-	journalLimits(c, j, limits)
-}
-
-func journalLimits(c *core.Call, j *journal, limits stream.ProducerLimits) {
 	j.word("XCFGSET").add(c.Args[1]).word("IDMP-DURATION").number(limits.Seconds).word("IDMP-MAXSIZE").number(limits.Count).commit(c)
 }
 
-// needsLimits reports whether the journal must give a stream its limits before its first iid.
-func needsLimits(c *core.Call, s *stream.Stream) bool {
-	return s.Producers() == nil && limitsOf(c, s) != stream.DefaultProducerLimits
-}
-
-// journalWithProducer remembers the iid of a new entry, and journals the two as one command.
+// record remembers the iid of an entry that exists, and journals it apart from that entry.
 //
-// As a replica, release 0.1.0 would pass over that XADD as one that has failed, and
-// go on without the entry. It stops only at a command that it does not know. So a
-// stream's first iid comes with an XCFGSET that repeats the limits and changes nothing.
-func (o *addOptions) journalWithProducer(c *core.Call, j *journal, s *stream.Stream, id stream.ID) {
-	first := s.Producers() == nil || s.Producers().Added == 0
-	s.Remember(o.producer, o.iid, id)
-	j.word("XADD").add(c.Args[1]).word("IDMP").add(o.producer, o.iid).id(id).add(o.pairs...).commit(c)
-	if first {
-		journalLimits(c, j, s.Producers().Limits)
-	}
-}
-
-// record journals an iid apart from its entry, which must exist.
+// A Redis replica forgets iids later than we do, and much later if it lags. Given
+// XADD IDMP, it would take a new entry with such an iid for a repeat, and drop it.
 func record(c *core.Call, j *journal, s *stream.Stream, producer, iid []byte, id stream.ID) {
-	if needsLimits(c, s) {
+	if s.Producers() == nil { // a replica's settings may give other limits
 		setLimits(c, j, s, limitsOf(c, s))
 	}
 	s.Remember(producer, iid, id)
@@ -152,7 +132,7 @@ func xcfgset(c *core.Call, j *journal) {
 		if !parseLimits(c, &limits) {
 			return
 		}
-		if limits != limitsOf(c, s) || needsLimits(c, s) {
+		if limits != limitsOf(c, s) || (s.Producers() == nil && limits != stream.DefaultProducerLimits) {
 			setLimits(c, j, s, limits)
 			saveQuietly(&edit, "")
 		}
