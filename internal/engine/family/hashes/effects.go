@@ -3,6 +3,7 @@ package hashes
 import (
 	"strconv"
 
+	"github.com/lazuli-db/lazuli/internal/engine/collection/hash"
 	"github.com/lazuli-db/lazuli/internal/engine/collection/tape"
 	"github.com/lazuli-db/lazuli/internal/engine/core"
 )
@@ -45,10 +46,22 @@ func (j *journal) set(c *core.Call, pairs [][]byte) {
 func (j *journal) deleted(c *core.Call) {
 	j.args = append(j.args, wordHDel, c.Args[1])
 	j.commit(c)
+	j.fields = emptied(j.fields)
 }
 
 // timed journals that the noted fields have a deadline, or with 0, have none.
+//
+// A Redis replica ignores HPERSIST of a field that is due by its own clock, and so
+// loses the field if it lags. It does obey a later deadline, so that comes first.
 func (j *journal) timed(c *core.Call, deadline int64) {
+	if deadline == 0 {
+		j.retimed(c, hash.MaxDeadline)
+	}
+	j.retimed(c, deadline)
+	j.fields = emptied(j.fields)
+}
+
+func (j *journal) retimed(c *core.Call, deadline int64) {
 	if deadline == 0 {
 		j.args = append(j.args, wordPersist, c.Args[1])
 	} else {
@@ -66,10 +79,11 @@ func (j *journal) kept(c *core.Call, field []byte, deadline int64) {
 	}
 }
 
+// commit journals the words so far, followed by the noted fields.
 func (j *journal) commit(c *core.Call) {
 	j.args = append(j.args, j.fields...)
 	c.Journal(j.args...)
-	j.args, j.fields = emptied(j.args), emptied(j.fields)
+	j.args = emptied(j.args)
 }
 
 // emptied lets go of the arguments, which would keep a connection's buffer alive.

@@ -110,7 +110,19 @@ func TestFieldEffectsAreInTheOldestForm(t *testing.T) {
 	`)
 	wantJournal(t, s, `HSET h a 1 b 2; HSET h ex 3; HDEL h ex; HDEL h b;
 		HSET h b 1; HPEXPIREAT h 1700000000005 FIELDS 1 b; HSET h b 2.5; HPEXPIREAT h 1700000000005 FIELDS 1 b;
-		HPEXPIREAT h 1700000000007 FIELDS 1 a; HPERSIST h FIELDS 1 a`)
+		HPEXPIREAT h 1700000000007 FIELDS 1 a; HPEXPIREAT h 70368744177663 FIELDS 1 a; HPERSIST h FIELDS 1 a`)
+}
+
+// A Redis replica that lags would ignore HPERSIST alone.
+func TestDeadlineIsPutOffBeforeItIsRemoved(t *testing.T) {
+	s := enginetest.New(t)
+	s.Connect().Script(`
+		HSETEX h PX 5 FIELDS 2 a 1 b 2 => :1
+		HPERSIST h FIELDS 3 a x b      => [:1 :-2 :1]
+		HPERSIST h FIELDS 1 a          => [:-1]
+	`)
+	wantJournal(t, s, `HSET h a 1 b 2; HPEXPIREAT h 1700000000005 FIELDS 2 a b;
+		HPEXPIREAT h 70368744177663 FIELDS 2 a b; HPERSIST h FIELDS 2 a b`)
 }
 
 func TestFieldsExpireInTheBackground(t *testing.T) {
