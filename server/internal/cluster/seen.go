@@ -21,6 +21,8 @@ const seenFormat = 1
 // which could give a slot two primaries, or have moved keys deleted as strays.
 var errRewound = errors.New("etcd has gone back in time")
 
+var errSlowDisk = errors.New("the disk has not answered in time")
+
 // seenFile is the latest topology that a node has acted on.
 type seenFile struct {
 	Format int                            `json:"format"`
@@ -34,18 +36,21 @@ func (f seenFile) hasPeers(id topology.ID) bool {
 	return self != nil && (self.Primary != "" || len(t.Replicas(self)) > 0)
 }
 
-// seen keeps that file. It is safe for concurrent use.
+// seen keeps that file. Any goroutine may call get, and the rest belongs to Run.
 type seen struct {
-	path string
+	path  string
+	write func(path string, text []byte) error
 
-	mu               sync.Mutex
-	latest           seenFile
+	mu     sync.Mutex
+	latest seenFile
+
+	writing          chan error // nil unless a write is under way
 	unsaved, failing bool
 	savedAt          time.Time
 }
 
 func loadSeen(path string) (*seen, error) {
-	s := &seen{path: path}
+	s := &seen{path: path, write: config.WriteAtomically}
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return s, nil
@@ -81,28 +86,81 @@ func (s *seen) note(mark store.Mark, nodes map[topology.ID]*topology.Node) {
 	s.latest = seenFile{seenFormat, mark, nodes}
 }
 
-// save writes the file if that is due. A reshard makes thousands of changes, and must not wait for each to be synced.
-// Of a run of failures it returns the first.
-func (s *seen) save(urgent bool) error {
+// save has the file written if that is due, and waits for it only if it is urgent, until expired
+// fires. A reshard makes thousands of changes, and must not wait for each to be synced.
+func (s *seen) save(urgent bool, expired <-chan time.Time) error {
 	const interval = 250 * time.Millisecond
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if !s.unsaved || (!urgent && time.Since(s.savedAt) < interval) {
+	if !urgent {
+		var err error
+		select {
+		case err = <-s.writing:
+			err = s.finish(err)
+		default:
+		}
+		if s.writing == nil && time.Since(s.savedAt) >= interval {
+			s.begin()
+		}
+		return err
+	}
+	earlier := s.await(expired)
+	if s.writing != nil {
+		return earlier
+	}
+	s.begin()
+	return errors.Join(earlier, s.await(expired))
+}
+
+// begin starts a write, unless the file is up to date.
+func (s *seen) begin() {
+	if !s.unsaved {
+		return
+	}
+	latest, done := s.get(), make(chan error, 1)
+	s.unsaved, s.writing = false, done
+	go func() {
+		text, err := json.Marshal(latest)
+		if err == nil {
+			err = s.write(s.path, text)
+		}
+		done <- err
+	}()
+}
+
+func (s *seen) await(expired <-chan time.Time) error {
+	if s.writing == nil {
 		return nil
 	}
-	text, err := json.Marshal(s.latest)
-	if err == nil {
-		err = config.WriteAtomically(s.path, text)
+	select {
+	case err := <-s.writing:
+		return s.finish(err)
+	case <-expired:
+		return errSlowDisk
 	}
+}
+
+// finish takes the outcome of a write. Of a run of failures it returns the first.
+func (s *seen) finish(err error) error {
 	repeated := s.failing
-	if s.unsaved, s.failing, s.savedAt = err != nil, err != nil, time.Now(); repeated {
+	s.writing, s.savedAt = nil, time.Now()
+	s.unsaved, s.failing = s.unsaved || err != nil, err != nil
+	if repeated {
 		return nil
 	}
 	return err
 }
 
+// saveSeen waits for the disk only so long: a node whose disk hangs must still hand over its shard, and learn who has its slots.
 func (n *Node) saveSeen(urgent bool) {
-	if err := n.seen.save(urgent); err != nil {
+	const patience = time.Second
+	var expired <-chan time.Time
+	if urgent {
+		expired = time.After(patience)
+	}
+	n.noteUnsaved(n.seen.save(urgent, expired))
+}
+
+func (n *Node) noteUnsaved(err error) {
+	if err != nil {
 		n.log.Error("cannot store the topology: after a restart this node may not notice that etcd has been restored", "error", err)
 	}
 }

@@ -46,7 +46,7 @@ type session struct {
 func (n *Node) Run(ctx context.Context) {
 	defer close(n.stopped)
 	defer n.Bus.Close()
-	defer n.saveSeen(true)
+	defer func() { n.noteUnsaved(n.seen.save(true, nil)) }()
 	for ctx.Err() == nil {
 		err := n.runSession(ctx)
 		if ctx.Err() != nil || errors.Is(err, errRenewed) {
