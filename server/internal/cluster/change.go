@@ -47,10 +47,14 @@ func (n *Node) Change(edit Edit) error {
 }
 
 func (s *session) apply(ctx context.Context, edit Edit) error {
+	defer s.unseal()
 	for {
 		next := s.state.Clone()
 		s.engine.Lock()
 		refusal := edit(next, next.Nodes[s.id])
+		if refusal == nil {
+			s.sealAbandoned(next.Nodes[s.id])
+		}
 		s.engine.Unlock()
 		if refusal != nil {
 			next = s.state.Topology // a refusal too must rest on the current state
@@ -61,6 +65,22 @@ func (s *session) apply(ctx context.Context, edit Edit) error {
 			return refusal
 		}
 	}
+}
+
+// sealAbandoned seals the slots that an edit stops importing without keeping their keys. It has
+// found them empty, and a key created before it is in effect would be deleted. It needs the engine's lock.
+func (n *Node) sealAbandoned(next *topology.Node) {
+	for s := range n.View().Self.Importing {
+		if next.Primary != "" || (next.Importing[s] == "" && !next.Slots.Has(s) && !next.Holding.Has(s)) {
+			n.router.Sealed.Add(s)
+		}
+	}
+}
+
+func (n *Node) unseal() {
+	n.engine.Lock()
+	defer n.engine.Unlock()
+	n.router.Sealed = slot.Set{}
 }
 
 // HoldsKeys reports whether a slot has keys here, once the queued LAZY commands
@@ -81,11 +101,6 @@ func (n *Node) HoldsAnyKeys() bool {
 func (n *Node) Assign(moved slot.Slot, to topology.ID) error {
 	var unaware string // the address of the new owner, if that is another node and running
 	err := n.submit(func(ctx context.Context, s *session) error {
-		defer func() {
-			n.engine.Lock()
-			defer n.engine.Unlock()
-			n.router.Sealed.Remove(moved)
-		}()
 		return s.apply(ctx, func(t *topology.Topology, self *topology.Node) error {
 			owned := self.Slots.Has(moved)
 			unaware = ""

@@ -29,7 +29,7 @@ type Router struct {
 	// NeedsCoverage is cluster-require-full-coverage.
 	NeedsCoverage bool
 	Policy        Policy
-	// Sealed has the slots that take no commands while etcd is asked to give them away.
+	// Sealed has the slots that take no commands while etcd is asked to give them away, or to end their import.
 	Sealed slot.Set
 
 	// Reused, so that routing allocates nothing.
@@ -121,7 +121,7 @@ func (r *Router) decide(cl *core.Client, cmd *core.Command, q *request) string {
 		}
 		return ""
 	case importing && (cl.Armed(core.Asking) || cmd.Has(spec.ImpliesAsking)):
-		if !q.channels && several(q.keys) && r.missing(q) > 0 {
+		if r.Sealed.Has(s) || (!q.channels && several(q.keys) && r.missing(q) > 0) {
 			return errTryAgain
 		}
 		return ""
