@@ -11,7 +11,7 @@ const (
 	ErrOOM        = "OOM command not allowed when used memory > 'maxmemory'."
 	ErrReadOnly   = "READONLY You can't write against a read only replica."
 	ErrMasterDown = "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'."
-	errLoading    = "LOADING Redis is loading the dataset in memory"
+	ErrLoading    = "LOADING Redis is loading the dataset in memory"
 )
 
 // gate caches the answer of Hooks.WriteGates for one hold of the lock.
@@ -68,7 +68,7 @@ func (e *Engine) admit(cl *Client, r *request) (spec.Flags, string) {
 	case e.Stale() && flags&spec.OKStale == 0:
 		return 0, ErrMasterDown
 	case e.Loading && flags&spec.OKLoading == 0:
-		return 0, errLoading
+		return 0, ErrLoading
 	case e.withheld != "" && flags&(revealing&^spec.ControlsTransaction) != 0:
 		return 0, e.withheld
 	case e.busy != "" && flags&spec.OKBusy == 0:

@@ -18,6 +18,7 @@ const (
 	errTryAgain  = "TRYAGAIN Multiple keys request during rehashing of slot"
 	errUnserved  = "CLUSTERDOWN Hash slot not served"
 	errDown      = "CLUSTERDOWN The cluster is down"
+	errOnlyReads = errDown + " and only accepts read commands"
 )
 
 // Router routes by a view.
@@ -52,7 +53,7 @@ type request struct {
 func (r *Router) Route(cl *core.Client, cmd *core.Command, args [][]byte, _ core.Context) string {
 	e := r.Engine
 	if e.Loading && !cmd.Has(spec.OKLoading) {
-		return "" // LOADING says more
+		return core.ErrLoading // it says more, and a node that has peers loads as a replica, which would answer READONLY
 	}
 	q := request{keys: r.keys, channels: true}
 	if cmd.Name == "exec" {
@@ -78,7 +79,7 @@ func (r *Router) Route(cl *core.Client, cmd *core.Command, args [][]byte, _ core
 
 func (r *Router) add(q *request, cl *core.Client, cmd *core.Command, args [][]byte) {
 	// A script's own flags cost a look at its source, and matter only where writes are refused.
-	if cmd.FlagsFor != nil && (r.View.Self.Primary != "" || r.Down()) {
+	if cmd.FlagsFor != nil && (r.View.Self.Primary != "" || r.Engine.IsReplica() || r.Down()) {
 		q.flags |= cmd.FlagsFor(args)
 	} else {
 		q.flags |= cmd.Flags
@@ -106,11 +107,14 @@ func (r *Router) decide(cl *core.Client, cmd *core.Command, q *request) string {
 	case q.channels || !r.Policy.ReadsWhenDown:
 		return errDown
 	case q.flags&spec.Write != 0:
-		return errDown + " and only accepts read commands"
+		return errOnlyReads
 	}
 	target, migrating := self.Migrating[s]
 	_, importing := self.Importing[s]
 	switch {
+	case (owner == self || importing) && q.flags&spec.Write != 0 && r.Engine.IsReplica():
+		// A synchronous shard's primary gets its slots just before its role. Cluster clients retry this, but not READONLY.
+		return errOnlyReads
 	case (migrating || importing) && cmd.Name == "migrate":
 		return ""
 	case migrating && !q.channels:

@@ -48,6 +48,12 @@ func TestRoute(t *testing.T) {
 		"GET b": "", "SET b 1": errDown + " and only accepts read commands", "SPUBLISH b m": errDown, "GET a": "MOVED 15495 :7",
 	})
 	r.NeedsCoverage = false
+	r.Engine.SetReplica(true)
+	check(map[string]string{"GET b": "", "SET b 1": errOnlyReads, "SET a 1": "MOVED 15495 :7"})
+	r.Engine.Loading = true
+	check(map[string]string{"SET b 1": core.ErrLoading, "SET a 1": core.ErrLoading, "INFO": ""})
+	r.Engine.Loading = false
+	r.Engine.SetReplica(false)
 	r.Sealed.Add(slot.Of([]byte("b")))
 	check(map[string]string{"SET b 1": errTryAgain})
 }
