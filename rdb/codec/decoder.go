@@ -24,8 +24,6 @@ type Decoder struct {
 	more   func() ([]byte, error)
 	passed int64 // bytes up to the end of window
 	err    error
-	pause  func() // see Pace
-	steps  uint
 
 	joined   []byte // a string that spans windows
 	expanded []byte // a string that was compressed, or stored as an integer
@@ -41,7 +39,7 @@ type Decoder struct {
 // is io.EOF. More may be nil, and may reuse its buffer.
 func (d *Decoder) Reset(data []byte, more func() ([]byte, error)) {
 	d.window, d.more, d.passed, d.err = data, more, int64(len(data)), nil
-	d.inModule, d.templates, d.pause = false, nil, nil
+	d.inModule, d.templates = false, nil
 }
 
 // Err returns the first error.

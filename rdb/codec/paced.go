@@ -24,7 +24,6 @@ func (e *Encoder) StreamPayload(encode func(), summed bool, write func(part []by
 func (d *Decoder) Pace(pause func()) {
 	const partBytes = 16 << 10
 	rest := d.window
-	d.pause = pause
 	d.passed = d.Offset()
 	d.window = nil
 	d.more = func() ([]byte, error) {
@@ -35,13 +34,5 @@ func (d *Decoder) Pace(pause func()) {
 		part := rest[:min(len(rest), partBytes)]
 		rest = rest[len(part):]
 		return part, nil
-	}
-}
-
-// Breathe counts a step of work on what has been read. A paced decoder pauses after many of them.
-func (d *Decoder) Breathe() {
-	const stepsPerPause = 1024
-	if d.steps++; d.steps%stepsPerPause == 0 && d.pause != nil {
-		d.pause()
 	}
 }

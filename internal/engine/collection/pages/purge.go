@@ -1,5 +1,7 @@
 package pages
 
+import "math/bits"
+
 // BatchEntries is the most entries in one batch: few enough for a Picks.
 const BatchEntries = pageEntries
 
@@ -50,6 +52,32 @@ func (w *Warmer) touch(m *Map, position uint64) {
 		}
 	}
 	w.sum = sum
+}
+
+// Spread returns a copy of a map that is not empty, laid out for so many entries. Until
+// it has them it splits few pages, and seldom moves one to a larger buffer.
+func (m *Map) Spread(entries int) *Map {
+	const usualEntries = pageEntries * 13 / 16
+	spread, entryBytes := NewSeededMap(m.seed), 0
+	for key, value := range m.All() {
+		if size := len(key) + len(value); size <= maxInlineBytes {
+			entryBytes += size + 2
+		}
+	}
+	spread.depth = uint8(bits.Len(uint(entries / usualEntries)))
+	spread.directory, spread.deepest, spread.pageBytes = make([]*mapPage, 1<<spread.depth), 1<<spread.depth, 0
+	for i := range spread.directory {
+		p := &mapPage{owner: spread.owner, depth: spread.depth}
+		for g, left := 0, entries>>spread.depth; left > 0; g, left = g+1, left-groupEntries {
+			p.groups[g] = resized(nil, entryBytes*min(left, groupEntries)/m.count)
+		}
+		spread.directory[i] = p
+		spread.pageBytes += p.bytes()
+	}
+	for key, value := range m.All() {
+		spread.Set(key, value)
+	}
+	return spread
 }
 
 // WarmKeys pulls the entries of a batch of keys into the CPU's cache.

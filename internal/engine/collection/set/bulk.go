@@ -62,25 +62,42 @@ func (s *Set) Purge(pick func(members [][]byte) pages.Picks, breathe func()) {
 	s.large.Purge(func(members, _ [][]byte) pages.Picks { return pick(members) }, breathe)
 }
 
-// Loader returns the fast way to add many members to a bulky set. Repeat is called for each that it has already.
-func (s *Set) Loader(repeat, breathe func()) *pages.Loader {
-	return pages.NewLoader(s.large, func(_, _ []byte) { repeat() }, breathe)
+// Loader returns the fast way to add many members to a bulky set, of which it may have some already.
+func (s *Set) Loader(breathe func()) *pages.Loader {
+	return pages.NewLoader(s.large, func(_, _ []byte) {}, breathe)
 }
 
-// decodePlain reads a count and so many members.
+// decodePlain reads a count and so many members. With that count it lays the pages out in advance, which beats a Loader.
 func (s Set) decodePlain(dec *codec.Decoder, limits *settings.Settings) keyspace.Value {
-	left := dec.Length()
-	for ; left > 0 && !s.IsBulky() && dec.Err() == nil; left-- {
-		if !s.Add(dec.String(), limits) {
+	add := func(member []byte) {
+		if !s.Add(member, limits) {
 			dec.Corrupt(errTwice)
 		}
 	}
-	if s.IsBulky() {
-		loader := s.Loader(func() { dec.Corrupt(errTwice) }, dec.Breathe)
-		for ; left > 0 && dec.Err() == nil; left-- {
-			loader.Add(dec.String(), nil)
+	left := dec.Length()
+	for ; left > 0 && !s.IsBulky() && dec.Err() == nil; left-- {
+		add(dec.String())
+	}
+	var warmer pages.Warmer
+	var text []byte
+	var batch [][]byte
+	for room := 0; left > 0 && dec.Err() == nil; left -= uint64(len(batch)) {
+		// The count may be false, so room is made only in proportion to what has come.
+		const growth = 32
+		if count := s.Len(); count >= room && left > uint64(count) {
+			room = count + int(min(left, uint64(count*(growth-1))))
+			s.large = s.large.Spread(room)
 		}
-		loader.Finish()
+		text, batch = text[:0], batch[:0]
+		for range min(left, pages.BatchEntries) {
+			start := len(text)
+			text = append(text, dec.String()...)
+			batch = append(batch, text[start:])
+		}
+		warmer.WarmKeys(s.large, batch)
+		for _, member := range batch {
+			add(member)
+		}
 	}
 	return s.Value()
 }

@@ -131,7 +131,7 @@ func extension(c *core.Call, bulky set.Set, sources []set.Set) set.Set {
 	if core.JobOf(c).IsTrial() {
 		return result
 	}
-	loader := result.Loader(func() {}, c.Breathe)
+	loader := result.Loader(c.Breathe)
 	for _, source := range sources {
 		if source.Value().Object == bulky.Value().Object {
 			continue
