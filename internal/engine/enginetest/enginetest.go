@@ -30,6 +30,8 @@ const StartMs = 1_700_000_000_000
 
 // Server is an engine with its surroundings.
 type Server struct {
+	// Yields counts the times that background work has given way to clients.
+	Yields atomic.Int64
 	Engine *core.Engine
 	Parts  family.Parts
 	// Unchecked skips the check at the end, for a test that changes data behind
@@ -69,9 +71,14 @@ func start(t testing.TB, tune ...func(*core.Settings)) *Server {
 		adjust(&chosen)
 	}
 	s.Engine, s.Parts = family.NewEngine(core.Options{
-		Settings: chosen, Clock: s.nanos.Load, Seed: 1, Journal: s, Yield: runtime.Gosched, BaseBytes: 1 << 20,
+		Settings: chosen, Clock: s.nanos.Load, Seed: 1, Journal: s, Yield: s.yield, BaseBytes: 1 << 20,
 	})
 	return s
+}
+
+func (s *Server) yield() {
+	s.Yields.Add(1)
+	runtime.Gosched()
 }
 
 // Append is the engine's Journal.

@@ -176,15 +176,15 @@ func Abandon(s *Snapshot) { s.capture.Abandon() }
 func (s *Snapshot) next(table *keyspace.TableCut) (abandoned bool) {
 	s.host.Lock()
 	table.Next(&s.batch)
-	// The keys that change ahead of the walk cost memory. When that grows, the
-	// snapshot stops giving way to the clients who cause it.
-	hurry, abandoned := table.Behind(), s.capture.Abandoned()
+	behind, abandoned := table.Behind(), s.capture.Abandoned()
 	active := s.noteActivity()
 	s.host.Unlock()
-	// Giving way costs as much as a batch, so while no client is active it is done less often.
+	// Giving way costs as much as a batch, so while no client is active it is done less often. The same
+	// goes while the keys that change ahead of the walk take much memory, so that it outpaces their writers.
+	// It never stops: with one processor, Go's scheduler can leave clients waiting for most of a second.
 	const unheededBatches = 8
 	s.sinceYield++
-	if !hurry && !s.batch.Last() && (active || s.sinceYield >= unheededBatches) {
+	if !s.batch.Last() && ((active && !behind) || s.sinceYield >= unheededBatches) {
 		s.sinceYield = 0
 		s.host.Yield()
 	}
