@@ -53,6 +53,9 @@ import (
 // seed is secret, so that no client can make two pages look alike.
 var seed = maphash.MakeSeed()
 
+// pagesPerBreath is how many pages can be looked at in the time that writing one piece takes.
+const pagesPerBreath = 32
+
 // PageID stands for one state of one page. It means nothing to another process.
 type PageID uint64
 
@@ -84,6 +87,8 @@ type Layout struct {
 	Seed uint64
 	// Form stands for all that the encoding of units depends on, such as the RDB type.
 	Form uint64
+	// Breathe, if set, is called now and then while pages are added. A huge value has millions.
+	Breathe func()
 
 	head       []byte
 	pages      []page
@@ -106,6 +111,9 @@ func (l *Layout) Page(id PageID, units int, encode EncodeUnits) {
 	if units > 0 {
 		l.closeGlue()
 		l.pages = append(l.pages, page{id, units, encode})
+		if l.Breathe != nil && len(l.pages)%pagesPerBreath == 0 {
+			l.Breathe()
+		}
 	}
 }
 

@@ -19,6 +19,7 @@ type disk struct {
 	open    Label
 	enc     codec.Encoder
 	written int
+	breaths int
 }
 
 func (d *disk) Drop(after, before Label) {
@@ -33,7 +34,7 @@ func (d *disk) Begin(label Label) *codec.Encoder {
 	return &d.enc
 }
 
-func (d *disk) Breathe() {}
+func (d *disk) Breathe() { d.breaths++ }
 
 func (d *disk) Size() int { return len(d.enc.Buf) }
 
@@ -139,5 +140,27 @@ func TestALoadThatChangesTheOrderCostsOnlyThePiecesThatItMixesUp(t *testing.T) {
 	d.save(Recognize(0, found, loaded.layout()), loaded)
 	if d.written != 20 {
 		t.Errorf("%d units were written", d.written)
+	}
+}
+
+// Nothing is written of a value that has not changed, but a huge one still takes long.
+func TestLookingThroughPagesBreathes(t *testing.T) {
+	const pages = 100 * pagesPerBreath
+	d := &disk{t: t, pieces: map[Label][]byte{}}
+	layOut := func() *Layout {
+		l := NewLayout(codec.Encoder{})
+		l.pieceBytes, l.Breathe = 4, d.Breathe
+		for id := range PageID(pages) {
+			l.Page(id, 1, raw([]byte{1}))
+		}
+		return l
+	}
+	stored := Update(nil, layOut(), d)
+	d.breaths = 0
+	unchanged := layOut()
+	adding := d.breaths
+	Update(stored, unchanged, d)
+	if comparing := d.breaths - adding; min(adding, comparing) < pages/pagesPerBreath/2 {
+		t.Errorf("%d pages were added with %d breaths, and compared with %d", pages, adding, comparing)
 	}
 }

@@ -87,7 +87,7 @@ type Sink interface {
 	Begin(label Label) *codec.Encoder
 	Size() int
 	End(units int)
-	// Breathe is called for each piece that is verified, which writes nothing.
+	// Breathe is called during work that writes nothing: looking through pages, and verifying a piece.
 	Breathe()
 }
 
@@ -136,7 +136,11 @@ func (s *Stored) gaps(l *Layout, breathe func()) []gap {
 	}
 	gaps, scratch := make([]gap, 0, len(s.pieces)+1), l.glue
 	open, unused := whole, 0 // the gap so far, and the first old piece after those that stay
-	for at := 0; at < len(l.pages); at = max(at+1, open.start.page) {
+	for at, breathed := 0, 0; at < len(l.pages); at = max(at+1, open.start.page) {
+		if at-breathed >= pagesPerBreath {
+			breathed = at
+			breathe()
+		}
 		id := l.pages[at].id
 		i, found := byFirst[id]
 		for i = max(i, unused); found && i < len(s.pieces) && s.pieces[i].first == id; i++ {

@@ -98,12 +98,13 @@ func (tb *Table) DecodeSeeded(dec *codec.Decoder, t codec.Type, limits *settings
 	return tb.Decode(dec, t, limits, nil)
 }
 
-// Layout returns the pages of a frozen value, or nil if it is better stored whole.
-func (tb *Table) Layout(v keyspace.Value) *pieces.Layout {
+// Layout returns the pages of a frozen value, or nil if it is better stored whole. Breathe may be nil.
+func (tb *Table) Layout(v keyspace.Value, breathe func()) *pieces.Layout {
 	if !v.IsBig() || tb.Of(v).Layout == nil {
 		return nil
 	}
 	l := pieces.NewLayout(codec.Encoder{Version: codec.StoreVersion})
+	l.Breathe = breathe
 	if !tb.Of(v).Layout(l, v) {
 		return nil
 	}

@@ -154,14 +154,14 @@ func PiecesInto(l *Loader) func(int, []byte, int64, codec.Type, *codec.Decoder, 
 		if t == codec.TypeString {
 			err := l.Add(db, key, deadline, t, dec)
 			// Its blocks are known by their contents, so it need not be frozen.
-			return l.types.Layout(entry.Value()), err
+			return l.types.Layout(entry.Value(), nil), err
 		}
 		v, err := l.types.DecodeSeeded(dec, t, l.settings, seed)
 		if err != nil || !v.Exists() {
 			return nil, err
 		}
 		entry.Put(v, deadline)
-		return l.types.Layout(entry.Freeze()), l.settle(&entry, nil)
+		return l.types.Layout(entry.Freeze(), nil), l.settle(&entry, nil)
 	}
 }
 

@@ -131,9 +131,10 @@ func (s *Snapshot) writeRow(w codec.RowWriter, table *keyspace.TableCut, item *k
 		return w.End()
 	}
 	if s.inPieces != nil {
-		if layout := s.host.Types.Layout(*v); layout != nil {
-			const piecesPerTurn = 32
-			return s.inPieces.WriteLayout(rowOf(table, item), layout, s.everyFew(piecesPerTurn))
+		const stepsPerTurn = 32
+		breathe := s.everyFew(stepsPerTurn)
+		if layout := s.host.Types.Layout(*v, breathe); layout != nil {
+			return s.inPieces.WriteLayout(rowOf(table, item), layout, breathe)
 		}
 	}
 	s.encode(w.Begin(rowOf(table, item)), *v)
