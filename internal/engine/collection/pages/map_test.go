@@ -118,7 +118,7 @@ func TestGrowingMapLeavesLittleGarbage(t *testing.T) {
 	}
 	runtime.ReadMemStats(&after)
 	// The race detector makes a second allocation in resized.
-	perBuffer := testing.AllocsPerRun(1, func() { key = resized(nil, m.Len()%2+100) })
+	perBuffer := testing.AllocsPerRun(100, func() { key = resized(nil, m.Len()%2+100) })
 	if allocated := float64(after.TotalAlloc - before.TotalAlloc); allocated > 1.25*perBuffer*float64(m.Bytes()) {
 		t.Errorf("a map of %d bytes has allocated %.0f", m.Bytes(), allocated)
 	}
